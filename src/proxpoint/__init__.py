@@ -1,0 +1,1 @@
+"""Nonconvex composite optimisation with linear constraints."""

@@ -1,0 +1,1 @@
+"""Eigenvalue, singular-value and sparse kernels."""

@@ -1,0 +1,130 @@
+"""One interface to dense arrays, sparse matrices and matrix-free operators."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from proxpoint._linalg.arrays import Indices, Vector, as_real, norm
+
+# A float64 ndarray or a SciPy sparse array.
+Matrix = Any
+
+
+class Operator:
+    """A linear map. `matrix` holds its entries, or None when only products are known."""
+
+    def __init__(
+        self,
+        shape: tuple[int, int],
+        apply: Callable[[Vector], Vector],
+        adjoint: Callable[[Vector], Vector],
+        matrix: Matrix | None = None,
+    ) -> None:
+        self.shape = shape
+        self.apply = apply
+        self.adjoint = adjoint
+        self.matrix = matrix
+
+    @classmethod
+    def of_matrix(cls, matrix: Matrix) -> "Operator":
+        return cls(matrix.shape, matrix.__matmul__, matrix.T.__matmul__, matrix)
+
+    def columns(self, entries: Indices) -> "Operator | None":
+        """The map on the variables `entries` alone, when the entries are known."""
+        return None if self.matrix is None else Operator.of_matrix(self.matrix[:, entries])
+
+    @cached_property
+    def norm(self) -> float:
+        """The largest singular value."""
+        if min(self.shape) == 0:
+            return 0.0
+        first, second = self.apply, self.adjoint
+        if self.shape[0] < self.shape[1]:
+            first, second = second, first
+        largest = extreme_eigenvalue(lambda x: second(first(x)), min(self.shape), largest=True)
+        return float(np.sqrt(max(largest, 0.0)))
+
+    @cached_property
+    def row_norms(self) -> Vector:
+        """Exact for a matrix; otherwise estimated from random products."""
+        if sp.issparse(self.matrix):
+            rows = sp.csr_array(self.matrix)
+            owners = np.repeat(np.arange(self.shape[0]), np.diff(rows.indptr))
+            squares = np.bincount(owners, rows.data**2, self.shape[0])
+        elif self.matrix is not None:
+            squares = np.einsum("ij,ij->i", self.matrix, self.matrix)
+        else:
+            random, probes = np.random.default_rng(0), 24
+            images = (self.apply(random.standard_normal(self.shape[1])) for _ in range(probes))
+            squares = sum(image**2 for image in images) / probes
+        return np.asarray(np.sqrt(squares), dtype=np.float64)
+
+
+def as_matrix(A: Any, name: str) -> Matrix:
+    """A two-dimensional float64 array, or a CSR or CSC array. A vector is one row."""
+    if sp.issparse(A):
+        A = A.reshape(1, -1) if A.ndim == 1 else A
+        matrix = sp.csc_array(A) if A.format == "csc" else sp.csr_array(A)
+        as_real(matrix.data, name)
+        return matrix.astype(np.float64, copy=False)
+    matrix = np.atleast_2d(as_real(A, name))
+    if matrix.ndim != 2:
+        raise ValueError(f"{name} must be a matrix, but has shape {matrix.shape}.")
+    return matrix
+
+
+def as_operator(A: Any, name: str) -> Operator:
+    """Accept a matrix, or an object with `shape`, `matvec` and `rmatvec` (SciPy, PyLops)."""
+    if isinstance(A, Operator):
+        return A
+    if not hasattr(A, "matvec"):
+        return Operator.of_matrix(as_matrix(A, name))
+    if np.dtype(getattr(A, "dtype", None)).kind == "c":
+        raise TypeError(f"{name} is complex. Only real operators are supported.")
+    operator = Operator((int(A.shape[0]), int(A.shape[1])), _guarded(A.matvec), _guarded(A.rmatvec))
+    _check_adjoint(operator, name)
+    return operator
+
+
+def _guarded(product: Callable[[Vector], Any]) -> Callable[[Vector], Vector]:
+    # A user's product may overwrite its argument or reuse its output buffer.
+    return lambda x: np.array(product(x.copy()), dtype=np.float64).ravel()
+
+
+def _check_adjoint(operator: Operator, name: str) -> None:
+    random = np.random.default_rng(0)
+    y, x = (random.standard_normal(size) for size in operator.shape)
+    image = as_real(operator.apply(x), f"{name} @ x")
+    try:
+        pulled = as_real(operator.adjoint(y), f"the adjoint of {name}")
+    except NotImplementedError:
+        raise TypeError(f"{name} has no adjoint. Give the operator an rmatvec.") from None
+    forward, backward = float(image @ y), float(x @ pulled)
+    # With x and y standard normal, the two products are about as large as these norms.
+    if abs(forward - backward) > 1e-5 * (norm(image) + norm(pulled)):
+        raise ValueError(
+            f"The adjoint of {name} is wrong: ⟨Ax, y⟩ = {forward:.6g} but "
+            f"⟨x, Aᵀy⟩ = {backward:.6g}. rmatvec must apply the transpose of matvec."
+        )
+
+
+def extreme_eigenvalue(apply: Callable[[Vector], Vector], size: int, *, largest: bool) -> float:
+    """The largest or smallest eigenvalue of a symmetric map."""
+    if size <= 100:
+        dense = np.array([apply(unit) for unit in np.eye(size)])
+        return float(np.linalg.eigvalsh(dense)[-1 if largest else 0])
+
+    from scipy.sparse.linalg import LinearOperator, eigsh
+
+    start = np.random.default_rng(0).standard_normal(size)
+    spread = norm(apply(start)) / norm(start)
+    if spread == 0:
+        return 0.0
+    # Lanczos stops at a relative accuracy, which an eigenvalue near zero never reaches.
+    shift = spread if largest else -2 * spread
+    shifted = LinearOperator((size, size), lambda x: apply(x) + shift * x, dtype=np.float64)
+    values = eigsh(shifted, 1, which="LA" if largest else "SA", v0=start, tol=1e-4)[0]
+    return float(values[0] - shift)

@@ -1,0 +1,1 @@
+"""The user's problem, validated and flattened once, and the checks on a verdict."""

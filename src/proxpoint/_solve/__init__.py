@@ -1,0 +1,1 @@
+"""The one loop: limits, callbacks, history, checkpoints and the final check."""

@@ -1,0 +1,1 @@
+"""Sets, penalties and smooth terms."""

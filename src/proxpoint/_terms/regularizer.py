@@ -1,0 +1,101 @@
+"""What every penalty and set offers, and the hooks through which they reveal structure."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from proxpoint._linalg.arrays import Array, Indices, Shape, norm
+from proxpoint._terms.chart import Chart
+from proxpoint._terms.smooth import SmoothTerm
+
+
+class Regularizer(ABC):
+    """A function with a cheap prox. `value` and `prox` never change their argument.
+
+    A subclass supplies those two. The hooks below are for the solver, and None means "no".
+    """
+
+    shape: Shape | None = None
+    """The variable's shape, when the term's data fixes it."""
+
+    entrywise = False
+    """Whether the function is a sum over entries, so that clipping its prox adds bounds."""
+
+    decomposes = False
+    """Whether the prox needs an eigenvalue or singular value decomposition."""
+
+    precision = 1e-13
+    """The relative error of the prox."""
+
+    @abstractmethod
+    def value(self, x: Any) -> float:
+        """The function's value at `x`."""
+
+    @abstractmethod
+    def prox(self, x: Any, step: float) -> Array:
+        """The minimiser over u of step·value(u) + ½‖u − x‖², as a new array."""
+
+    def check(self, shape: Shape) -> None:  # noqa: B027
+        """Raise ValueError if the term cannot act on a variable of this shape."""
+
+    def value_inside(self, x: Array) -> float:
+        """The value at a point known to lie in the domain, which spares a membership test."""
+        return self.value(x)
+
+    def domain(self) -> "ConvexSet | None":
+        """Where the value is finite; None for everywhere."""
+        return None
+
+    def split(self, shape: Shape) -> "tuple[Regularizer, SmoothTerm | None]":
+        """A convex regulariser and a smooth concave term, on the flat block, that sum to this."""
+        return self, None
+
+    def within(self, lower: Array, upper: Array) -> "Regularizer | None":
+        """This function plus bounds in the variable's shape, if the sum has an exact prox."""
+        return None
+
+    def chart(self, x: Array, gradient: Array) -> Chart | None:
+        """A chart around `x` in the domain, where the smooth part has this gradient."""
+        return None
+
+    def entry_slopes(self, shape: Shape) -> Array | None:
+        """For ℓ₁ and its kin: the flat w such that an entry stays at zero while |∂f/∂xᵢ| ≤ wᵢ."""
+        return None
+
+    def restricted(self, shape: Shape, entries: Indices) -> "Regularizer | None":
+        """The function of the flat `entries` alone, with every other entry at zero."""
+        return None
+
+
+class ConvexSet(Regularizer):
+    """A closed convex set. As a regulariser it is 0 inside and ∞ outside."""
+
+    @abstractmethod
+    def project(self, x: Any) -> Array:
+        """The point of the set nearest to `x`, as a new array."""
+
+    def value(self, x: Any) -> float:
+        """0 if `x` is in the set up to rounding, otherwise ∞."""
+        x = np.asarray(x, dtype=np.float64)
+        rounding = 1e4 * self.precision * max(norm(x), 1.0)
+        return 0.0 if norm(self.project(x) - x) <= rounding else math.inf
+
+    def prox(self, x: Any, step: float) -> Array:
+        """The projection, whatever the step."""
+        return self.project(x)
+
+    def value_inside(self, x: Array) -> float:
+        return 0.0
+
+    def domain(self) -> "ConvexSet":
+        return self
+
+    def interval(self, shape: Shape) -> tuple[Array, Array] | None:
+        """The flat lower and upper bounds, if the set is a box."""
+        return None
+
+    def support(self, direction: Array) -> float | None:
+        """For a bounded set, the largest ⟨direction, x⟩ over its points."""
+        return None
