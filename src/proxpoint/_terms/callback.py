@@ -1,0 +1,127 @@
+"""The user's own function as a smooth term."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from proxpoint._linalg.arrays import Array, Vector, as_positive, as_real
+from proxpoint._terms.differences import difference_gradient
+from proxpoint._terms.layout import Layout
+from proxpoint._terms.smooth import SmoothTerm
+
+Jacobian = bool | str | Callable[..., Any] | None
+
+
+class Smooth(SmoothTerm):
+    """A differentiable function of your own.
+
+    Args:
+        fun: Called as `fun(x, *args)`, with `x` in the shape of the starting point.
+        jac: True if `fun` returns the value and the gradient; a function that returns the
+            gradient; "jax" or "torch" to differentiate `fun` with that library; or None for
+            finite differences.
+        args: Further arguments for `fun` and `jac`.
+        lipschitz: M, a Lipschitz constant of the gradient.
+        weak_convexity: m, such that adding (m/2)‖x‖² makes the function convex. Only the
+            paper's fixed-constant methods need M and m.
+    """
+
+    def __init__(
+        self,
+        fun: Callable[..., Any],
+        jac: Jacobian = None,
+        *,
+        args: Any = (),
+        lipschitz: float | None = None,
+        weak_convexity: float | None = None,
+    ) -> None:
+        if not callable(fun):
+            raise TypeError(f"fun must be a function, not {type(fun).__name__}.")
+        self.fun, self.jac = _resolve(fun, jac)
+        self.args = args if isinstance(args, tuple) else (args,)
+        self._lipschitz = _optional_constant(lipschitz, "lipschitz")
+        self._weak_convexity = _optional_constant(weak_convexity, "weak_convexity")
+
+    @property
+    def lipschitz(self) -> float | None:
+        return self._lipschitz
+
+    @property
+    def weak_convexity(self) -> float | None:
+        return self._weak_convexity
+
+    def evaluate(self, x: Vector) -> tuple[float, Vector]:
+        return self.bind(Layout((x.shape,))).evaluate(x)
+
+    def bind(self, layout: Layout, bounds: tuple[Array, Array] | None = None) -> SmoothTerm:
+        return _BoundCallback(self, layout, bounds)
+
+
+class _BoundCallback(SmoothTerm):
+    """Copies on the way in and out, as a function may overwrite x or reuse a buffer."""
+
+    def __init__(self, term: Smooth, layout: Layout, bounds: tuple[Array, Array] | None) -> None:
+        self.term, self.layout, self.bounds = term, layout, bounds
+        self.size = layout.size
+        if term.jac is None:
+            self.evaluations_per_gradient = 2 * layout.size + 1
+
+    @property
+    def lipschitz(self) -> float | None:
+        return self.term.lipschitz
+
+    @property
+    def weak_convexity(self) -> float | None:
+        return self.term.weak_convexity
+
+    def evaluate(self, x: Vector) -> tuple[float, Vector]:
+        returned = self._call(self.term.fun, x)
+        if self.term.jac is None:
+            value = _as_value(returned)
+            is_single = getattr(returned, "dtype", None) == np.float32
+            return value, difference_gradient(self._value, x, value, self.bounds, is_single)
+        if callable(self.term.jac):
+            value, gradient = returned, self._call(self.term.jac, x)
+        elif isinstance(returned, tuple | list) and len(returned) == 2:
+            value, gradient = returned
+        else:
+            raise TypeError("With jac=True, fun must return a pair: the value and the gradient.")
+        return _as_value(value), self.layout.flatten(gradient, "The gradient (jac)")
+
+    def _value(self, x: Vector) -> float:
+        return _as_value(self._call(self.term.fun, x))
+
+    def _call(self, function: Callable[..., Any], x: Vector) -> Any:
+        return function(self.layout.unflatten(x.copy()), *self.term.args)
+
+
+def _resolve(fun: Callable[..., Any], jac: Jacobian) -> tuple[Callable[..., Any], Jacobian]:
+    if callable(jac) or jac is True:
+        return fun, jac
+    if jac is None or jac is False:
+        return fun, None
+    if isinstance(jac, str) and jac in ("2-point", "3-point"):
+        return fun, None
+    if isinstance(jac, str) and jac in ("jax", "torch"):
+        from proxpoint._terms.autodiff import jax_value_and_gradient, torch_value_and_gradient
+
+        return (jax_value_and_gradient if jac == "jax" else torch_value_and_gradient)(fun), True
+    raise ValueError(f'jac must be True, a function, "jax", "torch" or None, not {jac!r}.')
+
+
+def _optional_constant(value: float | None, name: str) -> float | None:
+    return None if value is None else as_positive(value, name, allow_zero=True)
+
+
+def _as_value(returned: Any) -> float:
+    if isinstance(returned, float):
+        return float(returned)
+    if isinstance(returned, tuple):
+        raise TypeError("fun returned a tuple. If it is the value and the gradient, pass jac=True.")
+    value = np.asarray(returned)
+    if value.dtype.kind != "f":
+        value = as_real(returned, "The value of fun")
+    if value.size != 1:
+        raise ValueError(f"fun must return one number, but returned shape {value.shape}.")
+    return float(value.item())
