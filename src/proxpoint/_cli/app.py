@@ -1,0 +1,47 @@
+"""The `proxpoint` command."""
+
+import importlib
+import importlib.util
+import io
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from proxpoint._cli.exits import reporting_bad_input
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for name in ("demo", "solve", "complete", "pca", "classify", "reproduce"):
+    if importlib.util.find_spec(f"proxpoint._cli.{name}"):
+        command = getattr(importlib.import_module(f"proxpoint._cli.{name}"), name)
+        app.command()(reporting_bad_input(command))
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"proxpoint {version('proxpoint')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Nonconvex optimisation with nothing to tune, and a verdict that can be checked."""
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A console that lacks a character must not cost the user a finished answer.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    app(prog_name="proxpoint")
