@@ -5,15 +5,17 @@ import importlib.util
 import io
 import sys
 from importlib.metadata import version
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from proxpoint._cli.exits import reporting_bad_input
+from proxpoint._cli.exits import BAD_INPUT, print_error, reporting_bad_input
+
+# Typer does not export the class of all usage errors.
+_UsageError: Any = typer.BadParameter.__base__
 
 app = typer.Typer(
     add_completion=False,
-    no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
@@ -44,4 +46,10 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A console that lacks a character must not cost the user a finished answer.
         sys.stdout.reconfigure(errors="backslashreplace")
-    app(prog_name="proxpoint")
+    try:
+        code = app(sys.argv[1:] or ["--help"], prog_name="proxpoint", standalone_mode=False)
+    except _UsageError as error:
+        command = error.ctx.command_path if error.ctx else "proxpoint"
+        print_error(f"{error.format_message()} (see {command} --help)")
+        code = BAD_INPUT
+    sys.exit(code)

@@ -31,7 +31,6 @@ def saved_figure(path: Path, size: tuple[float, float] = (9, 4)) -> Iterator["Fi
 
     matplotlib = import_extra("matplotlib", "plot")
     style = {
-        "text.parse_math": False,  # A name with dollar signs is not a formula.
         "axes.spines.top": False,
         "axes.spines.right": False,
         "legend.frameon": False,
@@ -39,5 +38,19 @@ def saved_figure(path: Path, size: tuple[float, float] = (9, 4)) -> Iterator["Fi
     with matplotlib.rc_context(style):
         figure = import_extra("matplotlib.figure", "plot").Figure(size, layout="constrained")
         yield figure
+        _keep_text_literal(figure)
         with atomic_write(path) as file:
             figure.savefig(file, format=path.suffix.lower()[1:], dpi=130)
+
+
+def _keep_text_literal(figure: "Figure") -> None:
+    """A name with dollar signs is not a formula; only the ticks of logarithmic axes are."""
+    from matplotlib.axis import Axis
+    from matplotlib.text import Text
+
+    for text in figure.findobj(Text):
+        text.set_parse_math(False)
+    for axis in figure.findobj(Axis):
+        if axis.get_scale() != "linear":
+            for label in axis.get_ticklabels(which="both"):
+                label.set_parse_math(True)
