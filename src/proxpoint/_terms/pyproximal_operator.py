@@ -1,0 +1,104 @@
+"""PyProximal's operators, recognised by their form so that the library need not be installed."""
+
+import copy
+import inspect
+from typing import Any
+
+import numpy as np
+
+from proxpoint._linalg.arrays import Array
+
+_SPARSE = "is not convex. Use proxpoint's MCP, SCAD or LogSum"
+_REFUSED = {
+    **dict.fromkeys(["L0", "L0Ball", "L01Ball", "L10Ball", "ETP", "Geman"], _SPARSE),
+    **dict.fromkeys(["QuadraticEnvelopeCard", "QuadraticEnvelopeCardIndicator"], _SPARSE),
+    **dict.fromkeys(["Log", "Log1"], "is not convex. Use proxpoint's LogSum"),
+    "SCAD": "is not convex. Use proxpoint's SCAD",
+    "QuadraticEnvelopeRankL2": "is not convex. Use proxpoint's Spectral(MCP(...))",
+    "RelaxedMumfordShah": "is not convex. Use proxpoint's MCP or TotalVariation1D",
+    "RED": "has no convex function behind it in general. Use proxpoint's TotalVariation1D",
+    "_AdjointOperator": "(.H) does not know its own value. Pass the conjugate function itself",
+}
+
+# Operators that are indicators if all that they wrap are.
+_KEEPING_INDICATORS = {
+    "Orthogonal",
+    "Sum",
+    "VStack",
+    "_PostcompositionOperator",
+    "_PrecompositionOperator",
+}
+
+
+class PyProximalOperator:
+    """Gives `value`, `prox` and `project` to an operator that is called for its value."""
+
+    def __init__(self, operator: Any, name: str) -> None:
+        _refuse_unsuitable(operator, name)
+        self.operator = operator
+        self.is_indicator = _is_indicator(operator)
+        self.has_indicators = _has_indicators(operator)
+        self._finite_part = _finite_part(operator)
+
+    def value(self, x: Array) -> Any:
+        """The value, with the indicators that are known to be such counted as zero."""
+        return self._finite_part(x.ravel())
+
+    def prox(self, x: Array, step: float) -> Any:
+        flat = x.ravel()
+        # These two move a point from inside the ball out to its surface.
+        if _kinds(self.operator) & {"L1Ball", "NuclearBall"} and self.operator(flat, tol=0.0):
+            return x
+        result = np.asarray(self.operator.prox(flat, float(step)))
+        return result.reshape(x.shape) if result.size == x.size else result
+
+    def project(self, x: Array) -> Any:
+        return self.prox(x, 1.0)
+
+
+def _kinds(operator: Any) -> set[str]:
+    """The names of the PyProximal classes that it belongs to."""
+    classes = type(operator).__mro__
+    return {cls.__name__ for cls in classes if cls.__module__.partition(".")[0] == "pyproximal"}
+
+
+def _wrapped(operator: Any) -> list[Any]:
+    if not _kinds(operator):
+        return []
+    members = [getattr(operator, attribute, None) for attribute in ("f", "g", "penalty")]
+    return [part for part in [*members, *getattr(operator, "ops", ())] if hasattr(part, "prox")]
+
+
+def _refuse_unsuitable(operator: Any, name: str) -> None:
+    for kind in sorted(_kinds(operator) & _REFUSED.keys()):
+        raise ValueError(f"{name}: PyProximal's {kind} {_REFUSED[kind]}.")
+    for part in _wrapped(operator):
+        _refuse_unsuitable(part, name)
+
+
+def _is_indicator(operator: Any) -> bool:
+    if _kinds(operator) & _KEEPING_INDICATORS:
+        return all(map(_is_indicator, _wrapped(operator)))
+    return inspect.signature(operator.__call__).return_annotation in (bool, "bool")
+
+
+def _has_indicators(operator: Any) -> bool:
+    return _is_indicator(operator) or any(map(_has_indicators, _wrapped(operator)))
+
+
+def _finite_part(operator: Any) -> Any:
+    """A stand-in for taking values. The original would add an indicator's True as 1."""
+    if _is_indicator(operator):
+        return _zero
+    if not _has_indicators(operator):
+        return operator
+    stand_in = copy.copy(operator)
+    if hasattr(operator, "ops"):
+        stand_in.ops = [_finite_part(part) for part in operator.ops]
+    elif hasattr(operator, "f"):
+        stand_in.f = _finite_part(operator.f)
+    return stand_in
+
+
+def _zero(x: Array) -> float:
+    return 0.0
