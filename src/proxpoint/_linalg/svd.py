@@ -54,7 +54,7 @@ def spectrum_of(matrix: Array, resolution: float) -> Spectrum:
             return rough
         if wide.shape[1] > 1.2 * wide.shape[0]:
             # The triangle has the same values and short-side vectors, to full accuracy.
-            wide = np.linalg.qr(wide.T, mode="r").T
+            wide = _triangle(wide.T).T
     vectors, values, _ = np.linalg.svd(wide, full_matrices=False)
     return Spectrum(values, vectors)
 
@@ -62,9 +62,12 @@ def spectrum_of(matrix: Array, resolution: float) -> Spectrum:
 def spectrum_of_product(left: Array, right: Array) -> Spectrum:
     """The spectrum of left·rightᵀ, from its thin factors."""
     short, long = (left, right) if len(left) <= len(right) else (right, left)
-    triangle = np.linalg.qr(long, mode="r")
-    vectors, values, _ = np.linalg.svd(short @ triangle.T, full_matrices=False)
+    vectors, values, _ = np.linalg.svd(short @ _triangle(long).T, full_matrices=False)
     return Spectrum(values, vectors)
+
+
+def _triangle(tall: Array) -> Array:
+    return np.asarray(np.linalg.qr(tall, mode="r"))
 
 
 def _through_gram(wide: Array) -> Spectrum | None:

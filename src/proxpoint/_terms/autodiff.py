@@ -100,7 +100,7 @@ def _as_double_tensor(argument: Any) -> Any:
     import torch
 
     if isinstance(argument, np.ndarray) and argument.dtype.kind in "biuf":
-        argument = torch.from_numpy(np.require(argument, requirements="CW"))
+        argument = torch.from_numpy(np.require(argument, requirements=["C", "W"]))
     is_real = torch.is_tensor(argument) and argument.is_floating_point()
     return argument.double() if is_real else argument
 

@@ -45,11 +45,7 @@ class PyProximalOperator:
         return self._finite_part(x.ravel())
 
     def prox(self, x: Array, step: float) -> Any:
-        flat = x.ravel()
-        # These two move a point from inside the ball out to its surface.
-        if _kinds(self.operator) & {"L1Ball", "NuclearBall"} and self.operator(flat, tol=0.0):
-            return x
-        result = np.asarray(self.operator.prox(flat, float(step)))
+        result = np.asarray(self.operator.prox(x.ravel(), float(step)))
         return result.reshape(x.shape) if result.size == x.size else result
 
     def project(self, x: Array) -> Any:
