@@ -14,12 +14,15 @@ from proxpoint._linalg.arrays import Vector
 
 # HiGHS drops matrix entries up to this size, and allows no smaller threshold.
 SMALLEST_ENTRY = 1e-12
+# Model files write an absent bound as 1e20 or 1e30.
+_INFINITE_BOUND = 1e20
 
 _OPTIONS = {
     "log_to_console": False,
     "small_matrix_value": SMALLEST_ENTRY,
     "large_matrix_value": np.inf,
     "infinite_cost": np.inf,
+    "infinite_bound": np.inf,
 }
 # Every other warning means that HiGHS has left something out.
 _HARMLESS = re.compile(r"coefficients are summed|inconsistent bounds")
@@ -40,6 +43,10 @@ class Model:
     variable_names: list[str]
     row_names: list[str]
     is_maximised: bool
+
+
+class TinyEntryError(ModelError):
+    """HiGHS would have dropped an entry, and does not say which."""
 
 
 def unsupported(what: str, line: int | None = None) -> ModelError:
@@ -81,14 +88,18 @@ def read_with_highs(text: str, suffix: str) -> Model:
         c=np.array(linear.col_cost_),
         constant=linear.offset_,
         A=_sparse(linear.a_matrix_, (rows, size)),
-        row_lower=np.array(linear.row_lower_),
-        row_upper=np.array(linear.row_upper_),
-        lower=np.array(linear.col_lower_),
-        upper=np.array(linear.col_upper_),
+        row_lower=_bounds(linear.row_lower_),
+        row_upper=_bounds(linear.row_upper_),
+        lower=_bounds(linear.col_lower_),
+        upper=_bounds(linear.col_upper_),
         variable_names=linear.col_names_,
         row_names=linear.row_names_,
         is_maximised=linear.sense_ == highspy.ObjSense.kMaximize,
     )
+
+
+def _bounds(values: list[float]) -> Vector:
+    return np.where(np.abs(values) >= _INFINITE_BOUND, np.copysign(np.inf, values), values)
 
 
 def _sparse(columns: Any, shape: tuple[int, int]) -> Any:
@@ -109,7 +120,7 @@ def _complaint(message: str) -> ModelError:
     if feature := re.match(r"(.*) not supported by HiGHS", cause):
         return unsupported(f"{feature[1]} not supported", line)
     if "at/below tolerance" in cause:
-        return ModelError(
+        return TinyEntryError(
             f"a coefficient is {SMALLEST_ENTRY:g} or less in size, the limit for an LP file. "
             "Rescale it, or save the model as MPS."
         )
