@@ -1,0 +1,255 @@
+"""Ratings, and the pairs to predict, from any table."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow.compute as pc
+
+from proxpoint._io.table import Table, Texts, read_table
+from proxpoint._io.table_header import name_key
+from proxpoint._io.table_numbers import matching
+from proxpoint._io.table_options import DETECT, TableOptions
+from proxpoint._io.table_source import Source, open_source
+from proxpoint._io.table_sparse import read_matrix_market
+from proxpoint._linalg.arrays import Vector
+from proxpoint._solve.archive import FilePath
+
+
+def _with_ids(words: str) -> list[str]:
+    return [word + ending for word in words.split() for ending in ("id", "", "name")]
+
+
+# In order of preference, for a file that has both movieId and title.
+_ROLES = {
+    "user": _with_ids("user customer member reviewer rater person client reader u row"),
+    "item": _with_ids(
+        "item movie film product book song track artist game anime business article isbn asin "
+        "sku title i column col"
+    ),
+    "rating": [
+        "rating",
+        "ratings",
+        "bookrating",
+        "score",
+        "stars",
+        "rate",
+        "overall",
+        "value",
+        "r",
+    ],
+}
+_TIMES = ("timestamp", "time", "date", "datetime", "ts")
+_KNOWN = [*(name for names in _ROLES.values() for name in names), *_TIMES]
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """(user, item) pairs in file order.
+
+    Attributes:
+        users: An object array of ids, as text exactly as written: "007", "1" or "1.0".
+        items: Likewise.
+        notes: Sentences for standard error on what was assumed or skipped.
+    """
+
+    users: Texts
+    items: Texts
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Ratings(Pairs):
+    """(user, item, rating) triples in file order. Zeros and repeated pairs are all kept.
+
+    Attributes:
+        values: Finite floats.
+        names: The header's words for the user, item and rating, or those three words.
+        all_users: For a wide table or Matrix Market file, the id of every row, rated or not.
+        all_items: Likewise for the columns.
+    """
+
+    values: Vector
+    names: tuple[str, ...] = tuple(_ROLES)
+    all_users: Texts | None = None
+    all_items: Texts | None = None
+
+
+def read_ratings(path: FilePath, options: TableOptions = DETECT) -> Ratings:
+    """Read triples, a wide table with gaps, or a Matrix Market file, whose ids count from "1".
+
+    Raises:
+        ValueError: One line that names the file, the place and the cause.
+    """
+    source = _open(path, options)
+    if source.format == "mtx":
+        return _from_matrix_market(source, options)
+    table = read_table(source, options, [*_KNOWN, *options.columns])
+    if options.wide or (options.wide is None and not options.columns and _is_wide(table)):
+        return _from_wide(table)
+    user, item, rating = positions = _find_roles(table, list(_ROLES), ())
+    values = table.numbers([rating])[:, 0]
+    names = tuple(table.names[at] or role for at, role in zip(positions, _ROLES, strict=True))
+    users, items = table.texts(user, "user"), table.texts(item, "item")
+    return Ratings(users, items, tuple(source.notes), values, names)
+
+
+def read_pairs(path: FilePath, options: TableOptions = DETECT, names: Sequence[str] = ()) -> Pairs:
+    """Read the user and item columns of a table; any others are passed over.
+
+    Args:
+        path: The file.
+        options: How to read it.
+        names: The training file's `Ratings.names`, which are looked for first.
+    """
+    source = _open(path, options)
+    if source.format == "mtx":
+        return _from_matrix_market(source, options)
+    table = read_table(source, options, [*_KNOWN, *options.columns, *names])
+    user, item = _find_roles(table, ["user", "item"], names)
+    return Pairs(table.texts(user, "user"), table.texts(item, "item"), tuple(source.notes))
+
+
+def _open(path: FilePath, options: TableOptions) -> Source:
+    source = open_source(path, options)
+    if source.format == "libsvm":
+        raise source.error("this looks like LIBSVM, not ratings. If it is not, pass --separator.")
+    return source
+
+
+def _by_name(table: Table, roles: list[str], names: Sequence[str]) -> dict[str, int]:
+    keys = {name_key(table.names[at].lstrip("#")): at for at in table.kept() if table.names[at]}
+    found: dict[str, int] = {}
+    for slot, role in enumerate(roles):
+        wanted = [*map(name_key, names[slot : slot + 1]), *_ROLES[role]]
+        key = next((key for key in wanted if key in keys), None)
+        if key is not None:
+            found[role] = keys.pop(key)
+            if sum(name_key(table.names[at]) == key for at in table.kept()) > 1:
+                raise table.source.error(
+                    f"several columns are {table.names[found[role]]!r}. Pass --columns by position."
+                )
+    return found
+
+
+def _find_roles(table: Table, roles: list[str], names: Sequence[str]) -> list[int]:
+    flag = f"--columns {','.join(roles).upper()}"
+    source, wanted = table.source, table.options.columns
+    if len(table.names) < len(roles):
+        raise source.error(
+            f"found {len(table.names)} of the {len(roles)} columns {', '.join(roles)}. "
+            "If the cells were not told apart, pass --separator."
+        )
+    table.check_rows_are_whole()
+    if wanted and (len(roles) == 3 or len(table.names) > 2 or table.has_header):
+        positions = [table.find(name, "--columns") for name in wanted[: len(roles)]]
+        if len(set(positions)) < len(roles) or len(wanted) > 3:
+            raise source.error(f"pass {len(roles)} different columns, as in {flag}.")
+        return positions
+    found = _by_name(table, roles, names)
+    unnamed = [role for role in roles if role not in found]
+    if not unnamed:
+        return [found[role] for role in roles]
+    spare = [at for at in table.kept() if at not in found.values() and _may_have_role(table, at)]
+    if unnamed == ["rating"]:
+        spare = [at for at in spare if table.is_numeric(at)] or spare
+    found |= dict(zip(unnamed, spare, strict=False))
+    is_clear = len(found) == len(roles) and all(
+        _suits(table, role, found[role]) for role in unnamed
+    )
+    if not is_clear or (len(spare) > len(unnamed) and unnamed == ["rating"]):
+        advice = ", or --wide for a table with a column for each item" * (len(roles) == 3)
+        raise source.error(
+            f"cannot tell the {' and '.join(unnamed)} among the columns "
+            f"{table.describe(range(len(table.names)))}. Pass {flag}{advice}."
+        )
+    if table.has_header or len(table.names) > len(roles):
+        taken = ", ".join(f"{table.describe([found[role]])} as the {role}" for role in roles)
+        source.note(f"took column {taken}. If wrong, pass {flag}.")
+    return [found[role] for role in roles]
+
+
+def _may_have_role(table: Table, position: int) -> bool:
+    """False for a time, and for the unnamed row numbers that pandas and R write."""
+    name = name_key(table.names[position])
+    return name not in _TIMES and (bool(name) or not table.has_header or len(table.names) <= 3)
+
+
+def _suits(table: Table, role: str, position: int) -> bool:
+    """Whether the cells could be ids, which have no fractions, or ratings, which are no times."""
+    cells = table.cells(position)[:1000]
+    if role == "rating":
+        return table.is_numeric(position) and not matching(cells, "^[0-9]{9,}$").all()
+    return bool(matching(cells, "^-?[0-9]*[.,][0-9]*[1-9][0-9]*$").mean() < 0.1)
+
+
+def _is_distinct(table: Table, position: int) -> bool:
+    return bool(pc.count_distinct(table.cells(position)).as_py() == len(table.lines))
+
+
+def _is_wide(table: Table) -> bool:
+    """Whether gaps, where triples can have none, show a column for each item."""
+    kept, found = table.kept(), _by_name(table, list(_ROLES), ())
+    if len(kept) < 3 or len(found) > 1 or "rating" in found:
+        return False
+    gapped = [at for at in kept[:50] if table.gaps(at).any()]
+    if not all(table.is_numeric(at) or table.gaps(at).all() for at in kept[1:50]):
+        return False
+    has_ids = kept[0] not in gapped and _is_distinct(table, kept[0])
+    if len(gapped) > 1 and (has_ids or kept[0] in gapped):
+        return True
+    if has_ids and len(kept) > 4 and table.has_header:
+        return bool(gapped) or not table.is_numeric(kept[0]) or not table.names[kept[0]]
+    if len(kept) > 5 and not found:
+        raise table.source.error(
+            f"cannot tell how its {len(kept)} columns hold ratings. Pass --wide for a column for "
+            "each item, or --columns USER,ITEM,RATING."
+        )
+    return False
+
+
+def _from_wide(table: Table) -> Ratings:
+    source = table.source
+    first, *rest = kept = table.kept()
+    name = name_key(table.names[first])
+    is_named = table.has_header and (not name or name in (*_KNOWN, "id", "name", "index"))
+    if is_named or not (table.is_numeric(first) or table.gaps(first).all()):
+        all_users, positions = table.texts(first, "user"), rest
+        rows = f"the users in column {table.describe([first])}"
+    else:
+        all_users, positions = _counted(len(table.lines)), kept
+        rows = "users numbered from 1"
+    values = table.numbers(positions, allow_gaps=True)
+    names = [table.names[at] or str(slot) for slot, at in enumerate(positions, 1)]
+    all_items = np.array(names, dtype=object)
+    row, column = np.nonzero(~np.isnan(values))
+    if not len(row):
+        raise source.error("the table holds no ratings.")
+    source.note(f"read as a wide table of {len(positions):,} items, with {rows}.")
+    return Ratings(
+        all_users[row],
+        all_items[column],
+        tuple(source.notes),
+        values[row, column],
+        all_users=all_users,
+        all_items=all_items,
+    )
+
+
+def _from_matrix_market(source: Source, options: TableOptions) -> Ratings:
+    matrix = read_matrix_market(source, options)
+    if not matrix.nnz:
+        raise source.error("the matrix holds no entries.")
+    all_users, all_items = map(_counted, matrix.shape)
+    return Ratings(
+        all_users[matrix.row],
+        all_items[matrix.col],
+        tuple(source.notes),
+        matrix.data,
+        all_users=all_users,
+        all_items=all_items,
+    )
+
+
+def _counted(count: int) -> Texts:
+    return np.array([str(number) for number in range(1, count + 1)], dtype=object)

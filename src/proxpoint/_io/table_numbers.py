@@ -1,0 +1,107 @@
+"""Numbers as people write them: either decimal mark, grouped digits, and words for a gap."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from proxpoint._linalg.arrays import Vector
+
+Mask = NDArray[np.bool_]
+
+GAPS = ("", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n", "?", "-", "–", "—", ".")
+
+_SPACERS = " '’\u00a0\u202f\u2009"
+_CURRENCY = "[$€£¥][ \u00a0]?|[ \u00a0]?[$€£¥]"
+
+
+def _pattern(decimal: str, group: str) -> str:
+    whole = f"([0-9]+|[1-9][0-9]{{0,2}}([{group}{_SPACERS}][0-9]{{3}})+)"
+    digits = f"({whole}([{decimal}][0-9]*)?|[{decimal}][0-9]+)([eE][-+−]?[0-9]+)?"
+    return f"({_CURRENCY})?[-+−]?({_CURRENCY})?{digits}({_CURRENCY}|[ \u00a0]?%)?"
+
+
+_NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_ANY_NUMBER = f"(?i)^({_NUMBER['.']}|{_NUMBER[',']}|true|false)$"
+_any_number = re.compile(_ANY_NUMBER).match
+
+
+def is_number(cell: str) -> bool:
+    """Whether the text is a number under either decimal mark."""
+    return _any_number(cell) is not None
+
+
+def is_gap(cell: str) -> bool:
+    return cell.lower() in GAPS
+
+
+def as_mask(flags: pa.Array) -> Mask:
+    return np.asarray(flags.to_numpy(zero_copy_only=False), dtype=np.bool_)
+
+
+def matching(cells: pa.Array, pattern: str) -> Mask:
+    return as_mask(pc.match_substring_regex(cells, pattern))
+
+
+def gaps(cells: pa.Array) -> Mask:
+    return as_mask(pc.is_in(pc.utf8_lower(cells), pa.array(GAPS, cells.type)))
+
+
+def plain_numbers(cells: pa.Array) -> Vector | None:
+    """The cells' values if all are typed as numbers or written as programs write them."""
+    try:
+        # A cast that fails is slow for each bad cell, so try a few first.
+        if len(cells) > 256:
+            pc.cast(cells[:64], pa.float64(), safe=False)
+        values = pc.cast(cells, pa.float64(), safe=False)
+    except pa.ArrowInvalid:
+        return None
+    return np.asarray(values.to_numpy(zero_copy_only=False))
+
+
+def mostly_numbers(cells: pa.Array) -> bool:
+    """Whether at least half of the filled cells are numbers, so that the rest are mistakes."""
+    if (values := plain_numbers(cells)) is not None:
+        return not np.isnan(values).all()
+    if len(cells) > 2000:
+        cells = cells.filter(pa.array(~gaps(cells)))
+        cells = cells[:: max(1, len(cells) // 1000)]
+    numbers = int(matching(cells, _ANY_NUMBER).sum())
+    return numbers > 0 and 2 * numbers >= (~gaps(cells)).sum()
+
+
+def decimal_mark(cells: pa.Array, usual: str | None) -> tuple[str, str | None]:
+    """The decimal mark that the cells show, and a cell that leaves it in doubt, if any.
+
+    Args:
+        cells: Text.
+        usual: The mark to assume in a cell such as 1.234, if nothing speaks against it.
+    """
+    marked = cells.filter(pc.match_substring_regex(cells, "[.,]"))
+    point, comma = (matching(marked, f"^{_NUMBER[mark]}$") for mark in ".,")
+    for_point, for_comma = (point & ~comma).sum(), (comma & ~point).sum()
+    if for_point or for_comma:
+        return "." if for_point >= for_comma else ",", None
+    either = marked.filter(pa.array(point & comma))
+    if usual is not None:
+        either = either.filter(pc.invert(pc.match_substring(either, usual)))
+    return ".", either[0].as_py() if len(either) else None
+
+
+def parse_numbers(cells: pa.Array, decimal: str) -> tuple[Vector, Mask]:
+    """The values, with NaN for a gap, and which cells are neither a number nor a gap."""
+    coded = cells.dictionary_encode()
+    distinct, codes = pc.utf8_lower(coded.dictionary), coded.indices.to_numpy()
+    valid = matching(distinct, f"^{_NUMBER[decimal]}$")
+    digits: Any = distinct.filter(pa.array(valid))
+    divisor = np.where(as_mask(pc.ends_with(digits, "%")), 100.0, 1.0)
+    digits = pc.replace_substring(digits, "−", "-")
+    digits = pc.replace_substring_regex(digits, f"[^-0-9e{decimal}]", "")
+    values = np.full(len(distinct), np.nan)
+    values[valid] = plain_numbers(pc.replace_substring(digits, ",", ".")) / divisor
+    for word, value in (("true", 1.0), ("false", 0.0)):
+        values[as_mask(pc.equal(distinct, word))] = value
+    return values[codes], (np.isnan(values) & ~gaps(distinct))[codes]

@@ -1,0 +1,186 @@
+"""Delimited text, cut into rows of trimmed cells that remember their lines."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from proxpoint._io.table_numbers import as_mask, is_number, matching
+from proxpoint._io.table_options import TableOptions
+from proxpoint._io.table_output import FORMULA
+from proxpoint._io.table_source import MAX_CELLS, Source
+from proxpoint._linalg.arrays import Indices
+
+TEXT = pa.large_string()
+
+_SEPARATORS = ("::", "\t", ";", "|", ",", " ")
+_BLANKS = " \t\n\v\f\u00a0\u2009\u200b\u202f\u3000"
+_QUOTED = re.compile(r'"[^"]*"')
+_RUN_TOGETHER = re.compile(r"::|[\t;|,]|^[-+.\d]+ +[-+.\d]+( |$)")
+_BLOCK_BYTES = 1 << 21
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Rows of any lengths. Row i is `lengths[i]` entries of `cells` from `starts[i]`."""
+
+    cells: pa.Array
+    starts: Indices
+    lengths: Indices
+    lines: Indices
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def row(self, index: int) -> list[str]:
+        return list(self.cells.slice(self.starts[index], self.lengths[index]).to_pylist())
+
+    def column(self, position: int) -> pa.Array:
+        """The cells at one position, empty where a row is too short."""
+        absent = self.lengths <= position
+        if not absent.any():
+            return self.cells.take(self.starts + position)
+        return self.cells.take(pa.array(self.starts + position, mask=absent)).fill_null("")
+
+    def select(self, which: object) -> "Rows":
+        """The rows that a mask, a slice or indices pick."""
+        starts, lengths, lines = (
+            part[which]  # type: ignore[call-overload]
+            for part in (self.starts, self.lengths, self.lines)
+        )
+        return Rows(self.cells, starts, lengths, lines)
+
+    def count_filled(self, beyond: int = 0) -> Indices:
+        """How many cells of each row hold something, leaving out its first `beyond`."""
+        empty = np.flatnonzero(as_mask(pc.equal(self.cells, "")))
+        ends = self.starts + self.lengths
+        starts = np.minimum(self.starts + beyond, ends)
+        return np.asarray(ends - starts - (empty.searchsorted(ends) - empty.searchsorted(starts)))
+
+
+def rows_from_lists(numbered: Iterable[tuple[int, list[str]]]) -> Rows:
+    """Rows from (line, cells) pairs, of which only a batch is held as Python objects."""
+    remaining = iter(numbered)
+    blocks, lines = [], []
+    while batch := list(islice(remaining, 5000)):
+        blocks.append(pa.array([cells for _, cells in batch], pa.list_(TEXT)))
+        lines.append(np.array([line for line, _ in batch]))
+    return _joined(blocks, np.concatenate(lines) if lines else np.zeros(0, np.intp))
+
+
+def split_plainly(text: bytes, separator: str) -> Rows:
+    """A row for each line, cut at every separator. " " stands for any run of blanks."""
+    return _joined(_split_blocks(text, separator), None)
+
+
+def split_text(source: Source, options: TableOptions) -> tuple[Rows, str]:
+    """The rows of a delimited file, and its separator."""
+    text = source.content
+    if options.skip_rows:
+        *above, text = text.split(b"\n", options.skip_rows)
+        text = b"\n" * len(above) + text if len(above) == options.skip_rows else b""
+    declared = re.match(rb'(?i)\s*"?sep=([^\n])"?[^\w\n]*(?=\n)', text)
+    if declared:
+        text = b"\n" * declared[0].count(b"\n") + text[declared.end() :]
+    separator = options.separator or (declared[1].decode() if declared else _find_separator(text))
+    if text.count(b"\n") + (separator != " ") * text.count(separator.encode()) > MAX_CELLS:
+        raise source.error(f"the table is past the limit of {MAX_CELLS:,} cells.")
+    rows = split_plainly(text, separator)
+    cells = rows.cells
+    if b'"' in text:
+        opened = cells.filter(pc.starts_with(cells, '"'))
+        if matching(opened, '^"[^"]*"$').all():
+            bare = pc.utf8_trim(cells, '"' + _BLANKS)
+            cells = pc.if_else(pc.starts_with(cells, '"'), bare, cells)
+        else:
+            rows = rows_from_lists(_quoted_records(source, text, separator))
+            cells = rows.cells
+    if b"'" in text:
+        cells = pc.replace_substring_regex(cells, f"^'({FORMULA})", r"\1", max_replacements=1)
+    if b'="' in text:
+        # Exports for Excel write ="007" to keep the zeros.
+        cells = pc.replace_substring_regex(cells, '^="([0-9]+)"$', r"\1")
+    return Rows(cells, rows.starts, rows.lengths, rows.lines), separator
+
+
+def _split_blocks(text: bytes, separator: str) -> Iterator[pa.Array]:
+    start = 0
+    while start < len(text):
+        end = text.find(b"\n", start + _BLOCK_BYTES)
+        end = len(text) if end < 0 else end
+        lines = pc.split_pattern(pa.array([text[start:end]], TEXT), "\n").flatten()
+        if separator == " ":
+            yield pc.utf8_split_whitespace(pc.utf8_trim(lines, _BLANKS))
+        else:
+            yield pc.split_pattern(lines, separator)
+        start = end + 1
+
+
+def _joined(blocks: Iterable[pa.Array], lines: Indices | None) -> Rows:
+    cells, counts = [pa.array([], TEXT)], [np.zeros(0, np.intp)]
+    for block in blocks:
+        cells.append(pc.utf8_trim(block.flatten(), _BLANKS))
+        counts.append(block.value_lengths().to_numpy())
+    lengths = np.concatenate(counts)
+    lines = np.arange(1, len(lengths) + 1) if lines is None else lines
+    return Rows(pa.concat_arrays(cells), np.cumsum(lengths) - lengths, lengths, lines)
+
+
+def _quoted_records(source: Source, text: bytes, separator: str) -> Iterator[tuple[int, list[str]]]:
+    """The slower way, for quotes around separators, line breaks or other quotes."""
+    mark = separator if len(separator) == 1 else "\x1f"
+    decoded = text.decode().replace(separator, mark)
+    if mark == " ":
+        decoded = re.sub(r"(?m)^ +| +$", "", decoded.replace("\t", " "))
+    lines = io.StringIO(decoded).readlines()
+    done = 0
+    while done < len(lines):
+        start = done
+        remaining = (lines[index] for index in range(start, len(lines)))
+        reader = csv.reader(remaining, delimiter=mark, skipinitialspace=True, strict=True)
+        try:
+            for cells in reader:
+                if mark != separator:
+                    cells = [cell.replace(mark, separator) for cell in cells]
+                yield done + 1, cells
+                done = start + reader.line_num
+        except csv.Error:
+            if start + reader.line_num > done + 1 or lines[done].count('"') % 2:
+                raise source.error('a quotation mark (") is never closed.', done + 1) from None
+            # Text after a closing quote, as in "Up" (2009), is harmless within one line.
+            lenient = csv.reader([lines[done]], delimiter=mark, skipinitialspace=True)
+            try:
+                yield done + 1, next(lenient)
+            except csv.Error:
+                raise source.error("a cell is too long.", done + 1) from None
+            done += 1
+
+
+def _find_separator(text: bytes) -> str:
+    """The separator that gives the most even rows and leaves the fewest cells run together."""
+    head = text.lstrip()[: 1 << 20] if text[:1].isspace() else text[: 1 << 20]
+    lines = _QUOTED.sub("q", head.decode(errors="ignore")).split("\n")
+    lines = lines[:-1] if len(head) == 1 << 20 and len(lines) > 1 else lines
+    lines = list(islice((line for line in lines if line.strip(" \t,;|")), 100))
+    lines = [line for line in lines if not line.startswith("#")] or lines
+
+    def score(separator: str) -> float:
+        rows = [line.split(None if separator == " " else separator) for line in lines]
+        widths = Counter(len(row) for row in rows if len(row) > 1)
+        if not widths or 3 * widths.total() < len(rows):
+            return 0.0
+        cells = [cell.strip(" ") for row in rows if len(row) > 1 for cell in row[:20]]
+        whole = sum(not _RUN_TOGETHER.search(cell) or is_number(cell) for cell in cells)
+        even = (max(widths.values()) + widths.total()) / (2 * len(rows))
+        # Blanks also stand inside names and titles, so they need a clear lead.
+        return even + whole / len(cells) - 0.1 * (separator == " ")
+
+    best = max(_SEPARATORS, key=score)
+    return best if score(best) > 0 else ","

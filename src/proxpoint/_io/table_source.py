@@ -1,0 +1,174 @@
+"""From a path to a data file's content: unpacked, recognised and decoded to UTF-8."""
+
+import codecs
+import gzip
+import io
+import re
+import zlib
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from proxpoint._io.table_options import TableOptions
+from proxpoint._solve.archive import FilePath
+
+MAX_BYTES = 2_000_000_000
+MAX_CELLS = 250_000_000
+MAX_COLUMNS = 200_000
+
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_UNREADABLE = {
+    rb"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password. Save it as plain .xlsx",
+    rb"BZh\d1AY": "packed with bzip2. Unpack it first",
+    rb"\xfd7zXZ": "packed with xz. Unpack it first",
+    rb"%PDF-": "a PDF document, not a table",
+    rb"(?i)\s*<(!doctype|html|\?xml)": "a web page or XML, not a table",
+    rb'\s*(\[\s*)?\{\s*"': "JSON, not a table. Save it as CSV",
+}
+_SPARSE_ENTRY = re.compile(rb"\d+:[^\s:;|]+")
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file's content, in one of `FORMATS`. Text is UTF-8 with \\n between lines.
+
+    `notes` collects what a user should be told about how the file was read.
+    """
+
+    name: str
+    format: str
+    content: bytes
+    notes: list[str] = field(default_factory=list)
+
+    def error(self, cause: str, line: int | None = None) -> ValueError:
+        """An error that names the file and the place."""
+        unit = "row" if self.format in ("xlsx", "parquet") else "line"
+        return ValueError(f"{self.name}{'' if line is None else f', {unit} {line}'}: {cause}")
+
+    def note(self, remark: str) -> None:
+        self.notes.append(f"{self.name}: {remark}")
+
+    def check_size(self, rows: int, columns: int) -> None:
+        """Refuse a dense table past the limits."""
+        if columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
+            raise self.error(
+                f"{rows:,} rows by {columns:,} columns is past the limit of {MAX_COLUMNS:,} "
+                f"columns and {MAX_CELLS:,} cells."
+            )
+
+
+def open_source(path: FilePath, options: TableOptions) -> Source:
+    """Read `path`, which may be a pipe, and recognise its format by its content."""
+    name = str(path)
+    content = _unpacked(Path(path))
+    if content.startswith(b"PK\x03\x04") or options.format == "xlsx":
+        return Source(name, "xlsx", content)
+    if (content.startswith(b"PAR1") and b"\0" in content[:4096]) or options.format == "parquet":
+        return Source(name, "parquet", content)
+    for signature, cause in _UNREADABLE.items():
+        if re.match(signature, content[:256]):
+            raise ValueError(f"{name}: the file is {cause}.")
+    notes: list[str] = []
+    text = _as_utf8(name, content, options.encoding, notes)
+    text = text.replace(codecs.BOM_UTF8, b"").rstrip(b"\x1a")
+    if b"\r" in text:
+        text = text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if not text or text.isspace():
+        raise ValueError(f"{name}: the file is empty.")
+    known = options.format or ("text" if options.separator else None)
+    return Source(name, known or _text_format(text), text, notes)
+
+
+def _unpacked(path: Path) -> bytes:
+    too_large = ValueError(f"{path}: the data is past the limit of {MAX_BYTES:,} bytes.")
+    try:
+        if path.stat().st_size > MAX_BYTES:
+            raise too_large
+        with path.open("rb") as file:
+            content = file.read() if path.is_file() else _read_to_limit(file)
+    except OSError as error:
+        raise ValueError(f"{path}: {error.strerror}.") from None
+    if content.startswith(b"\x1f\x8b"):
+        # The last four bytes state the unpacked size, unless the file was cut short.
+        if MAX_BYTES < int.from_bytes(content[-4:], "little") < 1032 * len(content):
+            raise ValueError(f"{too_large} Or the gzip file is cut short.")
+        try:
+            content = _read_to_limit(gzip.GzipFile(fileobj=io.BytesIO(content)))
+        except (OSError, EOFError, zlib.error):
+            raise ValueError(f"{path}: the gzip file is damaged or cut short.") from None
+    if len(content) > MAX_BYTES:
+        raise too_large
+    return content
+
+
+def _read_to_limit(stream: io.BufferedIOBase) -> bytes:
+    content = io.BytesIO()
+    while content.tell() <= MAX_BYTES and (block := stream.read(1 << 22)):
+        content.write(block)
+        if not block.strip(b"\0") and len(block) == 1 << 22:
+            break  # No table holds this, and an endless device need not be read on.
+    return content.getvalue()
+
+
+def _as_utf8(name: str, content: bytes, encoding: str | None, notes: list[str]) -> bytes:
+    marked = (found for mark, found in _BYTE_ORDER_MARKS.items() if content.startswith(mark))
+    encoding = next(marked, "utf-8" if content.startswith(codecs.BOM_UTF8) else encoding)
+    encoding = encoding or _unmarked_utf16(content[:4096])
+    if encoding is None:
+        if b"\0" in content or len(re.findall(rb"[\x01-\x08\x0e-\x19]", content[:4096])) > 40:
+            raise ValueError(f"{name}: the file is binary or damaged, not a table.")
+        if content.isascii():
+            return content
+        encoding = _likely_encoding(content)
+        if encoding != "utf-8":
+            notes.append(f"{name}: not UTF-8, so read as {encoding}. If wrong, pass --encoding.")
+    try:
+        return content.decode(encoding).encode()
+    except UnicodeError as error:
+        line = content[: getattr(error, "start", 0)].decode(encoding, "replace").count("\n") + 1
+        raise ValueError(
+            f"{name}, line {line}: the text is not {encoding}. Name its encoding with --encoding."
+        ) from None
+
+
+def _unmarked_utf16(head: bytes) -> str | None:
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 8 and min(even, odd) < max(even, odd) / 10:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _likely_encoding(content: bytes) -> str:
+    text = content.decode("utf-8", "replace")
+    damaged = text.count("\ufffd") - content.count("\ufffd".encode())
+    if not damaged or len(text) - len(text.encode("ascii", "ignore")) > 3 * damaged:
+        return "utf-8"
+    lines = [line for line in content.splitlines() if not line.isascii()]
+    sample = b"\n".join(lines[:500])
+    # Statistics mislead on a few accented letters, which in Western text seldom come in runs.
+    runs = re.findall(rb"[\x80-\xff]+", sample)
+    is_western = sum(len(run) for run in runs if len(run) > 2) < sum(map(len, runs)) / 4
+    if is_western and "\ufffd" not in sample.decode("cp1252", "replace"):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    usual = ["cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256", "koi8_r"]
+    usual += ["cp932", "cp949", "gb18030", "big5", "mac_roman", "cp850"]
+    best = from_bytes(sample, cp_isolation=usual).best()
+    return "utf-8" if best is None else best.encoding
+
+
+def _text_format(text: bytes) -> str:
+    head = text[: 1 << 16].lstrip()
+    if head[:14].lower() == b"%%matrixmarket":
+        return "mtx"
+    rows = [line.partition(b"#")[0].split() for line in head.splitlines()[:50]]
+    entries = [word for row in rows for word in row[1:] or row if len(row) > 1 or b":" in word]
+    paired = sum(bool(_SPARSE_ENTRY.fullmatch(word)) for word in entries)
+    # A time of day after a date, as in "1,2,2024-01-01 10:30", is no index:value pair.
+    delimited = sum(bool(re.search(rb"[,;|].*[,;|]|::", row[0])) for row in rows if row)
+    return "libsvm" if paired > len(entries) / 2 and delimited <= len(rows) / 2 else "text"
