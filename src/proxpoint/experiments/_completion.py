@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,8 @@ from proxpoint.experiments._instance import Instance
 from proxpoint.experiments._sampling import seeded, sparse_uniform
 
 _SYNTHETIC_RANK = 5
+# One matrix of this size takes 1.6 GB, and a method holds dozens.
+_MOST_CELLS = 2 * 10**8
 
 
 def matrix_completion(
@@ -36,6 +39,7 @@ def matrix_completion(
     Args:
         ratings: A file of (user, item, rating) rows, such as MovieLens's ratings.csv. When left
             out, the ratings are synthetic: low rank plus noise, in half stars from 0.5 to 5.
+            Of a pair that the file rates twice, the last rating counts.
         beta: β.
         mu: μ.
         theta: θ.
@@ -74,13 +78,41 @@ class _Misfit:
 
 
 def _from_file(path: str | os.PathLike[str]) -> _Misfit:
-    raise NotImplementedError
+    import pandas as pd
+
+    from proxpoint._io.ratings import read_ratings
+
+    ratings = read_ratings(path)
+    for note in ratings.notes:
+        warnings.warn(note, stacklevel=3)
+    users, user_ids = pd.factorize(ratings.users, sort=True)
+    items, item_ids = pd.factorize(ratings.items, sort=True)
+    shape = _checked_shape(len(user_ids), len(item_ids), str(path))
+    kept = ~pd.Index(users * shape[1] + items).duplicated(keep="last")
+    if not kept.all():
+        warnings.warn(
+            f"{path}: where a pair is rated again, the last rating counts "
+            f"({np.sum(~kept):,} replaced).",
+            stacklevel=3,
+        )
+    return _Misfit(shape, users[kept], items[kept], ratings.values[kept])
+
+
+def _checked_shape(users: int, items: int, source: str) -> tuple[int, int]:
+    if users * items > _MOST_CELLS:
+        raise ValueError(
+            f"{source}: {users:,} users by {items:,} items is too large for the paper's dense "
+            f"model, whose limit is {_MOST_CELLS:,} cells. MatrixCompletion has no such limit."
+        )
+    return users, items
 
 
 def _synthetic(shape: tuple[int, int], density: float, seed: int) -> _Misfit:
     if np.shape(shape) != (2,):
         raise ValueError(f"shape must be (users, items), but is {shape!r}.")
-    rows, columns = (as_count(side, "each side of shape") for side in shape)
+    rows, columns = _checked_shape(
+        as_count(shape[0], "users"), as_count(shape[1], "items"), "shape"
+    )
     random = seeded(seed)
     users, items = sparse_uniform(random, rows, columns, density).tocoo().coords
     tastes, traits = (random.standard_normal((side, _SYNTHETIC_RANK)) for side in (rows, columns))
