@@ -251,7 +251,7 @@ def test_the_public_models_agree_with_the_fixed_format_parser_of_highs(shared_da
             triangle = columns(model.hessian_, (x.size, x.size))
             value += x @ triangle @ x - x**2 @ triangle.diagonal() / 2
         assert_allclose(problem.smooth.evaluate(x)[0], value, rtol=1e-10, err_msg=path.name)
-        assert (constraint.A != columns(linear.a_matrix_, constraint.A.shape)).nnz == 0
+        assert (columns(linear.a_matrix_, constraint.A.shape) != constraint.A).nnz == 0
         assert_array_equal(problem.bounds, [linear.col_lower_, linear.col_upper_])
         assert_array_equal(constraint.S.lower, linear.row_lower_)
         assert_array_equal(constraint.S.upper, linear.row_upper_)

@@ -164,7 +164,7 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path):
     path = tmp_path / "large.mps"
     with path.open("wb") as file:
         file.truncate(model_text.MAX_BYTES + 1)
-    with pytest.raises(ValueError, match="more than 512 MiB"):
+    with pytest.raises(ValueError, match="more than 256 MiB"):
         read_problem(path)
 
 

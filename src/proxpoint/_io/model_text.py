@@ -11,7 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-MAX_BYTES = 512 * 2**20
+MAX_BYTES = 256 * 2**20
 
 _CHUNK = 2**20
 _UNPACKERS: dict[bytes, Callable[[io.BytesIO], Any]] = {

@@ -1,0 +1,142 @@
+"""A result in the words of its model file: the file's names, and the objective in its sense."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse.linalg
+
+from proxpoint._cli.output import print_facts, print_table, say
+from proxpoint._io.model_file import ModelProblem
+from proxpoint._linalg.arrays import Vector
+from proxpoint._solve.result import Result
+from proxpoint._solve.verify import verify
+
+_VERDICTS = {"converged", "infeasible", "unbounded"}
+_SHOWN_VARIABLES = 20
+_SHOWN_CAUSES = 10
+# A share of a proof or a direction that is smaller than this is taken for noise.
+_LEAST_SHARE = 1e-6
+
+
+def model_answer(problem: ModelProblem, result: Result, starts: int) -> dict[str, Any]:
+    """What `--json` prints. A verdict stands only if `verify` confirms it."""
+    report = verify(problem, result)
+    status, message = result.status.value, result.message
+    if status in _VERDICTS and not report.ok:
+        status, message = "failed", f"The verdict '{status}' failed its check. {report.message}"
+    multipliers = result.multipliers[0] if problem.row_names else np.zeros(0)
+    answer: dict[str, Any] = {
+        "status": status,
+        "message": message,
+        "verified": status in _VERDICTS,
+        "objective": problem.objective(result.fun),
+        "sense": problem.sense,
+        "stationarity": result.stationarity,
+        "infeasibility": result.infeasibility,
+        "tol": result.tol,
+        "feas_tol": result.feas_tol,
+        "iterations": result.nit,
+        "gradients": result.njev,
+        "time": result.time,
+        "x": dict(zip(problem.variable_names, result.x.tolist(), strict=True)),
+        "multipliers": dict(zip(problem.row_names, multipliers.tolist(), strict=True)),
+    }
+    if starts > 1:
+        answer["starts"] = starts
+        answer["start_values"] = [problem.objective(value) for value in result.start_values]
+        answer["distinct_values"] = result.distinct_values
+    if status == "infeasible":
+        answer["conflict"] = _largest_first(problem.row_names, _proof_shares(problem, multipliers))
+    if status == "unbounded" and result.direction is not None:
+        direction = result.direction / np.abs(result.direction).max()
+        answer["direction"] = _largest_first(problem.variable_names, direction)
+    return answer
+
+
+def print_answer(path: Path, problem: ModelProblem, answer: Mapping[str, Any]) -> None:
+    status = answer["status"]
+    sizes = f"{_count(len(answer['x']), 'variable')}, {_count(len(problem.row_names), 'row')}"
+    facts = {
+        "Model": f"{path.name}: {problem.sense}imise, {sizes}",
+        "Status": f"{status} (verified)" if answer["verified"] else status,
+    }
+    if status not in {"infeasible", "unbounded"}:
+        facts["Objective"] = f"{answer['objective']:.10g}"
+        facts["Stationarity"] = f"{answer['stationarity']:.1e} (asked: {answer['tol']:.1e})"
+    if problem.row_names and status != "unbounded":
+        facts["Infeasibility"] = f"{answer['infeasibility']:.1e} (asked: {answer['feas_tol']:.1e})"
+    if values := answer.get("start_values"):
+        distinct = _count(answer["distinct_values"], "distinct value")
+        spread = f" from {min(values):.7g} to {max(values):.7g}" * (answer["distinct_values"] > 1)
+        facts["Starts"] = f"{len(values)} of {answer['starts']} converged, to {distinct}{spread}"
+    facts["Work"] = (
+        f"{_count(answer['iterations'], 'iteration')}, "
+        f"{_count(answer['gradients'], 'gradient')}, {answer['time']:.2f} s"
+    )
+    print_facts(facts)
+    say()
+    say(answer["message"])
+    if "conflict" in answer:
+        _print_conflict(problem, answer)
+    elif "direction" in answer:
+        _print_direction(answer["direction"])
+    else:
+        _print_point(answer["x"], "" if status == "converged" else "The best point so far:")
+
+
+def _proof_shares(problem: ModelProblem, separator: Vector) -> Vector:
+    """Each row's share of Σ|yᵢ|‖aᵢ‖, which does not change when a row is rescaled."""
+    sizes = scipy.sparse.linalg.norm(problem.constraints[0].A, axis=1)
+    # A row without entries can conflict all alone, and has only its right-hand side for a size.
+    sizes = np.where(sizes > 0, sizes, np.abs(problem.constraints[0].S.project(0 * sizes)))
+    weights: Vector = np.abs(separator) * sizes
+    return weights / (weights.sum() or 1.0)
+
+
+def _largest_first(names: Sequence[str], shares: Vector) -> dict[str, float]:
+    order = np.argsort(-np.abs(shares), kind="stable")
+    return {names[at]: float(shares[at]) for at in order if abs(shares[at]) >= _LEAST_SHARE}
+
+
+def _print_conflict(problem: ModelProblem, answer: Mapping[str, Any]) -> None:
+    lower, upper = problem.constraints[0].S.interval((len(problem.row_names),))
+    rows = []
+    for name, share in list(answer["conflict"].items())[:_SHOWN_CAUSES]:
+        at = problem.row_names.index(name)
+        if lower[at] == upper[at]:
+            demand = f"= {upper[at]:g}"
+        elif answer["multipliers"][name] > 0:
+            demand = f"<= {upper[at]:g}"
+        else:
+            demand = f">= {lower[at]:g}"
+        rows.append((name, demand, round(100 * share, 1)))
+    title = "The rows that weigh most in the proof, given the variables' bounds:"
+    print_table(("row", "must be", "weight %"), rows, title=title)
+    _print_omitted(len(answer["conflict"]) - len(rows), "--json lists them all")
+
+
+def _print_direction(direction: Mapping[str, float]) -> None:
+    rows = list(direction.items())[:_SHOWN_CAUSES]
+    title = "The objective improves without limit as these variables move together:"
+    print_table(("variable", "rate"), rows, title=title)
+    _print_omitted(len(direction) - len(rows), "--json lists them all")
+
+
+def _print_point(x: Mapping[str, float], title: str) -> None:
+    rows = list(x.items())
+    if len(rows) > _SHOWN_VARIABLES:
+        rows = sorted(rows, key=lambda row: -abs(row[1]))[: _SHOWN_VARIABLES // 2]
+        title = f"{title.removesuffix(':') or 'The answer'}, largest values first:"
+    print_table(("variable", "value"), rows, title=title)
+    _print_omitted(len(x) - len(rows), "-o FILE saves them all")
+
+
+def _print_omitted(count: int, advice: str) -> None:
+    if count:
+        say(f"... and {count:,} more; {advice}.")
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"

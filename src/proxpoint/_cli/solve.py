@@ -1,0 +1,112 @@
+"""`proxpoint solve`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from proxpoint._cli.convergence import save_convergence_plot
+from proxpoint._cli.destinations import check_writable
+from proxpoint._cli.exits import exit_with_status
+from proxpoint._cli.figures import check_plot
+from proxpoint._cli.options import JsonFlag, PlotFile
+from proxpoint._cli.output import print_json, printable, to_json, wants_progress
+
+
+def _option(metavar: str, description: str, *names: str, **limits: Any) -> Any:
+    return typer.Option(*names, metavar=metavar, help=description, **limits)
+
+
+def solve(
+    model: Annotated[
+        Path, typer.Argument(metavar="MODEL", help="An MPS, QPS or LP file, gzipped or not.")
+    ],
+    method: Annotated[
+        str,
+        _option("M", "auto, r-aipp, r-aipp-c, r-aipp-v1, r-aipp-v2, aipp, ag, nc-fista or upfag."),
+    ] = "auto",
+    tol: Annotated[
+        float | None, _option("T", "Stationarity to reach. Left out, it follows the model's scale.")
+    ] = None,
+    feas_tol: Annotated[
+        float | None, _option("T", "How far the rows may be violated; 1e-6 when left out.")
+    ] = None,
+    max_time: Annotated[float | None, _option("S", "Stop after this many seconds.")] = None,
+    max_iter: Annotated[int | None, _option("N", "Stop after this many iterations.")] = None,
+    starts: Annotated[
+        int, _option("N", "Try this many starting points, and keep the best answer.")
+    ] = 1,
+    seed: Annotated[int, _option("N", "Seed of the starting points.")] = 0,
+    jobs: Annotated[int, _option("N", "Processes to share the starts; -1 for every core.")] = 1,
+    checkpoint: Annotated[
+        Path | None, _option("FILE", "Save the run here as it goes, and resume from it.")
+    ] = None,
+    json: JsonFlag = False,
+    output: Annotated[
+        Path | None,
+        _option("FILE", "Save the answer: .csv, .tsv, .xlsx, .parquet or .json.", "-o", "--output"),
+    ] = None,
+    plot: PlotFile = None,
+) -> None:
+    """Solve a linear or quadratic program from a model file.
+
+    The objective need not be convex. The answer is a checked stationary point, which for a
+    nonconvex model need not be the global optimum: --starts looks for better ones. Ctrl-C stops
+    the run and prints the best point so far.
+    """
+    from proxpoint._cli.model_answer import model_answer, print_answer
+    from proxpoint._io.model_file import read_problem
+    from proxpoint._solve.solve import solve as solve_problem
+
+    check_writable(output, plot, checkpoint, inputs=[model])
+    check_plot(plot)
+    _check_output(output)
+    is_piped = output == Path("-")
+    if json and is_piped:
+        raise ValueError("--json and -o - both print to standard output. Choose one.")
+    problem = read_problem(model)
+    limits = {"tol": tol, "feas_tol": feas_tol, "max_time": max_time, "max_iter": max_iter}
+    given: dict[str, Any] = {name: limit for name, limit in limits.items() if limit is not None}
+    result = solve_problem(
+        problem,
+        method=method,
+        starts=starts,
+        seed=seed,
+        n_jobs=jobs,
+        checkpoint=checkpoint,
+        progress=wants_progress(),
+        **given,
+    )
+    answer = model_answer(problem, result, starts)
+    try:
+        if json:
+            print_json(answer)
+        elif not is_piped:
+            print_answer(model, problem, answer)
+    finally:  # A closed pipe must not cost the files.
+        if output:
+            _save_answer(output, answer)
+        if plot:
+            title = f"{printable(model.name)}: {answer['status']}"
+            save_convergence_plot(plot, result, title, sign=problem.objective(1.0))
+    exit_with_status(answer["status"])
+
+
+def _check_output(path: Path | None) -> None:
+    if path is not None and path.suffix.lower() != ".json":
+        from proxpoint._io.table_output import check_destination
+
+        check_destination(path)
+
+
+def _save_answer(path: Path, answer: dict[str, Any]) -> None:
+    import pandas as pd
+
+    from proxpoint._io.table_output import write_table
+    from proxpoint._solve.archive import atomic_write
+
+    if path.suffix.lower() == ".json":
+        with atomic_write(path) as file:
+            file.write(f"{to_json(answer)}\n".encode())
+    else:
+        write_table(pd.DataFrame(answer["x"].items(), columns=["variable", "value"]), path)
