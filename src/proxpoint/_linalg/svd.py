@@ -76,7 +76,8 @@ def _through_gram(wide: Array) -> Spectrum | None:
     if not 1e-200 < gram.diagonal().max() < 1e200:
         return None
     squares, vectors = np.linalg.eigh(gram)
-    values = np.sqrt(np.maximum(squares[::-1], 0.0))
+    # A square that is lost in rounding is small, which does not make it zero.
+    values = np.sqrt(np.maximum(squares[::-1], EPS * squares[-1]))
     # Squaring leaves an error of about EPS·σ₁²/σ in the part of the matrix that belongs to σ.
     return Spectrum(values, vectors[:, ::-1], floor=2 * EPS / PRECISION * float(values[0]))
 

@@ -82,7 +82,7 @@ class Halfspace(ConvexSet):
         x = np.asarray(x, dtype=np.float64)
         self.check(x.shape)
         if self._normal.dot(x.ravel()) <= self.b:
-            return x.copy()
+            return np.array(x)
         return self._flat.project(x.ravel()).reshape(x.shape)
 
     def within(self, lower: Array, upper: Array) -> ConvexSet:

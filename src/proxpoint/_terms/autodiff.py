@@ -36,8 +36,7 @@ class _JaxFunction:
         import jax
 
         # JAX moved this switch out of `experimental` in version 0.8.
-        enable_x64 = getattr(jax, "enable_x64", None) or jax.experimental.enable_x64
-        with enable_x64(True):
+        with (jax if hasattr(jax, "enable_x64") else jax.experimental).enable_x64(True):
             value, gradient = self._evaluate(_map_blocks(_as_float64, x), args)
             return float(value), _map_blocks(_as_float64, gradient)
 

@@ -38,7 +38,7 @@ class Ball(ConvexSet):
         center = self._center(x.shape)
         offset = x - center
         if (distance := norm(offset)) <= self.radius:
-            return x.copy()
+            return np.array(x)
         # Aiming short by one rounding keeps the result inside.
         return np.asarray(center + offset * (self.radius / distance * (1 - 2 * EPS)))
 
@@ -78,11 +78,11 @@ class L1Ball(ConvexSet):
     def project(self, x: Any) -> Array:
         x = np.asarray(x, dtype=np.float64)
         if self._contains(x):
-            return x.copy()
+            return np.array(x)
         if self.radius == 0:
             return np.zeros(x.shape)
         flat = x.ravel()
-        return (np.sign(flat) * project_to_simplex(np.abs(flat), self.radius)).reshape(x.shape)
+        return np.reshape(np.sign(flat) * project_to_simplex(np.abs(flat), self.radius), x.shape)
 
     def support(self, direction: Array) -> float:
         return self.radius * float(np.abs(direction).max())

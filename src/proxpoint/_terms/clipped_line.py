@@ -50,9 +50,10 @@ def knapsack(gains: Vector, normal: Vector, level: float, bounds: Bounds, *, exa
     heaviest = np.maximum(normal * lower, normal * upper)[order]
     lightest = np.minimum(normal * lower, normal * upper)[order]
     loads = np.cumsum(lightest) + np.append(np.cumsum(heaviest[:0:-1])[::-1], 0.0)
-    last = order[min(np.count_nonzero(loads > level), order.size - 1)]
+    last = order[min(int(np.count_nonzero(loads > level)), order.size - 1)]
     price = gains[last] / normal[last]
-    price = price if exact else max(price, 0.0)
+    if not exact and (price < 0 or heaviest.sum() <= level):
+        price = 0.0
     net = gains - price * normal
     return float(price * level + np.maximum(net * lower, net * upper).sum())
 

@@ -16,7 +16,7 @@ class SecondOrderCone(ConvexSet):
         flat = x.ravel()
         height, width = flat[0], norm(flat[1:])
         if width <= height:
-            return x.copy()
+            return np.array(x)
         if width <= -height:
             return np.zeros(x.shape)
         point = flat * (0.5 * (height + width) / width)

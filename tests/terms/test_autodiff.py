@@ -1,0 +1,66 @@
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from proxpoint._terms.autodiff import jax_value_and_gradient, torch_value_and_gradient
+
+X = np.array([0.1, -0.7, 1 + 1e-10])
+
+
+@pytest.fixture(params=["jax", "torch"])
+def differentiate(request):
+    pytest.importorskip(request.param)
+    return {"jax": jax_value_and_gradient, "torch": torch_value_and_gradient}[request.param]
+
+
+def misfit(x, A, count):
+    return ((A @ x)[:count] ** 2).sum()
+
+
+def test_double_precision_arguments_and_pickling(differentiate):
+    function, A = differentiate(misfit), np.arange(9.0).reshape(3, 3) / 7
+    for count in (2, 2, 3):
+        A += 1
+        value, gradient = function(X, A, count)
+        assert value == pytest.approx(misfit(X, A, count), rel=1e-14)
+        assert_allclose(gradient, 2 * A[:count].T @ A[:count] @ X, rtol=1e-14, strict=True)
+    assert pickle.loads(pickle.dumps(function))(X, A, 3)[0] == value
+
+
+def test_blocks_keep_their_structure(differentiate):
+    _, gradient = differentiate(lambda x: (x[0] * x[1]).sum())((X, np.array(2.0), X))
+    assert isinstance(gradient, tuple)
+    assert_allclose(np.hstack(gradient), [2, 2, 2, X.sum(), 0, 0, 0])
+    _, gradient = differentiate(lambda x: (x["b"] * x["a"]).sum())({"b": X, "a": 2 * X})
+    assert_allclose([gradient["a"], gradient["b"]], [X, 2 * X])
+
+
+def test_a_function_may_branch_on_its_argument(differentiate):
+    function = differentiate(lambda x: x[0] ** 2 if x[0] > 0 else -x[0])
+    assert_allclose([function(X)[1][0], function(-X)[1][0]], [0.2, -1])
+
+
+def test_an_exception_reaches_the_user(differentiate):
+    with pytest.raises(ZeroDivisionError):
+        differentiate(lambda x: 1 / 0)(X)
+
+
+def test_jax_traces_once_and_keeps_its_settings():
+    jax = pytest.importorskip("jax")
+    calls, before = [], jax.numpy.ones(1).dtype
+    function = jax_value_and_gradient(lambda x, scale: calls.append(1) or scale * x.sum())
+    assert [function(np.full(2, t), 3.0)[0] for t in (1.0, 2.0)] == [6, 12]
+    assert len(calls) == 1
+    assert jax.numpy.ones(1).dtype == before
+
+
+def test_torch_leaves_the_users_tensors_alone():
+    torch = pytest.importorskip("torch")
+    factor = torch.tensor(2.0, requires_grad=True)
+    with torch.no_grad():
+        assert_allclose(torch_value_and_gradient(lambda x: factor * x.sum())(X)[1], 2)
+    assert factor.grad is None
+    with pytest.raises(TypeError, match="must return a tensor"):
+        torch_value_and_gradient(lambda x: x.sum().item())(X)
