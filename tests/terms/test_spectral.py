@@ -1,5 +1,6 @@
 import copy
 import pickle
+from functools import partial
 
 import numpy as np
 import pytest
@@ -33,13 +34,13 @@ def with_spectrum(shape, values):
 def decompositions(monkeypatch):
     """The name and shape of each decomposition made."""
     calls = []
-    for name in ("svd", "eigh"):
 
-        def counted(matrix, *args, name=name, original=getattr(np.linalg, name), **options):
-            calls.append((name, matrix.shape))
-            return original(matrix, *args, **options)
+    def counted(original, matrix, **options):
+        calls.append((original.__name__, matrix.shape))
+        return original(matrix, **options)
 
-        monkeypatch.setattr(np.linalg, name, counted)
+    for original in (np.linalg.svd, np.linalg.eigh):
+        monkeypatch.setattr(np.linalg, original.__name__, partial(counted, original))
     return calls
 
 
