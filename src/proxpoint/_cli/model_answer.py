@@ -14,6 +14,19 @@ from proxpoint._solve.result import Result
 from proxpoint._solve.verify import verify
 
 _VERDICTS = {"converged", "infeasible", "unbounded"}
+_GO_ON = "With --checkpoint FILE, a run can be resumed."
+# A result's own message speaks of Python arguments, and of a minimum even where the file maximises.
+_MESSAGES = {
+    "converged": "This is a stationary point. If the model is not convex it need not be the "
+    "global optimum, and more --starts may find a better one.",
+    "infeasible": "No point meets all the rows within the variables' bounds.",
+    "unbounded": "The objective has no optimum. A bound or a row may be missing.",
+    "max_iter": f"The iterations ran out: raise --max-iter. {_GO_ON}",
+    "max_time": f"The time ran out: raise --max-time. {_GO_ON}",
+    "stopped": f"Stopped on request. {_GO_ON}",
+    "stalled": "Progress ended short of the tolerances, and rounding is the usual limit. "
+    "Accept this accuracy with --tol and --feas-tol, or rescale the model.",
+}
 _SHOWN_VARIABLES = 20
 _SHOWN_CAUSES = 10
 # A share of a proof or a direction that is smaller than this is taken for noise.
@@ -23,7 +36,8 @@ _LEAST_SHARE = 1e-6
 def model_answer(problem: ModelProblem, result: Result, starts: int) -> dict[str, Any]:
     """What `--json` prints. A verdict stands only if `verify` confirms it."""
     report = verify(problem, result)
-    status, message = result.status.value, result.message
+    status = result.status.value
+    message = _MESSAGES.get(status, result.message)
     if status in _VERDICTS and not report.ok:
         status, message = "failed", f"The verdict '{status}' failed its check. {report.message}"
     multipliers = result.multipliers[0] if problem.row_names else np.zeros(0)
@@ -112,7 +126,7 @@ def _print_conflict(problem: ModelProblem, answer: Mapping[str, Any]) -> None:
         else:
             demand = f">= {lower[at]:g}"
         rows.append((name, demand, round(100 * share, 1)))
-    title = "The rows that weigh most in the proof, given the variables' bounds:"
+    title = "The rows that weigh most in the proof:"
     print_table(("row", "must be", "weight %"), rows, title=title)
     _print_omitted(len(answer["conflict"]) - len(rows), "--json lists them all")
 

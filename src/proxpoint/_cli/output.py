@@ -49,7 +49,7 @@ def print_facts(facts: Mapping[str, object]) -> None:
     table.add_column(overflow="fold")
     for label, value in facts.items():
         table.add_row(_cell(label), _cell(value))
-    _console().print(table)
+    _print_trimmed(table)
 
 
 def print_table(
@@ -66,7 +66,7 @@ def print_table(
     say()
     if title:
         say(title)
-    _console().print(table)
+    _print_trimmed(table)
 
 
 def print_json(document: Mapping[str, Any]) -> None:
@@ -88,6 +88,15 @@ def _jsonable(value: Any) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         return None
     return value
+
+
+def _print_trimmed(table: Table) -> None:
+    """Print without Rich's trailing spaces, which wrap when a window is narrowed."""
+    console = _console()
+    for segments in console.render_lines(table, pad=False):
+        line = Text.assemble(*((part.text, part.style or "") for part in segments))
+        line.rstrip()
+        console.print(line)
 
 
 def _cell(value: object) -> Text:

@@ -32,7 +32,9 @@ def solve(
         float | None, _option("T", "How far the rows may be violated; 1e-6 when left out.")
     ] = None,
     max_time: Annotated[float | None, _option("S", "Stop after this many seconds.")] = None,
-    max_iter: Annotated[int | None, _option("N", "Stop after this many iterations.")] = None,
+    max_iter: Annotated[
+        int, _option("N", "Stop each start after this many iterations.")
+    ] = 1_000_000,
     starts: Annotated[
         int, _option("N", "Try this many starting points, and keep the best answer.")
     ] = 1,
@@ -65,17 +67,18 @@ def solve(
     if json and is_piped:
         raise ValueError("--json and -o - both print to standard output. Choose one.")
     problem = read_problem(model)
-    limits = {"tol": tol, "feas_tol": feas_tol, "max_time": max_time, "max_iter": max_iter}
-    given: dict[str, Any] = {name: limit for name, limit in limits.items() if limit is not None}
     result = solve_problem(
         problem,
         method=method,
+        tol=tol,
+        feas_tol=feas_tol,
+        max_iter=max_iter,
+        max_time=max_time,
         starts=starts,
         seed=seed,
         n_jobs=jobs,
         checkpoint=checkpoint,
         progress=wants_progress(),
-        **given,
     )
     answer = model_answer(problem, result, starts)
     try:
