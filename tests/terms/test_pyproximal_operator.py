@@ -98,6 +98,12 @@ def test_a_bisection_is_given_the_precision_that_it_has(operator):
     assert max(errors) <= wrapped.precision <= 1000 * max(errors)
 
 
+def test_the_wrapped_huber_prox_meets_its_optimality_condition():
+    x = np.linspace(-3, 3, 25)
+    point = as_regularizer(theirs.Huber(0.5), "h").prox(x, 1.5)
+    assert_allclose((x - point) / 1.5, np.clip(point / 0.5, -1, 1))
+
+
 def test_indicators_inside_compound_operators_count_as_zero():
     stack = as_regularizer(theirs.VStack([theirs.L1(), theirs.Box(0, 1)], nn=[1, 2]), "h")
     assert (stack.value([-3, 0, 1]), stack.value([-3, 0, 2])) == (3, np.inf)

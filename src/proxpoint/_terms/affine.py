@@ -108,6 +108,9 @@ class Halfspace(ConvexSet):
 
 
 class _HalfspaceInBox(ConvexSet):
+    # Entries with small coefficients magnify the rounding of those with large ones.
+    precision = 1e-12
+
     def __init__(self, normal: Vector, level: float, bounds: Bounds) -> None:
         self.normal, self.level, self.bounds = normal, level, bounds
 

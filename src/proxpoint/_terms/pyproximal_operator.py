@@ -39,12 +39,16 @@ class PyProximalOperator:
         self.is_indicator = _is_indicator(operator)
         self.has_indicators = _has_indicators(operator)
         self._finite_part = _finite_part(operator)
+        self._is_huber = type(operator).__name__ == "Huber" and "Huber" in _kinds(operator)
 
     def value(self, x: Array) -> Any:
         """The value, with the indicators that are known to be such counted as zero."""
         return self._finite_part(x.ravel())
 
     def prox(self, x: Array, step: float) -> Any:
+        if self._is_huber:
+            # In version 0.13 its own prox is wrong for alpha < |x| < alpha + step.
+            return x * (1 - step / np.maximum(np.abs(x), self.operator.alpha + step))
         result = np.asarray(self.operator.prox(x.ravel(), float(step)))
         return result.reshape(x.shape) if result.size == x.size else result
 
