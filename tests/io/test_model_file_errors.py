@@ -113,6 +113,7 @@ def test_a_fault_in_an_mps_file_is_named(refusal, old, new, line, cause):
         ("2 x", "2 x + 1", 4, "move the constant"),
         ("2 x", "1e-15 x", 4, "the limit for an LP file"),
         ("3 y", "1e999 y", None, "infinite"),
+        ("4 y", "1e999 y", None, "infinite"),
         ("x + 3 y", "x 3 y", 2, "expected `+` or `-`"),
         (">= 5", ">= five", 4, "expected a number"),
         (">= 5", ">= 1e30", None, "row 'low' has lower bound inf"),

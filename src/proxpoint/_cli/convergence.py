@@ -11,13 +11,15 @@ if TYPE_CHECKING:
 
     from proxpoint._solve.result import Result
 
+_LINE: dict[str, Any] = {"linewidth": 1.2, "marker": ".", "markersize": 3}
+
 
 def save_convergence_plot(path: Path, result: "Result", title: str, *, sign: float = 1.0) -> None:
     """The objective, times `sign`, beside the certificate's residuals."""
     with saved_figure(path) as figure:
         objective, residuals = figure.subplots(1, 2, sharex=True)
         figure.suptitle(title)
-        objective.plot(result.history["njev"], sign * result.history["fun"], ".-", color="0.25")
+        objective.plot(result.history["njev"], sign * result.history["fun"], color="0.25", **_LINE)
         objective.set(xlabel="gradient evaluations", ylabel="objective")
         draw_history(residuals, result.history, tol=result.tol, feas_tol=result.feas_tol)
 
@@ -41,7 +43,7 @@ def draw_history(
     for name, (limit, colour) in drawn.items():
         known = np.isfinite(history[name])
         values = np.maximum(history[name][known], floor)
-        axes.plot(history["njev"][known], values, ".-", color=colour, label=name)
+        axes.plot(history["njev"][known], values, color=colour, label=name, **_LINE)
         if limit:
             axes.axhline(limit, color=colour, linestyle="--", linewidth=1, label=f"{name} asked")
     axes.set(xlabel="gradient evaluations", ylabel="residual", yscale="log")

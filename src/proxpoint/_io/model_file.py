@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from proxpoint._io.model_highs import Model
+from proxpoint._io.model_highs import INFINITE_COEFFICIENT, Model
 from proxpoint._io.model_lp import read_lp
 from proxpoint._io.model_mps import read_mps
 from proxpoint._io.model_text import ModelError, line_at, quoted, read_text
@@ -94,7 +94,7 @@ def _check(model: Model) -> None:
     if not model.variable_names:
         raise ModelError("the model has no variables.")
     if not all(map(all_finite, (model.Q.data, model.A.data, model.c, np.array(model.constant)))):
-        raise ModelError("a coefficient is infinite, which only a bound may be.")
+        raise ModelError(INFINITE_COEFFICIENT)
     _check_bounds("variable", model.variable_names, model.lower, model.upper)
     _check_bounds("row", model.row_names, model.row_lower, model.row_upper)
 

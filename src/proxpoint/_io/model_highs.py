@@ -17,6 +17,8 @@ SMALLEST_ENTRY = 1e-12
 # Model files write an absent bound as 1e20 or 1e30.
 _INFINITE_BOUND = 1e20
 
+INFINITE_COEFFICIENT = "a coefficient is infinite, which only a bound may be."
+
 _OPTIONS = {
     "log_to_console": False,
     "small_matrix_value": SMALLEST_ENTRY,
@@ -119,6 +121,8 @@ def _complaint(message: str) -> ModelError:
         return unsupported("this is a quadratic constraint", line)
     if feature := re.match(r"(.*) not supported by HiGHS", cause):
         return unsupported(f"{feature[1]} not supported", line)
+    if "at/above tolerance" in cause:
+        return ModelError(INFINITE_COEFFICIENT)
     if "at/below tolerance" in cause:
         return TinyEntryError(
             f"a coefficient is {SMALLEST_ENTRY:g} or less in size, the limit for an LP file. "
