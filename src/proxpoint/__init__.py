@@ -1,1 +1,68 @@
-"""Nonconvex composite optimisation with linear constraints."""
+"""Minimise f(x) + h(x) subject to A x ∈ S, with nothing to tune and a verdict that can be checked."""
+
+from proxpoint._io.model_file import read_problem
+from proxpoint._methods.r_aipp import RAIPP
+from proxpoint._problem.problem import Constraint, Problem
+from proxpoint._solve.result import Result, Status
+from proxpoint._solve.scipy_method import scipy_method
+from proxpoint._solve.solve import minimize, solve
+from proxpoint._solve.verify import verify
+from proxpoint._terms.affine import Affine, Halfspace
+from proxpoint._terms.balls import Ball, L1Ball
+from proxpoint._terms.box import Box, NonNegative, Point
+from proxpoint._terms.callback import Smooth
+from proxpoint._terms.concave import MCP, SCAD, LogSum
+from proxpoint._terms.cones import SecondOrderCone
+from proxpoint._terms.groups import L2, GroupL2
+from proxpoint._terms.losses import Cauchy, Huber, LeastSquares, Logistic, Sigmoid, Tukey
+from proxpoint._terms.norms import L1, ElasticNet
+from proxpoint._terms.psd import Fantope, PSDCone, Spectraplex
+from proxpoint._terms.quadratic import Quadratic
+from proxpoint._terms.simplex import Simplex
+from proxpoint._terms.spectral import Nuclear, Spectral
+from proxpoint._terms.total_variation import TotalVariation1D
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "L1",
+    "L2",
+    "MCP",
+    "RAIPP",
+    "SCAD",
+    "Affine",
+    "Ball",
+    "Box",
+    "Cauchy",
+    "Constraint",
+    "ElasticNet",
+    "Fantope",
+    "GroupL2",
+    "Halfspace",
+    "Huber",
+    "L1Ball",
+    "LeastSquares",
+    "LogSum",
+    "Logistic",
+    "NonNegative",
+    "Nuclear",
+    "PSDCone",
+    "Point",
+    "Problem",
+    "Quadratic",
+    "Result",
+    "SecondOrderCone",
+    "Sigmoid",
+    "Simplex",
+    "Smooth",
+    "Spectral",
+    "Spectraplex",
+    "Status",
+    "TotalVariation1D",
+    "Tukey",
+    "minimize",
+    "read_problem",
+    "scipy_method",
+    "solve",
+    "verify",
+]

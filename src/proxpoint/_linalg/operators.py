@@ -32,6 +32,25 @@ class Operator:
     def of_matrix(cls, matrix: Matrix) -> "Operator":
         return cls(matrix.shape, matrix.__matmul__, matrix.T.__matmul__, matrix)
 
+    @classmethod
+    def stacked(cls, parts: "list[Operator]") -> "Operator":
+        """The operators one above another."""
+        if len(parts) == 1:
+            return parts[0]
+        matrices: list[Matrix] = [part.matrix for part in parts]
+        if all(isinstance(matrix, np.ndarray) for matrix in matrices):
+            return cls.of_matrix(np.vstack(matrices))
+        if all(matrix is not None for matrix in matrices):
+            return cls.of_matrix(sp.vstack([sp.csr_array(m) for m in matrices], format="csr"))
+        ends = np.cumsum([part.shape[0] for part in parts])
+
+        def adjoint(y: Vector) -> Vector:
+            pieces = zip(parts, np.split(y, ends[:-1]), strict=True)
+            return np.asarray(sum(part.adjoint(piece) for part, piece in pieces))
+
+        shape = (int(ends[-1]), parts[0].shape[1])
+        return cls(shape, lambda x: np.concatenate([part.apply(x) for part in parts]), adjoint)
+
     def columns(self, entries: Indices) -> "Operator | None":
         """The map on the variables `entries` alone, when the entries are known."""
         return None if self.matrix is None else Operator.of_matrix(self.matrix[:, entries])

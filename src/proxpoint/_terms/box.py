@@ -56,7 +56,7 @@ class Box(ConvexSet):
         return Box(np.maximum(own_lower, lower), np.minimum(own_upper, upper))
 
     def chart(self, x: Array, gradient: Array) -> Chart:
-        return IdentityChart(x, self.interval(x.shape))
+        return BoxChart(x, self.interval(x.shape))
 
     def _fitted(self, shape: Shape) -> tuple[Array, Array]:
         return fit_to(self.lower, shape, "lower"), fit_to(self.upper, shape, "upper")
@@ -81,8 +81,24 @@ class NonNegative(Box):
         super().__init__(0.0, None)
 
 
+class WholeSpace(Box):
+    """No bounds at all: h = 0."""
+
+    def __init__(self) -> None:
+        self.lower, self.upper = np.array(-np.inf), np.array(np.inf)
+
+    def check(self, shape: Shape) -> None:
+        pass
+
+    def project(self, x: Any) -> Array:
+        return np.array(x, dtype=np.float64)
+
+    def chart(self, x: Array, gradient: Array) -> Chart:
+        return BoxChart(x, None)
+
+
 class IdentityChart(Chart):
-    """The entries themselves, where h is zero on a box or everywhere."""
+    """The entries themselves, where h is zero."""
 
     def __init__(self, x: Array, bounds: tuple[Vector, Vector] | None) -> None:
         self.shape = x.shape
@@ -97,6 +113,12 @@ class IdentityChart(Chart):
 
     def locate(self, x: Array, gradient: Array, near: Vector) -> Vector:
         return x.ravel()
+
+
+class BoxChart(IdentityChart):
+    """The entries of a whole box."""
+
+    is_exact = True
 
 
 def _side(values: Any, open_end: float, name: str) -> Array:

@@ -18,6 +18,9 @@ class Chart(ABC):
     bounds: tuple[Vector, Vector] | None = None
     """The box that holds the coordinates, if any."""
 
+    is_exact = False
+    """Whether x(y) = y and h is the box's indicator, so that no prox step is needed to certify."""
+
     @abstractmethod
     def point(self, coordinates: Vector) -> tuple[Array, float]:
         """x(y) and h(x(y)). The value is infinite where y has left the chart."""

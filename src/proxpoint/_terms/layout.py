@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
@@ -13,6 +13,11 @@ from proxpoint._linalg.arrays import Array, Shape, Vector, as_real
 
 # An array of any shape, or a tuple or dict of arrays.
 Variable = Any
+
+
+def consecutive(sizes: Sequence[int]) -> list[slice]:
+    ends = itertools.accumulate(sizes, initial=0)
+    return [slice(start, stop) for start, stop in itertools.pairwise(ends)]
 
 
 @dataclass(frozen=True)
@@ -35,9 +40,8 @@ class Layout:
         return cls((as_real(x, name).shape,))
 
     @cached_property
-    def slices(self) -> tuple[slice, ...]:
-        ends = itertools.accumulate((math.prod(shape) for shape in self.shapes), initial=0)
-        return tuple(slice(start, stop) for start, stop in itertools.pairwise(ends))
+    def slices(self) -> list[slice]:
+        return consecutive([math.prod(shape) for shape in self.shapes])
 
     @cached_property
     def size(self) -> int:

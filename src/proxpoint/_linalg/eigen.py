@@ -1,0 +1,62 @@
+"""Partial eigendecompositions of dense symmetric matrices."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import lapack
+
+from proxpoint._linalg.arrays import EPS, Array, Vector
+
+# Maps descending eigenvalues to new ones: descending too, and zero from some point on.
+Shrink = Callable[[Vector], Vector]
+
+
+def shrunk_factor(symmetric: Array, shrink: Shrink) -> Array:
+    """Y such that YYᵀ is `symmetric` with its eigenvalues shrunk. Overwrites `symmetric`.
+
+    Eigenvalues are cheap once the matrix is tridiagonal, so only the eigenvectors that
+    survive are computed.
+    """
+    size = len(symmetric)
+    if size <= 24:
+        values, vectors = np.linalg.eigh(symmetric)
+        weights = shrink(values[::-1])
+        rank = np.count_nonzero(weights)
+        return np.asarray(vectors[:, ::-1][:, :rank] * np.sqrt(weights[:rank]))
+
+    reflectors, diagonal, off_diagonal, scales, _ = lapack.dsytrd(
+        symmetric.T, lower=1, lwork=32 * size, overwrite_a=1
+    )
+    weights = shrink(lapack.dsterf(diagonal, off_diagonal)[0][::-1])
+    rank = np.count_nonzero(weights)
+    if rank == 0:
+        return np.zeros((size, 0))
+    vectors = _leading_vectors(diagonal, off_diagonal, int(rank)) * np.sqrt(weights[:rank])
+    vectors[1:] = lapack.dormqr("L", "N", reflectors[1:, :-1], scales, vectors[1:], 64 * size)[0]
+    return vectors
+
+
+def _leading_vectors(diagonal: Vector, off_diagonal: Vector, count: int) -> Array:
+    size = len(diagonal)
+    if 8 * count <= size:
+        found, values, blocks, splits, failed = lapack.dstebz(
+            diagonal, off_diagonal, 2, 0, 0, size - count + 1, size, 0.0, "B"
+        )
+        if not failed and found == count:
+            vectors, failed = lapack.dstein(diagonal, off_diagonal, values[:count], blocks, splits)
+            if not failed:
+                return np.asarray(vectors[:, np.argsort(-values[:count])])
+    banded = np.array([diagonal, np.append(off_diagonal, 0.0)])
+    return np.asarray(lapack.dsbevd(banded, lower=1)[1][:, : -count - 1 : -1])
+
+
+def low_rank_eigenpairs(semidefinite: Array) -> tuple[Vector, Array]:
+    """The positive eigenvalues, descending, and their eigenvectors; quick when they are few."""
+    size = len(semidefinite)
+    floor = 10 * size * EPS * semidefinite.diagonal().max()
+    triangle, pivots, rank, _ = lapack.dpstrf(semidefinite.T, tol=floor, lower=1)
+    factor = np.empty((size, rank))
+    factor[pivots - 1] = np.tril(triangle[:, :rank])
+    values, rotation = np.linalg.eigh(factor.T @ factor)
+    kept = np.flatnonzero(values > floor)[::-1]
+    return values[kept], factor @ (rotation[:, kept] / np.sqrt(values[kept]))

@@ -1,0 +1,1 @@
+"""The default method: the descent framework with fast phases, and R-ACG as the safeguard."""

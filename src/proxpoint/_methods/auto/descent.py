@@ -1,0 +1,121 @@
+"""The descent framework with fast phases as its oracle.
+
+A point z with an exact residual w is a step of the framework with v = λw + z − z⁻: refinement
+returns it unchanged, so only λ‖w‖² ≤ θ[φ(z⁻) − φ(z)] is left to check. When no phase passes
+that test, R-ACG takes the step.
+"""
+
+import math
+from collections.abc import Sequence
+
+from proxpoint._methods.auto.chart_phase import ChartPhase
+from proxpoint._methods.auto.momentum_phase import MomentumPhase
+from proxpoint._methods.auto.phase import Phase
+from proxpoint._methods.auto.residual_phase import ResidualPhase
+from proxpoint._methods.method import State, Steps
+from proxpoint._methods.prox_gradient import adaptive_step, current_step
+from proxpoint._methods.prox_step import relaxed_prox_step
+from proxpoint._methods.r_acg import Curvature
+from proxpoint._problem.model import Model
+from proxpoint._problem.objective import Iterate, Objective
+
+_THETA, _TAU = 4.0, 1e4
+
+# λ is this many prox-gradient steps, so a phase must do as well as a few of those.
+_LEAST_PROX_STEP = 10.0
+
+
+def default_phases(model: Model) -> list[Phase]:
+    """In order of preference. Where a prox is dear, momentum's one per gradient wins."""
+    if model.regularizer.decomposes:
+        return [ChartPhase(), MomentumPhase()]
+    return [ChartPhase(), ResidualPhase(), MomentumPhase()]
+
+
+class Descent:
+    """Minimises one objective after another, keeping what its phases have learnt."""
+
+    def __init__(self, phases: Sequence[Phase], state: State) -> None:
+        self.phases, self.state = phases, state
+        self._prox_multiple = _LEAST_PROX_STEP
+        self._rejections = [0] * len(phases)
+        self._rests = [0] * len(phases)
+
+    def run(self, objective: Objective, start: Iterate, tolerance: float) -> Steps[Iterate]:
+        """Return a certified iterate within the tolerance, or the best that rounding allows."""
+        current = start
+        if start.subgradient is None or start.stationarity > tolerance:
+            current = self._certified_start(objective, start)
+        if current is not start:
+            yield current
+        best, idle = current, 0
+        while best.stationarity > tolerance:
+            previous = current
+            current = yield from self._step(objective, current, tolerance)
+            rounding = objective.rounding(current, 1 / current_step(current, self.state))
+            has_fallen = current.merit < min(previous.merit, best.merit) - rounding
+            idle = 0 if has_fallen or current.stationarity < 0.9 * best.stationarity else idle + 1
+            if has_fallen or current.stationarity < best.stationarity:
+                best = current
+            if idle >= 3 and not objective.distrust_values():
+                break
+        return best
+
+    def _certified_start(self, objective: Objective, start: Iterate) -> Iterate:
+        if (interval := objective.model.regularizer.interval) is None:
+            return adaptive_step(objective, start, self.state)
+        lower, upper = interval
+        is_held = ((start.gradient > 0) & (start.point == lower)) | (
+            (start.gradient < 0) & (start.point == upper)
+        )
+        return objective.adopt(start).certify(-start.gradient * is_held)
+
+    def _step(self, objective: Objective, center: Iterate, tolerance: float) -> Steps[Iterate]:
+        best = center
+        for i, phase in enumerate(self.phases):
+            if self._rests[i]:
+                self._rests[i] -= 1
+                continue
+            end = yield from phase.run(objective, best, self.state, tolerance)
+            if end is None:
+                continue
+            if end.subgradient is None:
+                end = adaptive_step(objective, end, self.state)
+            yield end
+            if self._is_descent_step(objective, center, end, tolerance):
+                self._rejections[i], self._prox_multiple = 0, _LEAST_PROX_STEP
+                return end
+            # A phase that keeps failing sits out more and more rounds.
+            self._rests[i] = 2 ** self._rejections[i] - 1
+            self._rejections[i] = min(self._rejections[i] + 1, 5)
+            if end.subgradient is not None and end.merit < best.merit:
+                best = end
+        return (yield from self._safeguard(objective, best))
+
+    def _is_descent_step(
+        self, objective: Objective, center: Iterate, end: Iterate, tolerance: float
+    ) -> bool:
+        if end.stationarity == math.inf:
+            return False
+        step = current_step(center, self.state)
+        decrease, rounding = center.merit - end.merit, objective.rounding(center, 1 / step)
+        if abs(decrease) <= rounding:
+            # Rounding hides the decrease, so the residual has to show the progress.
+            return end.stationarity < center.stationarity
+        if end.stationarity <= tolerance:
+            return decrease > 0
+        return self._prox_multiple * step * end.stationarity * end.stationarity <= _THETA * decrease
+
+    def _safeguard(self, objective: Objective, center: Iterate) -> Steps[Iterate]:
+        step = current_step(center, self.state)
+        curvature = Curvature(2 / step, growth=2.0)
+        accepted = yield from relaxed_prox_step(
+            objective, center, self._prox_multiple * step, curvature, _THETA, _TAU
+        )
+        if accepted is None:
+            return center
+        self.state.step = 1 / curvature.value
+        self._prox_multiple *= 0.5**accepted.halvings if accepted.halvings else 2
+        self._prox_multiple = min(max(self._prox_multiple, 1.0), 1e6)
+        yield accepted.refinement.iterate
+        return accepted.refinement.iterate

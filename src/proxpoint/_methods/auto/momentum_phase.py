@@ -1,0 +1,56 @@
+"""Accelerated prox-gradient with restart, for any h.
+
+Momentum acts on the argument of the prox, not on its output. Each iteration then costs one
+prox and one gradient, stays in dom h, and has an exact residual.
+"""
+
+import math
+
+from proxpoint._linalg.arrays import Vector
+from proxpoint._methods.auto.phase import BUDGET
+from proxpoint._methods.method import State, Steps
+from proxpoint._methods.prox_gradient import current_step
+from proxpoint._problem.objective import Iterate, Objective
+
+
+class MomentumPhase:
+    """Keeps its momentum when it is called again at the point where it stopped."""
+
+    def __init__(self) -> None:
+        self._last: Iterate | None = None
+        self._landing: Vector | None = None  # where the previous plain step would have led
+        self._age = 0
+
+    def run(
+        self, objective: Objective, start: Iterate, state: State, tolerance: float
+    ) -> Steps[Iterate | None]:
+        if start.subgradient is None:
+            return None
+        if start is not self._last:
+            self._age = 0
+        here, step = start, current_step(start, state)
+        for count in range(BUDGET):
+            if here.stationarity <= tolerance:
+                break
+            if count:
+                yield here
+            # With u ∈ ∂h(x), x = prox(x + t·u) for every t, so the step may change freely.
+            landing = here.point - step * here.residual
+            target = here.point - step * here.gradient
+            if self._age and self._landing is not None:
+                target += self._age / (self._age + 3) * (landing - self._landing)
+            there = objective.evaluate_prox(target, step)
+            curvature = objective.curvature(here, there, 1 / step)
+            is_downhill = there.merit <= here.merit + objective.rounding(here, 1 / step)
+            if step * curvature > 1.3:
+                step = 0.25 * step if curvature == math.inf else max(0.9 / curvature, 0.1 * step)
+            elif step * curvature < 0.5:
+                step *= 1.1 if self._age > 3 else 1.5
+            if is_downhill:
+                is_overshot = float(there.residual.dot(there.point - here.point)) > 0
+                self._age = 0 if is_overshot else self._age + 1
+                here, self._landing = there, landing
+            else:
+                self._age, step = 0, 0.7 * step
+        self._last, state.step = here, step
+        return here

@@ -1,0 +1,75 @@
+"""When a solve makes no headway or runs off: is the problem infeasible, or unbounded?"""
+
+import numpy as np
+
+from proxpoint._linalg.arrays import Vector, norm
+from proxpoint._linalg.cancel import sharpened
+from proxpoint._methods.feasibility import find_feasible
+from proxpoint._methods.method import Steps, silently
+from proxpoint._problem.goal import Goal
+from proxpoint._problem.model import Model
+from proxpoint._problem.objective import Iterate
+from proxpoint._problem.proofs import Proof, Ray, Separation, is_endless_descent
+
+
+class Diagnosis:
+    """Looks for proofs on the side, without touching the method's own iterates."""
+
+    def __init__(self, model: Model, start: Iterate, goal: Goal) -> None:
+        self.model, self.goal = model, goal
+        self._start = start.point
+        self._horizon = 1e7 * max(norm(start.point), 1.0)
+        self._depth = -1e50 * max(abs(start.fun), 1.0)
+        self._count, self._size = 0, np.inf
+        self._has_searched = model.operator is None
+        self._feasible = start.point if model.operator is None else None
+
+    def has_run_off(self, iterate: Iterate) -> bool:
+        """Call at each iterate. True when they get much farther or lower, or keep drifting."""
+        size = norm(iterate.point)
+        self._count += 1
+        if size > self._horizon or iterate.fun < self._depth:
+            self._horizon = max(self._horizon, 1e3 * size)
+            self._depth = min(self._depth, 1e50 * iterate.fun)
+            return True
+        if self._count < 128 or self._count.bit_count() > 1:
+            return False
+        earlier, self._size = self._size, size
+        return size > 1.8 * earlier
+
+    def has_left_constraints(self, iterate: Iterate) -> bool:
+        """Whether a far iterate is far from the constraints too, as a weak penalty allows."""
+        size = norm(iterate.point)
+        if size < 1e-3 * self._horizon or norm(iterate.gap / self.model.row_sizes) <= 1e-7 * size:
+            return False
+        self._horizon = size
+        return True
+
+    def explain(self, drift: Vector | None) -> Steps[Proof | None]:
+        """Prove infeasibility, or else unboundedness along a direction close to `drift`."""
+        if not self._has_searched:
+            self._has_searched = True
+            found = yield from silently(find_feasible(self.model, self._start, self.goal.feas_tol))
+            if isinstance(found, Separation):
+                return found
+            self._feasible = found
+        if drift is None or self._feasible is None or not drift.any():
+            return None
+        return self._ray(self._feasible, drift / np.abs(drift).max())
+
+    def _ray(self, origin: Vector, drift: Vector) -> Ray | None:
+        model = self.model
+        far = 1e30 * max(norm(origin), 1.0)
+        drift = model.regularizer.project(origin + far * drift) / far
+        lower, upper = model.regularizer.box_hull
+        drift[((drift > 0) & (upper < np.inf)) | ((drift < 0) & (lower > -np.inf))] = 0.0
+        lower, upper = model.target.box_hull
+        matrix = None if model.operator is None else model.operator.matrix
+        for direction in sharpened(
+            drift, np.ones(1), matrix, lambda rates: np.isfinite(np.where(rates > 0, upper, lower))
+        ):
+            if direction.any():
+                ray = Ray(origin, direction / norm(direction))
+                if is_endless_descent(model, ray, self.goal.feas_tol):
+                    return ray
+        return None

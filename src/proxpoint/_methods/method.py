@@ -1,0 +1,55 @@
+"""What the driver expects of a method."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Generator
+from dataclasses import dataclass
+from typing import ClassVar, TypeVar
+
+from proxpoint._linalg.arrays import Vector
+from proxpoint._problem.goal import Goal
+from proxpoint._problem.model import Model
+from proxpoint._problem.objective import Iterate
+from proxpoint._problem.proofs import Proof
+
+Outcome = TypeVar("Outcome")
+
+# Every loop yields once an iteration, so the driver can stop it anywhere. None stands for
+# an iteration on an auxiliary problem, which has no point to show.
+Steps = Generator[Iterate | None, None, Outcome]
+
+
+@dataclass
+class State:
+    """What a method has learnt, kept current so that a later run can go on from it."""
+
+    multipliers: Vector | None = None  # q
+    penalty: float | None = None  # c
+    step: float | None = None  # t ≈ 1/M, the length of a prox-gradient step
+    prox_step: float | None = None  # λ
+
+
+class Method(ABC):
+    """Immutable settings, and a generator of iterates."""
+
+    accuracy: ClassVar[float] = 1e-6
+    """The default tolerance, relative to the problem's scale."""
+
+    def check(self, model: Model) -> None:  # noqa: B027
+        """Raise ValueError if the method cannot run on this problem."""
+
+    @abstractmethod
+    def run(self, model: Model, start: Iterate, state: State, goal: Goal) -> Steps[Proof | None]:
+        """Yield iterates until the driver is content.
+
+        Return a proof that no solution exists, or None when no further progress is possible.
+        """
+
+
+def silently(steps: Steps[Outcome]) -> Steps[Outcome]:
+    """Run on an auxiliary problem, whose iterates mean nothing to the driver."""
+    while True:
+        try:
+            next(steps)
+        except StopIteration as stop:
+            return stop.value  # type: ignore[no-any-return]
+        yield None

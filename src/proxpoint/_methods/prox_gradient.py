@@ -1,0 +1,38 @@
+"""The prox-gradient step, which turns any point into one with an exact residual."""
+
+import math
+
+from proxpoint._linalg.arrays import norm
+from proxpoint._methods.method import State
+from proxpoint._problem.objective import Iterate, Objective
+
+
+def prox_gradient_step(objective: Objective, start: Iterate, step: float) -> Iterate:
+    target = start.gradient * -step
+    target += start.point
+    return objective.evaluate_prox(target, step)
+
+
+def current_step(start: Iterate, state: State) -> float:
+    """The state's step; at first, one that moves a tenth of the point's size."""
+    if state.step is None:
+        state.step = 0.1 * max(norm(start.point), 1.0) / (norm(start.gradient) or 1.0)
+    return state.step
+
+
+def adaptive_step(objective: Objective, start: Iterate, state: State) -> Iterate:
+    """A descending prox-gradient step, whose length shrinks and grows with the curvature.
+
+    Returns `start` if f is not finite at any length.
+    """
+    step = current_step(start, state)
+    for _ in range(60):
+        end = prox_gradient_step(objective, start, step)
+        curvature = objective.curvature(start, end, 1 / step)
+        if step * curvature <= 1.5:
+            state.step = min(0.9 / curvature if curvature > 0 else math.inf, 4 * step, 1e100)
+            return end
+        step = max(0.9 / curvature, (0.1 if curvature == math.inf else 1e-4) * step)
+        if step < 1e-200:
+            break
+    return start

@@ -1,0 +1,149 @@
+"""Validate the user's problem against the variable, and flatten it, once."""
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from proxpoint._linalg.arrays import Array, Shape, Vector, as_real, fit_to
+from proxpoint._linalg.operators import Operator
+from proxpoint._problem.model import Model
+from proxpoint._problem.problem import Constraint, Problem
+from proxpoint._terms.blocks import Blocks, OnBlock
+from proxpoint._terms.box import Box, WholeSpace
+from proxpoint._terms.clipped import with_bounds
+from proxpoint._terms.foreign import as_regularizer
+from proxpoint._terms.layout import Layout, consecutive
+from proxpoint._terms.regularizer import Regularizer
+from proxpoint._terms.smooth import SmoothTerm, Sum
+
+
+def flatten(problem: Problem, layout: Layout) -> Model:
+    """Weakly convex penalties are split, and bounds join h or else the constraints."""
+    if layout.size == 0:
+        raise ValueError("x0 has no entries.")
+    terms, shapes = _regularizers(problem.regularizer, layout)
+    concave = []
+    for i, entries in enumerate(consecutive([math.prod(shape) for shape in shapes])):
+        terms[i], part = terms[i].split(shapes[i])
+        if part is not None:
+            concave.append(part if len(shapes) == 1 else OnBlock(part, entries))
+
+    constraints = list(problem.constraints)
+    if problem.bounds is not None:
+        with _blaming("bounds"):
+            sides = zip(problem.bounds, (-np.inf, np.inf), ("lower", "upper"), strict=True)
+            box = Box(*(_flat_side(side, end, name, layout) for side, end, name in sides))
+            if not _absorb_bounds(terms, shapes, box):
+                constraints.append(Constraint(None, box))
+
+    regularizer = Blocks(terms, shapes)
+    smooth: SmoothTerm = problem.smooth or Sum([])
+    needs_bounds = smooth.evaluations_per_gradient > 1 or smooth.size is None
+    smooth = smooth.bind(layout, regularizer.box_hull if needs_bounds else None)
+    if concave:
+        smooth = Sum((1.0, term) for term in (smooth, *concave))
+    return Model(layout, smooth, regularizer, *_stacked(constraints, layout))
+
+
+def implied_layout(problem: Problem) -> Layout:
+    """The variable's shape, for a solve with no starting point."""
+    if problem.shape is not None:
+        return Layout((tuple(problem.shape),))
+    operators = (constraint.parts()[0] for constraint in problem.constraints)
+    sizes = [operator.shape[1] for operator in operators if operator is not None]
+    if problem.smooth is not None and problem.smooth.size is not None:
+        sizes.insert(0, problem.smooth.size)
+    if not isinstance(problem.regularizer, tuple | list | Mapping):
+        shapes = [getattr(problem.regularizer, "shape", None)]
+        shapes += [np.shape(side) for side in problem.bounds or () if np.size(side) > 1]
+        for shape in shapes:
+            if shape and (not sizes or math.prod(shape) == sizes[0]):
+                return Layout((tuple(shape),))
+        if sizes:
+            return Layout(((sizes[0],),))
+    raise ValueError("x0 is needed, because nothing in this problem fixes the variable's shape.")
+
+
+@contextmanager
+def _blaming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+
+
+def _regularizers(given: Any, layout: Layout) -> tuple[list[Regularizer], list[Shape]]:
+    if not isinstance(given, tuple | list | Mapping):
+        # One term for several blocks acts on them all, flattened.
+        members = {"regularizer": given}
+        shapes = [layout.shapes[0] if layout.kind == "array" else (layout.size,)]
+    elif layout.kind == "array":
+        raise TypeError(
+            "regularizer has several members, but x0 is one array. Give one regularizer, and "
+            "state further sets as constraints=Constraint(None, S)."
+        )
+    else:
+        names = (f"regularizer[{key!r}]" for key in layout.keys)
+        members = dict(zip(names, layout.blocks(given, "regularizer"), strict=True))
+        shapes = list(layout.shapes)
+    terms = []
+    for (name, member), shape in zip(members.items(), shapes, strict=True):
+        terms.append(WholeSpace() if member is None else as_regularizer(member, name))
+        with _blaming(name):
+            terms[-1].check(shape)
+    return terms, shapes
+
+
+def _flat_side(side: Any, open_end: float, name: str, layout: Layout) -> Vector:
+    def fitted(values: Any, shape: Shape) -> Array:
+        if isinstance(values, list | tuple):
+            values = [open_end if value is None else value for value in values]
+        values = as_real(open_end if values is None else values, name, allow_infinite=True)
+        return fit_to(values, shape, name).reshape(-1)
+
+    if layout.kind == "array":
+        return fitted(side, layout.shapes[0])
+    if isinstance(side, tuple | Mapping):
+        blocks = zip(layout.blocks(side, name), layout.shapes, strict=True)
+        return np.concatenate([fitted(values, shape) for values, shape in blocks])
+    return fitted(side, (layout.size,))
+
+
+def _absorb_bounds(terms: list[Regularizer], shapes: list[Shape], box: Box) -> bool:
+    """Add the bounds to each term that can take them, and tell whether all could."""
+    is_absorbed = True
+    for i, block in enumerate(Blocks(terms, shapes).blocks):
+        bounded = with_bounds(block.term, block.of(box.lower), block.of(box.upper))
+        is_absorbed &= bounded is not None
+        terms[i] = bounded or block.term
+    return is_absorbed
+
+
+def _stacked(constraints: list[Constraint], layout: Layout) -> tuple[Operator | None, Blocks]:
+    operators, sets, shapes = [], [], []
+    for i, constraint in enumerate(constraints):
+        operator, target = constraint.parts()
+        is_identity = operator is None
+        operator = operator or Operator.of_matrix(sp.eye_array(layout.size, format="csr"))
+        rows, columns = operator.shape
+        shape: Shape = (rows,)
+        if target.shape is not None and math.prod(target.shape) == rows:
+            shape = target.shape
+        elif is_identity and layout.kind == "array" and layout.shapes[0]:
+            shape = layout.shapes[0]
+        if columns != layout.size:
+            raise ValueError(
+                f"constraints[{i}]: A has shape {operator.shape}, so {columns} columns, "
+                f"but x0 has {layout.size} entries."
+            )
+        with _blaming(f"constraints[{i}]: S does not fit A x, where A has shape {operator.shape}"):
+            target.check(shape)
+        operators.append(operator)
+        sets.append(target)
+        shapes.append(shape)
+    has_rows = any(operator.shape[0] for operator in operators)
+    return Operator.stacked(operators) if has_rows else None, Blocks(sets, shapes)

@@ -1,0 +1,97 @@
+"""The tolerances, and how the default ones follow the problem's scale."""
+
+import math
+
+import numpy as np
+
+from proxpoint._linalg.arrays import EPS, Vector, norm
+from proxpoint._problem.model import Model
+from proxpoint._problem.objective import Iterate, Objective
+
+DEFAULT_FEAS_TOL = 1e-6
+
+# Where rounding forbids the default accuracy, as in single precision, this much must be reached.
+_LEAST_ACCURACY = 1e-5
+
+
+class Goal:
+    """What an iterate must reach.
+
+    Left out, `tol` is `accuracy` times the gradient's scale near the current point, never at
+    the start, so that it means the same in any units and from any start.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        start: Iterate,
+        tol: float | None,
+        feas_tol: float | None,
+        accuracy: float,
+    ) -> None:
+        self.model, self.accuracy = model, accuracy
+        self.is_automatic = tol is None
+        self.feas_tol = DEFAULT_FEAS_TOL if feas_tol is None else feas_tol
+        # A row of tiny coefficients would meet the default while x is still far from it.
+        self._magnifiers = None
+        if feas_tol is None and model.rows and model.row_sizes.min() < 1:
+            self._magnifiers = 1 / np.minimum(model.row_sizes, 1)
+        self._start_size = norm(start.point)
+        slope = norm(start.loss_gradient)
+        self._floor = EPS**2 * slope
+        self.tol = accuracy * (slope or 1.0) if tol is None else tol
+
+    def is_feasible(self, iterate: Iterate) -> bool:
+        if iterate.infeasibility > self.feas_tol:
+            return False
+        return self._magnifiers is None or norm(iterate.gap * self._magnifiers) <= self.feas_tol
+
+    def is_met(self, iterate: Iterate) -> bool:
+        return iterate.stationarity <= self.tol and self.is_feasible(iterate)
+
+    def rescale(self, iterate: Iterate) -> None:
+        """Measure the default tolerance afresh at a certified iterate."""
+        if self.is_automatic and iterate.stationarity > 0:
+            self.tol = max(self.accuracy * self._scales(iterate)[0], self._floor)
+
+    def settle(self, iterate: Iterate) -> None:
+        """Relax the default tolerances to what rounding allows, once progress has ended."""
+        self._magnifiers = None
+        if self.is_automatic and iterate.stationarity > self.tol:
+            loosest = _LEAST_ACCURACY * self._scales(iterate)[1]
+            self.tol = max(self.tol, min(2 * iterate.stationarity, loosest))
+
+    def _scales(self, at: Iterate) -> tuple[float, float]:
+        """The gradient's scale with the softest, and the stiffest, curvature along the residual."""
+        size, residual = norm(at.point), at.residual
+        size = max(size, 1e-2 * min(1.0, max(size, self._start_size) or 1.0))
+        # Entries that a bound holds have no residual, however steep f is there.
+        slope = max(norm(at.loss_gradient[residual != 0]), abs(at.regularization) / size)
+        soft, stiff = (max(slope, size * c) or 1.0 for c in self._curvatures(at, residual, size))
+        return soft, stiff
+
+    def _curvatures(self, at: Iterate, residual: Vector, size: float) -> tuple[float, float]:
+        """Conjugate gradients on ∇²f estimate the distance that the residual stands for.
+
+        A stiff direction can hide a soft one in the residual; the second step uncovers it.
+        """
+        objective, is_free = Objective(self.model), residual != 0
+        remainder = direction = residual / at.stationarity
+        distance, stiffest = np.zeros_like(residual), 0.0
+        for _ in range(3):
+            width = 1e-4 * size / norm(direction)
+            probe = objective.evaluate(self.model.regularizer.project(at.point - width * direction))
+            product = is_free * (at.loss_gradient - probe.loss_gradient) / width
+            bend, square = float(product.dot(direction)), float(remainder.dot(remainder))
+            if probe.loss == math.inf:
+                break
+            stiffest = max(stiffest, norm(product) / norm(direction))
+            if bend <= 0:
+                break
+            distance += square / bend * direction
+            remainder = remainder - square / bend * product
+            if norm(remainder) <= 1e-8:
+                break
+            direction = remainder + float(remainder.dot(remainder)) / square * direction
+        softest = min(1 / norm(distance), stiffest) if distance.any() else stiffest
+        return softest, stiffest

@@ -1,0 +1,115 @@
+"""The problem as the user states it."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from proxpoint._linalg.operators import Operator, as_operator
+from proxpoint._terms.box import Box
+from proxpoint._terms.foreign import as_regularizer, as_set
+from proxpoint._terms.regularizer import ConvexSet
+from proxpoint._terms.smooth import SmoothTerm
+
+
+class Constraint:
+    """The constraint A x ∈ S.
+
+    Args:
+        A: An array, a sparse matrix or a `LinearOperator` that acts on the variable flattened
+            in C order, blocks one after another; or None for the identity.
+        S: A set: any object with `project(x)`.
+    """
+
+    def __init__(self, A: Any, S: Any) -> None:
+        self.A, self.S = A, S
+        self._operator = None if A is None else as_operator(A, "A")
+        self._set = as_set(S, "S")
+
+    def parts(self) -> tuple[Operator | None, ConvexSet]:
+        return self._operator, self._set
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Constraint, (self.A, self.S)
+
+
+class Problem:
+    """Minimise f(x) + h(x) subject to A x ∈ S.
+
+    Args:
+        smooth: f, such as `Quadratic(Q, c)` or `Smooth(fun, jac=True)`; None for zero.
+        regularizer: h: a penalty or a set. With block variables, a tuple or dict that mirrors
+            them, with None for a free block.
+        constraints: A `Constraint` or SciPy `LinearConstraint`, or a list of them.
+        bounds: `(lower, upper)` or a SciPy `Bounds`. With block variables, each side is one
+            number, a flat vector, or a tuple or dict that mirrors them.
+        shape: The variable's shape, so that `solve` needs no starting point. Most built-in
+            terms imply it.
+    """
+
+    def __init__(
+        self,
+        smooth: SmoothTerm | None,
+        regularizer: Any = None,
+        constraints: Any = (),
+        bounds: Any = None,
+        *,
+        shape: int | tuple[int, ...] | None = None,
+    ) -> None:
+        if smooth is not None and not isinstance(smooth, SmoothTerm):
+            raise TypeError(
+                f"smooth must be a smooth term, not {type(smooth).__name__}. "
+                "Wrap a function as Smooth(fun, jac=...), and pass a penalty as regularizer=."
+            )
+        if regularizer is not None and not isinstance(regularizer, tuple | list | Mapping):
+            as_regularizer(regularizer, "regularizer")
+        self.smooth = smooth
+        self.regularizer = regularizer
+        self.constraints = _as_constraints(constraints)
+        self.bounds = _as_bounds(bounds)
+        self.shape = (shape,) if isinstance(shape, int) else shape
+
+
+def _as_constraints(given: Any) -> list[Constraint]:
+    if given is None:
+        return []
+    is_many = isinstance(given, Iterable) and not isinstance(given, Mapping | str)
+    members = given if is_many else [given]
+    return [_as_constraint(member, f"constraints[{i}]") for i, member in enumerate(members)]
+
+
+def _as_constraint(given: Any, name: str) -> Constraint:
+    if isinstance(given, Constraint):
+        return given
+    if isinstance(given, Mapping) or hasattr(given, "fun"):
+        raise TypeError(
+            f"{name} is a {type(given).__name__} that holds a function, and nonlinear "
+            "constraints are not supported. State a linear one as Constraint(A, S) or "
+            "LinearConstraint(A, lower, upper)."
+        )
+    if not (hasattr(given, "lb") and hasattr(given, "ub")):
+        raise TypeError(
+            f"{name} must be a Constraint(A, S) or a LinearConstraint, not {type(given).__name__}."
+        )
+    try:
+        return Constraint(getattr(given, "A", None), Box(given.lb, given.ub))
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"{name}: {error}") from None
+
+
+def _as_bounds(given: Any) -> tuple[Any, Any] | None:
+    if given is None:
+        return None
+    if hasattr(given, "lb") and hasattr(given, "ub"):
+        return given.lb, given.ub
+    if isinstance(given, Box):
+        return given.lower, given.upper
+    if not hasattr(given, "__len__") or isinstance(given, Mapping | str):
+        raise TypeError(f"bounds must be (lower, upper) or a Bounds, not {type(given).__name__}.")
+    are_pairs = all(hasattr(member, "__len__") and len(member) == 2 for member in given)
+    if are_pairs and len(given) not in (0, 2):
+        return [low for low, _ in given], [high for _, high in given]
+    if len(given) != 2:
+        raise ValueError(f"bounds must be (lower, upper), but has {len(given)} members.")
+    if are_pairs and isinstance(given, list) and all(isinstance(m, tuple) for m in given):
+        # SciPy's way to write them: a list with one (low, high) tuple for each variable.
+        return [given[0][0], given[1][0]], [given[0][1], given[1][1]]
+    return given[0], given[1]

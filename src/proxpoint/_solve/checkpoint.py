@@ -1,0 +1,87 @@
+"""Checkpoints: the point and the method's state, tied to the problem by a fingerprint."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from proxpoint._linalg.arrays import Vector, norm
+from proxpoint._methods.method import State
+from proxpoint._problem.model import Model
+from proxpoint._solve.archive import FilePath, read_archive, write_archive
+
+_KIND, _VERSION = "checkpoint", 1
+
+
+class Checkpoint:
+    """A problem is recognised by how it behaves at stored points, which works for callbacks too."""
+
+    def __init__(self, path: FilePath, model: Model) -> None:
+        self.path, self.model = Path(path), model
+        self._probe: Vector = np.empty(0)
+        self._fingerprint: Vector = np.empty(0)
+
+    def load(self) -> tuple[Vector, State] | None:
+        if not self.path.exists():
+            return None
+        _, header, arrays = read_archive(self.path, _KIND, _VERSION)
+        try:
+            point, self._probe, self._fingerprint = (
+                arrays[k] for k in ("point", "probe", "fingerprint")
+            )
+            state = State(arrays.get("multipliers"), **header["state"])
+            has_same_sizes = header["sizes"] == self._sizes()
+        except (KeyError, TypeError):
+            raise ValueError(
+                f"{self.path} is damaged: part of the checkpoint is missing."
+            ) from None
+        if not (has_same_sizes and self._behaves_the_same()):
+            raise ValueError(
+                f"{self.path} is the checkpoint of another problem. Delete it, or choose another path."
+            )
+        return point, state
+
+    def save(self, point: Vector, state: State) -> None:
+        if not self._probe.size:
+            self._probe, self._fingerprint = point, self._measure(point)
+        arrays = {"point": point, "probe": self._probe, "fingerprint": self._fingerprint}
+        if state.multipliers is not None:
+            arrays["multipliers"] = state.multipliers
+        header = {"sizes": self._sizes(), "state": step_sizes(state)}
+        write_archive(self.path, _KIND, _VERSION, header, arrays)
+
+    def _sizes(self) -> list[list[int]]:
+        return [[self.model.rows], *(list(shape) for shape in self.model.layout.shapes)]
+
+    def _behaves_the_same(self) -> bool:
+        (values, sizes), found = self._fingerprint.T, self._measure(self._probe)[:, 0]
+        return bool(
+            np.isclose(
+                found, values, rtol=0, atol=1e-9 * np.nan_to_num(sizes), equal_nan=True
+            ).all()
+        )
+
+    def _measure(self, probe: Vector) -> Vector:
+        """Rows of a measurement and its scale. This recipe is part of the file format."""
+        model, regularizer = self.model, self.model.regularizer
+        wave, size = _wave(probe.size), max(norm(probe), 1.0)
+        answers = []
+        for point in (regularizer.project(probe), regularizer.project(probe + 1e-2 * size * wave)):
+            value, gradient = model.smooth.evaluate(point)
+            answers += [np.array([value]), gradient, np.array([regularizer.value_inside(point)])]
+        reaches = [size * reach for reach in (1.0, -1.0, 1e3, -1e3)]
+        answers += [regularizer.prox(probe + reach * wave, 1.0) for reach in reaches]
+        image = np.empty(0) if model.operator is None else model.operator.apply(wave)
+        answers += [image, *(model.target.project(reach * _wave(model.rows)) for reach in reaches)]
+        for side in (*regularizer.box_hull, *model.target.box_hull):
+            answers.append(np.arcsinh(np.where(np.isinf(side), np.pi, side)))
+        return np.array([[a @ _wave(a.size), norm(a)] for a in answers])
+
+
+def step_sizes(state: State) -> dict[str, float | None]:
+    return {"penalty": state.penalty, "step": state.step, "prox_step": state.prox_step}
+
+
+def _wave(size: int) -> Vector:
+    """An irregular vector of length about 1 that needs no random generator to stay the same."""
+    return np.sin(np.arange(1.0, size + 1) * 2.399963) / math.sqrt(max(size, 1))

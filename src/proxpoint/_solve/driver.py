@@ -1,0 +1,233 @@
+"""The one loop that every method runs in."""
+
+import math
+import time
+
+import numpy as np
+
+from proxpoint._linalg.arrays import Vector, norm
+from proxpoint._methods.method import State
+from proxpoint._problem.certificate import Certificate, check_certificate
+from proxpoint._problem.goal import Goal
+from proxpoint._problem.gradient_check import gradient_disagrees
+from proxpoint._problem.model import Model
+from proxpoint._problem.objective import Iterate, Objective, with_multiplier
+from proxpoint._problem.proofs import Proof, Ray, Separation, is_endless_descent, separated_distance
+from proxpoint._solve.checkpoint import Checkpoint, step_sizes
+from proxpoint._solve.messages import describe
+from proxpoint._solve.progress import ProgressLine
+from proxpoint._solve.record import Record
+from proxpoint._solve.result import Result, Snapshot, Status
+from proxpoint._solve.settings import Settings
+from proxpoint._solve.start import first_iterate, warm_state
+from proxpoint._solve.threads import blas_threads
+
+_CHECKPOINT_SECONDS = 1.0
+
+
+def run(model: Model, x0: Vector, settings: Settings) -> Result:
+    # Trial points may overflow; a value that is not finite only shortens the step.
+    with np.errstate(all="ignore"):
+        driver = _Driver(model, x0, settings)
+        with blas_threads(x0.size, driver.elapsed):
+            return driver.finish(driver.iterate())
+
+
+class _Driver:
+    def __init__(self, model: Model, x0: Vector, settings: Settings) -> None:
+        self.model, self.settings = model, settings
+        self.began = time.perf_counter()
+        self.state = State()
+        if settings.warm_start is not None:
+            x0, self.state = warm_state(model, settings.warm_start)
+        self.checkpoint = (
+            None if settings.checkpoint is None else Checkpoint(settings.checkpoint, model)
+        )
+        if self.checkpoint is not None:
+            x0, self.state = self.checkpoint.load() or (x0, self.state)
+        self.start = first_iterate(model, x0)
+        self.goal = Goal(
+            model, self.start, settings.tol, settings.feas_tol, settings.method.accuracy
+        )
+        self.record = Record(self.start, self.goal)
+        self.display = ProgressLine() if settings.progress else None
+        self.proof: Proof | None = None
+        self.iterations = 0
+        self.next_save, self.next_rescale = 0.0, 64
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self.began
+
+    def iterate(self) -> Status:
+        steps = self.settings.method.run(self.model, self.start, self.state, self.goal)
+        try:
+            while not (limit := self._limit_reached()):
+                self._save_if_due()
+                try:
+                    iterate = next(steps)
+                except StopIteration as stop:
+                    self.proof = stop.value
+                    return Status.STALLED
+                if iterate is not None and (status := self._observe(iterate)):
+                    return status
+            return limit
+        except KeyboardInterrupt:
+            return Status.STOPPED
+        finally:
+            steps.close()
+            if self.display is not None:
+                self.display.close()
+
+    def _limit_reached(self) -> Status | None:
+        max_iter, max_time = self.settings.max_iter, self.settings.max_time
+        if max_iter is not None and self.iterations >= max_iter:
+            return Status.MAX_ITER
+        if max_time is not None and self.elapsed >= max_time:
+            return Status.MAX_TIME
+        return Status.STALLED if self.record.has_stalled else None
+
+    def _observe(self, iterate: Iterate) -> Status | None:
+        self.iterations += 1
+        elapsed = self.elapsed
+        self.record.add(iterate, elapsed)
+        if self.display is not None and self.display.is_due(elapsed):
+            best = self.record.best
+            gap = {"infeasibility": best.infeasibility} if self.model.rows else {}
+            self.display.show(
+                elapsed,
+                iteration=self.iterations,
+                objective=iterate.fun,
+                stationarity=best.stationarity,
+                **gap,
+            )
+        is_stopped = self._call_back(iterate)
+        is_due = self.iterations >= self.next_rescale and iterate.subgradient is not None
+        if is_due or self.goal.is_met(iterate):
+            self.next_rescale = max(2 * self.iterations, 64)
+            self.goal.rescale(iterate)
+            if self._is_certified(iterate):
+                self.record.best = iterate
+                return Status.CONVERGED
+        return Status.STOPPED if is_stopped else None
+
+    def _call_back(self, iterate: Iterate) -> bool:
+        if self.settings.callback is None:
+            return False
+        x = self.model.layout.unflatten(iterate.point.copy())
+        known = math.nan if iterate.subgradient is None else iterate.stationarity
+        try:
+            self.settings.callback(
+                Snapshot(x, iterate.fun, self.iterations, known, iterate.infeasibility)
+            )
+        except StopIteration:
+            return True
+        return False
+
+    def _is_certified(self, iterate: Iterate) -> bool:
+        """The only source of the verdict `converged`."""
+        if not self.goal.is_met(iterate):
+            return False
+        claim = Certificate(iterate.point, iterate.residual, iterate.slack, iterate.multiplier)
+        tolerances = self.goal.tol, self.goal.feas_tol
+        return check_certificate(self.model, claim, iterate.loss_gradient, *tolerances).ok
+
+    def _save_if_due(self) -> None:
+        if self.checkpoint is not None and (now := self.elapsed) >= self.next_save:
+            self.checkpoint.save(self.record.latest.point, self.state)
+            # Writing never takes more than a twentieth of the time.
+            self.next_save = now + max(_CHECKPOINT_SECONDS, 20 * (self.elapsed - now))
+
+    def finish(self, status: Status) -> Result:
+        best = self.record.best
+        if status != Status.CONVERGED:
+            status, best = self._proved() or self._unfinished(status)
+        # A wrong gradient can stall a descent, or lead a method with fixed steps uphill.
+        has_risen = not self.model.rows and best.fun > self.start.fun
+        if status == Status.STALLED or (status == Status.CONVERGED and has_risen):
+            if any(gradient_disagrees(self.model, at) for at in (best, self.start)):
+                status = Status.FAILED
+            elif status == Status.STALLED:
+                self.goal.settle(best)
+                status = Status.CONVERGED if self._is_certified(best) else status
+        if self.checkpoint is not None:
+            is_final = status == Status.CONVERGED
+            if is_final and self.model.rows:
+                self.state.multipliers = best.multiplier
+            self.checkpoint.save((best if is_final else self.record.latest).point, self.state)
+        return self._result(status, best)
+
+    def _unfinished(self, status: Status) -> tuple[Status, Iterate]:
+        """The last iterate may be better than any certified one; give it a true residual too."""
+        latest = self.record.latest
+        if latest.subgradient is None:
+            self.record.consider(self._with_residual(latest))
+        return status, self.record.best
+
+    def _with_residual(self, iterate: Iterate) -> Iterate:
+        """Any prox step certifies its end, and a short one stays close."""
+        objective = Objective(self.model)
+        step = self.state.step or 1e-8 * max(norm(iterate.point), 1.0) / (
+            norm(iterate.gradient) or 1.0
+        )
+        for shortened in step * 0.01 ** np.arange(1, 30):
+            end = objective.evaluate_prox(iterate.point - shortened * iterate.gradient, shortened)
+            if end.loss < math.inf:
+                break
+        if self.model.rows:
+            return with_multiplier(self.model, end, iterate.slack, iterate.multiplier)
+        return end
+
+    def _proved(self) -> tuple[Status, Iterate] | None:
+        """The only source of the verdicts `infeasible` and `unbounded`."""
+        model, proof = self.model, self.proof
+        if proof is None:
+            return None
+        at = Objective(model).evaluate(proof.point)
+        if at.loss == math.inf:
+            at = self.record.latest
+        at.certify(_some_subgradient(model, at))
+        if isinstance(proof, Ray) and is_endless_descent(
+            model, Ray(at.point, proof.direction), self.goal.feas_tol
+        ):
+            return Status.UNBOUNDED, at
+        if isinstance(proof, Separation) and separated_distance(
+            model, Separation(at.point, proof.vector)
+        ):
+            vector = proof.vector * (at.infeasibility / norm(proof.vector))
+            return Status.INFEASIBLE, with_multiplier(model, at, at.slack, vector)
+        return None
+
+    def _result(self, status: Status, best: Iterate) -> Result:
+        model, counts = self.model, self.model.counts
+        direction = self.proof.direction if isinstance(self.proof, Ray) else None
+        return Result(
+            x=model.layout.unflatten(best.point.copy()),
+            fun=best.fun,
+            status=status,
+            message=describe(status, best, self.goal, self.iterations, self.elapsed),
+            residual=model.layout.unflatten(best.residual),
+            multipliers=model.target.split(best.multiplier),
+            slacks=model.target.split(best.slack),
+            stationarity=best.stationarity,
+            infeasibility=best.infeasibility,
+            tol=self.goal.tol,
+            feas_tol=self.goal.feas_tol,
+            nit=self.iterations,
+            nfev=counts.gradients * model.smooth.evaluations_per_gradient,
+            njev=counts.gradients,
+            nprox=counts.proxes,
+            time=self.elapsed,
+            history=self.record.history(),
+            direction=None if direction is None else model.layout.unflatten(direction),
+            start_values=[best.fun] if status == Status.CONVERGED else [],
+            distinct_values=int(status == Status.CONVERGED),
+            _step_sizes=step_sizes(self.state),
+        )
+
+
+def _some_subgradient(model: Model, at: Iterate) -> Vector:
+    """A member of ∂h(x), up to rounding, from a prox step too short to move x noticeably."""
+    step = 1e-9 * max(norm(at.point), 1.0) / (norm(at.gradient) or 1.0)
+    target = at.point - step * at.gradient
+    return (target - model.regularizer.prox(target, step)) / step

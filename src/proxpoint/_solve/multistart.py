@@ -1,0 +1,159 @@
+"""Several starts, in rounds whose points depend on the seed and never on the workers."""
+
+import dataclasses
+import math
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from proxpoint._linalg.arrays import Vector, norm
+from proxpoint._problem.flatten import flatten
+from proxpoint._problem.model import Model
+from proxpoint._problem.problem import Problem
+from proxpoint._solve.driver import run
+from proxpoint._solve.progress import ProgressLine
+from proxpoint._solve.result import Result, Snapshot, Status
+from proxpoint._solve.settings import Settings
+from proxpoint._solve.threads import one_blas_thread
+from proxpoint._terms.layout import Layout
+
+_ROUND = 32
+
+
+def run_many(
+    problem: Problem,
+    model: Model,
+    x0: Vector,
+    settings: Settings,
+    starts: int,
+    seed: int,
+    n_jobs: int | None,
+) -> Result:
+    """The best converged result; failing that, the first start's."""
+    search = _Search(problem, model, x0, settings)
+    display = ProgressLine() if settings.progress else None
+    try:
+        for result in search.results(starts, np.random.default_rng(seed), n_jobs):
+            search.add(result)
+            if display is not None and display.is_due(search.elapsed):
+                display.show(search.elapsed, starts=search.finished, objective=search.best.fun)
+            if settings.callback is not None:
+                facts = result.fun, search.totals["nit"], result.stationarity, result.infeasibility
+                settings.callback(Snapshot(model.layout.unflatten(search.flat(result)), *facts))
+            if result.status in (Status.INFEASIBLE, Status.UNBOUNDED, Status.STOPPED):
+                break
+    except (KeyboardInterrupt, StopIteration):
+        if not search.finished:
+            raise
+    finally:
+        if display is not None:
+            display.close()
+    return search.summary(starts)
+
+
+class _Search:
+    best: Result
+
+    def __init__(self, problem: Problem, model: Model, x0: Vector, settings: Settings) -> None:
+        self.problem, self.model, self.x0, self.settings = problem, model, x0, settings
+        self.began = time.time()
+        self.finished = 0
+        self.values: list[float] = []
+        self.errors: list[float] = []
+        self.totals = dict.fromkeys(("nit", "nfev", "njev", "nprox"), 0)
+
+    @property
+    def elapsed(self) -> float:
+        return time.time() - self.began
+
+    def flat(self, result: Result) -> Vector:
+        return self.model.layout.flatten(result.x, "x")
+
+    def results(
+        self, starts: int, random: np.random.Generator, n_jobs: int | None
+    ) -> Iterator[Result]:
+        from joblib import Parallel, delayed
+
+        max_time = self.settings.max_time
+        deadline = math.inf if max_time is None else self.began + max_time
+        quiet = dataclasses.replace(self.settings, callback=None, progress=False)
+        # The first start runs here, so that a malformed problem fails once and at once.
+        with one_blas_thread():
+            yield run(self.model, self.x0, quiet)
+        quiet = dataclasses.replace(quiet, warm_start=None)
+        for first in range(1, starts, _ROUND):
+            if time.time() >= deadline:
+                return
+            points = [self._draw(i, random) for i in range(first, min(first + _ROUND, starts))]
+            tasks = (
+                delayed(_run_one)(self.problem, self.model.layout, x, quiet, deadline)
+                for x in points
+            )
+            yield from filter(None, Parallel(n_jobs=n_jobs)(tasks))
+
+    def _draw(self, index: int, random: np.random.Generator) -> Vector:
+        """A random point; after the first round, every other one keeps part of the best so far."""
+        lower, upper = self.model.regularizer.box_hull
+        best = self.flat(self.best)
+        spread = (
+            max(norm(self.x0), norm(best)) / math.sqrt(best.size) or 1.0
+        ) * 3 ** random.uniform(-1, 1)
+        point = self.x0 + max(spread, 1.0) * random.standard_normal(best.size)
+        closed = np.flatnonzero(np.isfinite(upper - lower))
+        point[closed] = random.uniform(lower[closed], upper[closed])
+        if index > _ROUND and index % 2:
+            return np.where(random.random(best.size) < random.uniform(0.2, 0.7), point, best)
+        return point
+
+    def add(self, result: Result) -> None:
+        for name in self.totals:
+            self.totals[name] += getattr(result, name)
+        if result.success:
+            self.values.append(result.fun)
+            pulls = sum(norm(q) for q in result.multipliers)
+            self.errors.append(
+                result.tol * max(norm(self.flat(result)), 1.0) + pulls * result.infeasibility
+            )
+        is_lower = result.success and not (
+            self.finished and self.best.success and self.best.fun <= result.fun
+        )
+        if not self.finished or is_lower or result.status == Status.UNBOUNDED:
+            self.best = result
+        self.finished += 1
+
+    def summary(self, starts: int) -> Result:
+        order = np.argsort(self.values)
+        values, errors = np.array(self.values)[order], np.array(self.errors)[order]
+        # Two values count as one when the tolerances could explain the difference.
+        gaps = np.diff(values) > errors[1:] + errors[:-1] + 1e-9 * np.abs(values[1:])
+        distinct = int(gaps.sum()) + bool(self.values)
+        result = self.best
+        result.message += (
+            f" Of {starts} starts, {self.finished} ran and {len(self.values)} converged, "
+            f"to {distinct} distinct value{'' if distinct == 1 else 's'}."
+        )
+        result.start_values, result.distinct_values, result.time = (
+            self.values,
+            distinct,
+            self.elapsed,
+        )
+        for name, total in self.totals.items():
+            setattr(result, name, total)
+        return result
+
+
+def _run_one(
+    problem: Problem, layout: Layout, x0: Vector, settings: Settings, deadline: float
+) -> Result | None:
+    if (left := deadline - time.time()) <= 0:
+        return None
+    model = flatten(problem, layout)
+    # One thread each keeps the rounding the same everywhere, and never oversubscribes.
+    with one_blas_thread(), np.errstate(all="ignore"):
+        if not math.isfinite(model.smooth.evaluate(model.regularizer.project(x0))[0]):
+            return None
+        result = run(model, x0, dataclasses.replace(settings, max_time=left))
+    if result.status == Status.STOPPED:
+        raise KeyboardInterrupt
+    return result

@@ -1,0 +1,49 @@
+"""proxpoint as a custom method of `scipy.optimize.minimize`."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from proxpoint._solve.result import Snapshot, Status
+from proxpoint._solve.solve import minimize
+
+
+def scipy_method(
+    fun: Callable[..., Any],
+    x0: Any,
+    args: Any = (),
+    *,
+    jac: Any = None,
+    hess: Any = None,
+    hessp: Any = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    callback: Callable[..., Any] | None = None,
+    **options: Any,
+) -> Any:
+    """Pass this as `method=` to `scipy.optimize.minimize`.
+
+    `options` takes `regularizer`, the settings of `solve`, and SciPy's `maxiter`, `gtol` and
+    `disp`. Hessians are not used. The `OptimizeResult` holds every field of a `Result`, with
+    `status` as an integer that is 0 on success, and the `Result` itself as `result`.
+    """
+    from scipy.optimize import Bounds, OptimizeResult
+
+    for theirs, ours in (("maxiter", "max_iter"), ("gtol", "tol"), ("disp", "progress")):
+        if theirs in options:
+            options[ours] = options.pop(theirs)
+    if bounds is not None and not isinstance(bounds, Bounds):
+        bounds = [low for low, _ in bounds], [high for _, high in bounds]
+
+    def call_back(snapshot: Snapshot) -> None:
+        assert callback is not None
+        if set(inspect.signature(callback).parameters) == {"intermediate_result"}:
+            callback(intermediate_result=OptimizeResult(vars(snapshot)))
+        else:
+            callback(snapshot.x)
+
+    options.update(args=args, jac=jac, bounds=bounds, constraints=constraints)
+    result = minimize(fun, x0, callback=callback and call_back, **options)
+    fields = {name: value for name, value in vars(result).items() if not name.startswith("_")}
+    fields.update(status=list(Status).index(result.status), success=result.success, result=result)
+    return OptimizeResult(fields)

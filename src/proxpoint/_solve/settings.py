@@ -1,0 +1,40 @@
+"""The settings of one solve, validated."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from proxpoint._linalg.arrays import as_count, as_positive
+from proxpoint._methods.method import Method
+from proxpoint._solve.archive import FilePath
+from proxpoint._solve.result import Result, Snapshot
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: Method
+    tol: float | None
+    feas_tol: float | None
+    max_iter: float | None
+    max_time: float | None
+    callback: Callable[[Snapshot], Any] | None
+    progress: bool
+    warm_start: Result | None
+    checkpoint: FilePath | None
+
+    def __post_init__(self) -> None:
+        for name in ("tol", "feas_tol"):
+            if (value := getattr(self, name)) is not None:
+                as_positive(value, name)
+        if self.max_iter not in (None, math.inf):
+            as_count(self.max_iter, "max_iter", least=0)
+        if self.max_time not in (None, math.inf):
+            as_positive(self.max_time, "max_time", allow_zero=True)
+        if self.callback is not None and not callable(self.callback):
+            raise TypeError(f"callback must be a function, not {type(self.callback).__name__}.")
+        if self.warm_start is not None and not isinstance(self.warm_start, Result):
+            raise TypeError(
+                f"warm_start must be an earlier Result, not {type(self.warm_start).__name__}. "
+                "Pass a bare point as x0."
+            )

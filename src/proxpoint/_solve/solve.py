@@ -1,0 +1,103 @@
+"""The two ways in: `solve` for a Problem, and `minimize` for a function."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from proxpoint._linalg.arrays import as_count
+from proxpoint._methods.catalogue import as_method
+from proxpoint._methods.method import Method
+from proxpoint._problem.flatten import flatten, implied_layout
+from proxpoint._problem.problem import Problem
+from proxpoint._solve.archive import FilePath
+from proxpoint._solve.driver import run
+from proxpoint._solve.multistart import run_many
+from proxpoint._solve.result import Result, Snapshot
+from proxpoint._solve.settings import Settings
+from proxpoint._terms.callback import Jacobian, Smooth
+from proxpoint._terms.layout import Layout
+from proxpoint._terms.smooth import SmoothTerm
+
+
+def solve(
+    problem: Problem,
+    x0: Any = None,
+    *,
+    method: str | Method = "auto",
+    tol: float | None = None,
+    feas_tol: float | None = None,
+    max_iter: int | None = 1_000_000,
+    max_time: float | None = None,
+    callback: Callable[[Snapshot], Any] | None = None,
+    progress: bool = False,
+    warm_start: Result | None = None,
+    checkpoint: FilePath | None = None,
+    starts: int = 1,
+    seed: int | None = 0,
+    n_jobs: int | None = None,
+) -> Result:
+    """Find a stationary point of the problem, or a proof that it has no solution.
+
+    Args:
+        problem: What to solve.
+        x0: The start: an array, or a tuple or dict of arrays. It need not be feasible. Zero
+            when left out, if the problem knows its shape.
+        method: "auto", "r-aipp", "r-aipp-c", "r-aipp-v1", "r-aipp-v2", "aipp", "ag",
+            "nc-fista", "upfag", or a method object such as `RAIPP(step=1.0)`.
+        tol: Absolute bound on ‖v‖₂. Left out, it follows the problem's scale near the answer.
+        feas_tol: Absolute bound on ‖Ax − s‖₂; 1e-6 when left out.
+        max_iter: Limit on the iterations of each start, inner ones included.
+        max_time: Limit in seconds on the whole solve.
+        callback: Called after each iteration (with several starts, after each start) with a
+            snapshot that has `x`, `fun`, `nit`, `stationarity` and `infeasibility`. Raising
+            `StopIteration` stops the run.
+        progress: Show a live line on standard error.
+        warm_start: An earlier result, whose point, multipliers and step sizes replace `x0`.
+        checkpoint: A file to write about once a second, and to resume from if it exists.
+        starts: How many points to start from. The lowest converged value wins.
+        seed: Seeds the further starts.
+        n_jobs: Worker processes for the further starts, as in joblib; −1 for all cores.
+    """
+    if not isinstance(problem, Problem):
+        raise TypeError(
+            f"problem must be a Problem, not {type(problem).__name__}. For a function, use minimize."
+        )
+    limits = tol, feas_tol, max_iter, max_time
+    settings = Settings(as_method(method), *limits, callback, progress, warm_start, checkpoint)
+    starts = as_count(starts, "starts")
+    seed = 0 if seed is None else as_count(seed, "seed", least=0)
+    if n_jobs is not None and not (isinstance(n_jobs, int | np.integer) and n_jobs):
+        raise ValueError(f"n_jobs must be a whole number other than 0, but is {n_jobs!r}.")
+    if starts > 1 and checkpoint is not None:
+        raise ValueError("checkpoint follows one run, so it cannot be combined with starts > 1.")
+
+    if x0 is None and warm_start is not None:
+        x0 = warm_start.x
+    layout = implied_layout(problem) if x0 is None else Layout.of(x0, "x0")
+    model = flatten(problem, layout)
+    settings.method.check(model)
+    start = np.zeros(layout.size) if x0 is None else layout.flatten(x0, "x0")
+    if starts == 1:
+        return run(model, start, settings)
+    return run_many(problem, model, start, settings, starts, seed, n_jobs)
+
+
+def minimize(
+    fun: Callable[..., Any] | SmoothTerm,
+    x0: Any,
+    *,
+    args: Any = (),
+    jac: Jacobian = None,
+    regularizer: Any = None,
+    constraints: Any = (),
+    bounds: Any = None,
+    **settings: Any,
+) -> Result:
+    """Minimise `fun(x, *args) + regularizer(x)` subject to the constraints and bounds.
+
+    `fun`, `args` and `jac` are as in `Smooth`; `regularizer`, `constraints` and `bounds` as in
+    `Problem`; and the settings as in `solve`.
+    """
+    smooth = fun if isinstance(fun, SmoothTerm) else Smooth(fun, jac, args=args)
+    return solve(Problem(smooth, regularizer, constraints, bounds), x0, **settings)

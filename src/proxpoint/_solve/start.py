@@ -1,0 +1,45 @@
+"""Where a solve begins."""
+
+import math
+
+import numpy as np
+
+from proxpoint._linalg.arrays import Vector, as_real, norm
+from proxpoint._methods.method import State
+from proxpoint._problem.model import Model
+from proxpoint._problem.objective import Iterate, Objective
+from proxpoint._solve.result import Result, Status
+
+
+def first_iterate(model: Model, x0: Vector) -> Iterate:
+    """The start, moved into dom h, and off its boundary if f has no gradient there."""
+    objective, domain = Objective(model), model.regularizer
+    point = domain.project(x0)
+    iterate = objective.evaluate(point)
+    if iterate.loss < math.inf:
+        return iterate
+    random, size = np.random.default_rng(0), (norm(point) or 1.0) / math.sqrt(point.size)
+    around = (domain.project(point + size * random.standard_normal(point.size)) for _ in range(100))
+    inner = sum(around) / 100
+    for share in (1e-3, 1.0):
+        nudged = objective.evaluate(domain.project(point + share * (inner - point)))
+        if nudged.loss < math.inf:
+            return nudged
+    raise ValueError(
+        "f (fun) or its gradient is NaN or infinite at x0 and near it. "
+        "Start where f is defined, or keep x there with bounds."
+    )
+
+
+def warm_state(model: Model, earlier: Result) -> tuple[Vector, State]:
+    point = as_real(model.layout.flatten(earlier.x, "warm_start.x"), "warm_start.x")
+    if earlier.status in (Status.INFEASIBLE, Status.UNBOUNDED, Status.FAILED):
+        return point, State()
+    state = State(None, **earlier._step_sizes)
+    if model.rows and sum(np.size(q) for q in earlier.multipliers) == model.rows:
+        joined = np.concatenate([np.ravel(q) for q in earlier.multipliers])
+        state.multipliers = as_real(joined, "warm_start.multipliers")
+    else:
+        # The constraints have changed, and with them the meaning of the penalty.
+        state.penalty = None
+    return point, state

@@ -1,0 +1,24 @@
+"""BLAS threads, which cost a small problem more than they give."""
+
+from contextlib import AbstractContextManager, nullcontext
+from functools import cache
+from typing import Any
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    limit: AbstractContextManager[Any] = _controller().limit(limits=1, user_api="blas")
+    return limit
+
+
+def blas_threads(size: int, seconds_per_gradient: float) -> AbstractContextManager[Any]:
+    """Leave the threads alone if the variable is large or f is heavy, or if BLAS would use none."""
+    if 50 < size < 1_000_000 and seconds_per_gradient < 0.005:
+        return one_blas_thread()
+    return nullcontext()
+
+
+@cache
+def _controller() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()

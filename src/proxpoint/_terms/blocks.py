@@ -1,0 +1,133 @@
+"""Regularisers and sets on the blocks of one flat vector."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from proxpoint._linalg.arrays import Array, Shape, Vector
+from proxpoint._terms.box import WholeSpace
+from proxpoint._terms.chart import Chart
+from proxpoint._terms.layout import consecutive
+from proxpoint._terms.regularizer import ConvexSet, Regularizer
+from proxpoint._terms.smooth import SmoothTerm
+
+
+@dataclass(frozen=True)
+class Block:
+    term: Regularizer
+    entries: slice
+    shape: Shape
+
+    def of(self, vector: Vector) -> Array:
+        return vector[self.entries].reshape(self.shape)
+
+    @cached_property
+    def domain(self) -> ConvexSet:
+        return self.term.domain() or WholeSpace()
+
+
+def _joined(parts: Sequence[Array]) -> Vector:
+    if len(parts) == 1:
+        return parts[0].ravel()
+    return np.concatenate([part.ravel() for part in parts] or [np.empty(0)])
+
+
+class Blocks:
+    """A sum of terms, each on its own consecutive block of a flat vector."""
+
+    def __init__(self, terms: Sequence[Regularizer], shapes: Sequence[Shape]) -> None:
+        slices = consecutive([math.prod(shape) for shape in shapes])
+        self.blocks = [Block(*block) for block in zip(terms, slices, shapes, strict=True)]
+        self.decomposes = any(term.decomposes for term in terms)
+
+    def prox(self, x: Vector, step: float) -> Vector:
+        return _joined([block.term.prox(block.of(x), step) for block in self.blocks])
+
+    def project(self, x: Vector) -> Vector:
+        """The nearest point of the domain."""
+        return _joined([block.domain.project(block.of(x)) for block in self.blocks])
+
+    def value_inside(self, x: Vector) -> float:
+        return float(sum([block.term.value_inside(block.of(x)) for block in self.blocks]))
+
+    def domain(self) -> "Blocks":
+        return Blocks([b.domain for b in self.blocks], [b.shape for b in self.blocks])
+
+    def split(self, vector: Vector) -> list[Array]:
+        return [block.of(vector) for block in self.blocks]
+
+    @cached_property
+    def interval(self) -> tuple[Vector, Vector] | None:
+        """The bounds, if every term is a box."""
+        is_box = (b.term is b.domain and b.domain.interval(b.shape) for b in self.blocks)
+        return self.box_hull if all(is_box) else None
+
+    @cached_property
+    def box_hull(self) -> tuple[Vector, Vector]:
+        """The bounds of those blocks whose domain is a box; the others are left open."""
+        sides = [b.domain.interval(b.shape) or WholeSpace().interval(b.shape) for b in self.blocks]
+        return _joined([lower for lower, _ in sides]), _joined([upper for _, upper in sides])
+
+    def chart(self, x: Vector, gradient: Vector) -> Chart | None:
+        charts = []
+        for block in self.blocks:
+            if (chart := block.term.chart(block.of(x), block.of(gradient))) is None:
+                return None
+            charts.append(chart)
+        return ProductChart(self.blocks, charts)
+
+
+class ProductChart(Chart):
+    """One chart for each block, on the flat vector."""
+
+    def __init__(self, blocks: list[Block], charts: list[Chart]) -> None:
+        self.parts = list(
+            zip(blocks, charts, consecutive([c.start.size for c in charts]), strict=True)
+        )
+        self.start = _joined([chart.start for chart in charts])
+        self.is_exact = all(chart.is_exact for chart in charts)
+        if any(chart.bounds for chart in charts):
+            sides = [chart.bounds or WholeSpace().interval(chart.start.shape) for chart in charts]
+            self.bounds = _joined([low for low, _ in sides]), _joined([high for _, high in sides])
+
+    def point(self, coordinates: Vector) -> tuple[Array, float]:
+        points, total = [], 0.0
+        for _, chart, own in self.parts:
+            point, value = chart.point(coordinates[own])
+            points.append(point)
+            total += value
+        return _joined(points), total
+
+    def pull_back(self, coordinates: Vector, gradient: Array) -> Vector:
+        return _joined([c.pull_back(coordinates[own], b.of(gradient)) for b, c, own in self.parts])
+
+    def locate(self, x: Array, gradient: Array, near: Vector) -> Vector | None:
+        located = []
+        for block, chart, own in self.parts:
+            if (found := chart.locate(block.of(x), block.of(gradient), near[own])) is None:
+                return None
+            located.append(found)
+        return _joined(located)
+
+
+class OnBlock(SmoothTerm):
+    """A smooth term that reads one block of the variable."""
+
+    def __init__(self, term: SmoothTerm, entries: slice) -> None:
+        self.term, self.entries = term, entries
+
+    def evaluate(self, x: Vector) -> tuple[float, Vector]:
+        gradient = np.zeros_like(x)
+        value, gradient[self.entries] = self.term.evaluate(x[self.entries])
+        return value, gradient
+
+    @property
+    def lipschitz(self) -> float | None:
+        return self.term.lipschitz
+
+    @property
+    def weak_convexity(self) -> float | None:
+        return self.term.weak_convexity

@@ -1,0 +1,51 @@
+"""A regulariser together with bounds."""
+
+from typing import Any
+
+import numpy as np
+
+from proxpoint._linalg.arrays import Array, Indices, Shape
+from proxpoint._terms.box import Box
+from proxpoint._terms.regularizer import Regularizer
+
+
+def with_bounds(term: Regularizer, lower: Array, upper: Array) -> Regularizer | None:
+    """The convex `term` plus the bounds, or None if that sum has no exact prox."""
+    if np.all(lower == -np.inf) and np.all(upper == np.inf):
+        return term
+    combined = term.within(lower, upper)
+    if combined is None and term.entrywise:
+        return Clipped(term, Box(lower, upper))
+    return combined
+
+
+class Clipped(Regularizer):
+    """In one dimension, the prox of a convex function on an interval is the clipped prox."""
+
+    entrywise = True
+
+    def __init__(self, term: Regularizer, box: Box) -> None:
+        self.term, self.box = term, box
+        self.precision = term.precision
+
+    def value(self, x: Any) -> float:
+        return self.term.value(x) + self.box.value(x)
+
+    def value_inside(self, x: Array) -> float:
+        return self.term.value_inside(x)
+
+    def prox(self, x: Any, step: float) -> Array:
+        return self.box.project(self.term.prox(x, step))
+
+    def domain(self) -> Box:
+        return self.box
+
+    def entry_slopes(self, shape: Shape) -> Array | None:
+        lower, upper = self.box.interval(shape)
+        holds_zero = np.all(lower <= 0) and np.all(upper >= 0)
+        return self.term.entry_slopes(shape) if holds_zero else None
+
+    def restricted(self, shape: Shape, entries: Indices) -> Regularizer | None:
+        lower, upper = self.box.interval(shape)
+        term = self.term.restricted(shape, entries)
+        return None if term is None else Clipped(term, Box(lower[entries], upper[entries]))

@@ -1,0 +1,100 @@
+"""Sets of positive semidefinite matrices, defined by their eigenvalues."""
+
+import math
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from proxpoint._linalg.arrays import Array, Shape, Vector, all_finite, as_positive
+from proxpoint._linalg.eigen import shrunk_factor
+from proxpoint._terms.chart import Chart
+from proxpoint._terms.psd_charts import cone_chart, fantope_chart
+from proxpoint._terms.regularizer import ConvexSet
+
+
+class EigenvalueSet(ConvexSet):
+    """Symmetric matrices whose eigenvalues lie in a set. A vector of n² entries is read by rows."""
+
+    decomposes = True
+
+    @abstractmethod
+    def project_eigenvalues(self, descending: Vector) -> Vector: ...
+
+    def check(self, shape: Shape) -> None:
+        self.order(shape)
+
+    def order(self, shape: Shape) -> int:
+        order = math.isqrt(math.prod(shape))
+        if shape not in ((order, order), (order * order,), ()):
+            raise ValueError(f"{type(self).__name__} needs a square matrix, not shape {shape}.")
+        return order
+
+    def symmetric_part(self, x: Array) -> Array:
+        square = x.reshape(self.order(x.shape), -1)
+        symmetric = square + square.T
+        symmetric *= 0.5
+        return symmetric
+
+    def project(self, x: Any) -> Array:
+        x = np.asarray(x, dtype=np.float64)
+        if not all_finite(x):
+            return np.full_like(x, np.nan)
+        factor = shrunk_factor(self.symmetric_part(x), self.project_eigenvalues)
+        return np.reshape(factor @ factor.T, x.shape)
+
+
+class PSDCone(EigenvalueSet):
+    """The symmetric positive semidefinite matrices."""
+
+    def project_eigenvalues(self, descending: Vector) -> Vector:
+        return np.maximum(descending, 0.0)
+
+    def chart(self, x: Array, gradient: Array) -> Chart | None:
+        return cone_chart(x)
+
+
+class Fantope(EigenvalueSet):
+    """Symmetric matrices with eigenvalues in [0, 1] and trace `k`.
+
+    For a whole number k, this is the convex hull of the projectors of rank k.
+    """
+
+    def __init__(self, k: float) -> None:
+        self.k = as_positive(k, "k")
+
+    def order(self, shape: Shape) -> int:
+        order = super().order(shape)
+        if self.k > order:
+            raise ValueError(f"Fantope: k = {self.k:g} exceeds the matrix's order, {order}.")
+        return order
+
+    def project_eigenvalues(self, descending: Vector) -> Vector:
+        # The shift lies within 1 of this eigenvalue, so the rest can be clipped without loss.
+        pivot = descending[math.ceil(self.k) - 1]
+        values = np.clip(descending - pivot, -2.0, 2.0)
+        # The trace of clip(values − shift, 0, 1) is piecewise linear in the shift.
+        kinks = np.concatenate([values, values - 1])
+        order = np.argsort(-kinks, kind="stable")
+        kinks, slopes = kinks[order], np.cumsum(np.where(order < len(values), 1.0, -1.0))
+        traces = np.append(0.0, np.cumsum(-np.diff(kinks) * slopes[:-1]))
+        piece = int(np.searchsorted(traces, self.k * (1 - 1e-15))) - 1
+        if piece >= len(kinks) - 1 or slopes[piece] == 0:
+            return np.asarray(values > kinks[piece] - 1e-9, dtype=np.float64)
+        shift = kinks[piece] - (self.k - traces[piece]) / slopes[piece]
+        weights = np.clip(values - shift, 0.0, 1.0)
+        return np.where(weights > 1e-15, weights, 0.0)
+
+    def support(self, direction: Array) -> float:
+        descending = np.linalg.eigvalsh(self.symmetric_part(direction))[::-1]
+        return float(descending @ np.clip(self.k - np.arange(len(descending)), 0, 1))
+
+    def chart(self, x: Array, gradient: Array) -> Chart | None:
+        return fantope_chart(x, self.k)
+
+
+class Spectraplex(Fantope):
+    """The symmetric positive semidefinite matrices with trace 1."""
+
+    def __init__(self) -> None:
+        super().__init__(1)

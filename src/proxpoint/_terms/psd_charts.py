@@ -1,0 +1,121 @@
+"""Low-rank charts for sets of semidefinite matrices, after Burer and Monteiro (2003)."""
+
+import math
+
+import numpy as np
+
+from proxpoint._linalg.arrays import Array, Shape, Vector, norm
+from proxpoint._linalg.eigen import low_rank_eigenpairs
+from proxpoint._terms.chart import Chart
+
+
+def cone_chart(x: Array) -> Chart | None:
+    factor = _factor_of(x)
+    return FactorChart(factor, x.shape, None) if factor.size else None
+
+
+def fantope_chart(x: Array, trace: float) -> Chart:
+    factor = _factor_of(x)
+    if trace <= 1:
+        return FactorChart(factor, x.shape, trace)
+    return FantopeChart(factor, x.shape, trace)
+
+
+def _factor_of(x: Array) -> Array:
+    """Y with YYᵀ = x, whose columns are orthogonal and in descending order of length."""
+    values, vectors = low_rank_eigenpairs(x.reshape(math.isqrt(x.size), -1))
+    return np.asarray(vectors * np.sqrt(values))
+
+
+def _symmetric_product(gradient: Array, factor: Array) -> Array:
+    square = gradient.reshape(len(factor), -1)
+    return square @ factor + square.T @ factor
+
+
+def _rotated_towards(factor: Array, target: Array) -> Array:
+    """The factor of the same matrix that is nearest to `target` (orthogonal Procrustes)."""
+    left, _, right = np.linalg.svd(factor.T @ target, full_matrices=False)
+    return np.asarray(factor @ (left @ right))
+
+
+class FactorChart(Chart):
+    """X = YYᵀ, rescaled to the given trace if there is one."""
+
+    def __init__(self, factor: Array, shape: Shape, trace: float | None) -> None:
+        self.shape, self.trace = shape, trace
+        self.order, self.rank = factor.shape
+        self.start = factor.ravel()
+
+    def point(self, coordinates: Vector) -> tuple[Array, float]:
+        factor = coordinates.reshape(self.order, self.rank)
+        if self.trace is not None:
+            factor = factor * (math.sqrt(self.trace) / np.linalg.norm(coordinates))
+        # The copy selects the general product, which beats the symmetric one on thin factors.
+        return (factor @ factor.T.copy()).reshape(self.shape), 0.0
+
+    def pull_back(self, coordinates: Vector, gradient: Array) -> Vector:
+        pulled = _symmetric_product(gradient, coordinates.reshape(self.order, self.rank)).ravel()
+        if self.trace is None:
+            return pulled
+        square = coordinates.dot(coordinates)
+        tangent = pulled - (pulled.dot(coordinates) / square) * coordinates
+        return np.asarray(tangent * (self.trace / square))
+
+    def locate(self, x: Array, gradient: Array, near: Vector) -> Vector | None:
+        factor = _factor_of(x)
+        if factor.shape[1] != self.rank:
+            return None
+        located = _rotated_towards(factor, near.reshape(factor.shape)).ravel()
+        return located if self.trace is None else located * (norm(near) / norm(located))
+
+
+class FantopeChart(Chart):
+    """X = P + r·ZZᵀ/‖Z‖², where P projects on the span of U, and Z = (I − P)W.
+
+    U holds the eigenvectors of eigenvalue 1, and W shares out the remaining trace r.
+    """
+
+    def __init__(self, factor: Array, shape: Shape, trace: float) -> None:
+        self.shape = shape
+        self.order, self.rank = factor.shape
+        self.ones = _count_ones(factor)
+        self.remainder = max(trace - self.ones, 0.0)
+        self.start = factor.ravel()
+
+    def _parts(self, coordinates: Vector) -> tuple[Array, Array, Array, Array]:
+        """An orthonormal basis Q and a triangle R with QR = U, then W and Z."""
+        spanning, free = np.hsplit(coordinates.reshape(self.order, self.rank), [self.ones])
+        basis, triangle = np.linalg.qr(spanning)
+        return basis, triangle, free, free - basis @ (basis.T @ free)
+
+    def point(self, coordinates: Vector) -> tuple[Array, float]:
+        basis, _, _, rest = self._parts(coordinates)
+        is_inside = True
+        if rest.size:
+            rest *= math.sqrt(self.remainder) / np.linalg.norm(rest)
+            is_inside = self.remainder <= 1 or np.linalg.eigvalsh(rest.T @ rest)[-1] <= 1
+        factor = np.hstack([basis, rest])
+        return (factor @ factor.T.copy()).reshape(self.shape), 0.0 if is_inside else math.inf
+
+    def pull_back(self, coordinates: Vector, gradient: Array) -> Vector:
+        basis, triangle, free, rest = self._parts(coordinates)
+        product = _symmetric_product(gradient, np.hstack([basis, rest]))
+        by_basis, by_rest = np.hsplit(product, [self.ones])
+        if rest.size:
+            square = np.vdot(rest, rest)
+            by_rest = (by_rest - np.vdot(by_rest, rest) / square * rest) * (self.remainder / square)
+            # Turning the basis moves Z = W − QQᵀW as well.
+            by_basis = by_basis - by_rest @ (free.T @ basis) - free @ (by_rest.T @ basis)
+        pulled = np.hstack([np.linalg.solve(triangle, by_basis.T).T, by_rest])
+        return np.ravel(pulled - basis @ (basis.T @ pulled))
+
+    def locate(self, x: Array, gradient: Array, near: Vector) -> Vector | None:
+        factor = _factor_of(x)
+        if factor.shape[1] != self.rank or _count_ones(factor) != self.ones:
+            return None
+        pairs = (np.hsplit(y, [self.ones]) for y in (factor, near.reshape(factor.shape)))
+        return np.hstack([_rotated_towards(*pair) for pair in zip(*pairs, strict=True)]).ravel()
+
+
+def _count_ones(factor: Array) -> int:
+    return int(np.count_nonzero((factor**2).sum(axis=0) > 1 - 1e-10))
