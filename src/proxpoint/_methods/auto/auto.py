@@ -155,7 +155,7 @@ class _Run:
     def _below_saddle(self, objective: Objective, iterate: Iterate) -> Steps[Iterate | None]:
         if not (self.escapes and self.goal.is_met(iterate) and may_be_saddle(self.start, iterate)):
             return None
-        lower = yield from escape(objective, iterate, self.state)
+        lower = yield from escape(objective, self.start, iterate, self.state)
         self.escapes = self.escapes - 1 if lower else 0
         return lower
 
@@ -182,7 +182,7 @@ class _Run:
                 at = objective.adopt(iterate)
                 at.stationarity, at.subgradient = iterate.stationarity, iterate.subgradient
                 if may_be_saddle(self.start, iterate) and (
-                    lower := (yield from escape(objective, at, State()))
+                    lower := (yield from escape(objective, self.start, at, State()))
                 ):
                     self.current, self.escapes = lower, self.escapes - 1
                     return (yield from self._newton())

@@ -12,7 +12,7 @@ from proxpoint._problem.objective import Iterate, Objective
 
 def may_be_saddle(start: Iterate, end: Iterate) -> bool:
     """Descent avoids saddles from almost every start, but zeros and equal entries are special."""
-    if norm(end.point - start.point) <= 1e-9 * norm(start.point):
+    if min(norm(end.point - start.point), norm(end.point)) <= 1e-9 * norm(start.point):
         return True
     if end.point.size > 2000:
         return False
@@ -25,20 +25,22 @@ def may_be_saddle(start: Iterate, end: Iterate) -> bool:
     return bool(np.any(np.diff(sizes) <= 1e-14 * sizes[1:]))
 
 
-def escape(objective: Objective, at: Iterate, state: State) -> Steps[Iterate | None]:
+def escape(
+    objective: Objective, start: Iterate, at: Iterate, state: State
+) -> Steps[Iterate | None]:
     """A clearly lower point, found by a few steps from a nudged one; or None."""
     model = objective.model
     noise = np.random.default_rng(0).standard_normal(at.point.size)
-    noise *= 1e-3 * (norm(at.point) or 1.0) / norm(noise)
+    noise *= 1e-3 * (max(norm(at.point), min(norm(start.point), 1.0)) or 1.0) / norm(noise)
     # A bound may block one of the two opposite nudges.
     nudged = (model.regularizer.project(at.point + sign * noise) for sign in (1, -1))
-    start = objective.evaluate(max(nudged, key=lambda point: norm(point - at.point)))
-    if start.loss == np.inf:
+    near = objective.evaluate(max(nudged, key=lambda point: norm(point - at.point)))
+    if near.loss == np.inf:
         return None
     floor = at.merit - 10 * objective.rounding(at) - 2 * at.stationarity * norm(noise)
     descent = Descent(default_phases(model), State(step=state.step))
-    for iterate in itertools.islice(descent.run(objective, start, at.stationarity), 12):
-        if iterate is not None and iterate.merit < floor - 1e-6 * abs(start.merit - at.merit):
+    for iterate in itertools.islice(descent.run(objective, near, at.stationarity), 12):
+        if iterate is not None and iterate.merit < floor - 1e-6 * abs(near.merit - at.merit):
             return iterate
         yield None
     return None
