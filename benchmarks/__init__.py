@@ -1,0 +1,1 @@
+"""Side-by-side measurements against other solvers. Run them with `python -m benchmarks`."""

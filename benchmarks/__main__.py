@@ -1,0 +1,106 @@
+"""The command line: `python -m benchmarks [NAMES...]`."""
+
+import argparse
+import importlib
+import os
+import sys
+import time
+import traceback
+from pathlib import Path
+
+from benchmarks import report
+from benchmarks.harness import Options, Skip
+
+# Each name's module and function. They are imported late, once the threads have been limited.
+BENCHMARKS = {
+    "qm": "paper:qm",
+    "lcqm": "paper:lcqm",
+    "svm": "paper:svm",
+    "spca": "paper:sparse_pca",
+    "bmc": "paper:bounded_completion",
+    "mcp": "regression:run",
+    "qp": "convex_qp:run",
+    "boxqp": "box_qp:run",
+    "small": "overhead:small_problems",
+    "import": "overhead:import_time",
+    "memory": "scaling:memory",
+    "scaling": "scaling:growth",
+    "completion": "completion:run",
+    "pca": "pca:run",
+    "classification": "classification:run",
+    "cluster": "cluster:run",
+}
+
+_ROOT = Path(__file__).resolve().parent.parent
+_THREAD_VARIABLES = [
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "NUMBA_NUM_THREADS",
+]
+
+
+def main() -> int:
+    given = _arguments()
+    # The environment reaches libraries that load later, and child processes too.
+    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+    clock = time.process_time if given.cpu_time else time.perf_counter
+    repeats = given.repeats or (1 if given.quick else Options.repeats)
+    options = Options(given.data, repeats, given.quick, given.seed, clock)
+    folder = given.output or _ROOT / "results" / ("quick" if given.quick else "")
+    folder.mkdir(parents=True, exist_ok=True)
+
+    names = [] if given.report else given.names or BENCHMARKS
+    records = []
+    for name in names:
+        record = _measure(name, options)
+        report.show(record)
+        record.save(folder)
+        records.append(record)
+    report.summarise(report.load(folder, BENCHMARKS), folder)
+    return int(any(record.failed for record in records))
+
+
+def _measure(name: str, options: Options) -> report.Record:
+    module, function = BENCHMARKS[name].split(":")
+    record = report.Record(name, report.conditions(options))
+    print(f"Running {name} ...", file=sys.stderr, flush=True)
+    start = time.perf_counter()
+    try:
+        record.report = getattr(importlib.import_module(f"benchmarks.{module}"), function)(options)
+    except Skip as reason:
+        record.skipped = str(reason)
+    except Exception as error:  # One broken benchmark must not cost the others' results.
+        traceback.print_exc()
+        record.failed = f"{type(error).__name__}: {error}"
+    record.seconds = time.perf_counter() - start
+    return record
+
+
+def _arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="python -m benchmarks", description="Time proxpoint side by side with its peers."
+    )
+    add = parser.add_argument
+    add("names", nargs="*", metavar="NAME", help=f"all when left out: {', '.join(BENCHMARKS)}")
+    add("--repeats", type=int, metavar="N", help="timed runs of each solver (5; slow ones fewer)")
+    add("--quick", action="store_true", help="small problems, to see that everything runs")
+    add("--seed", type=int, default=0, help="seeds the synthetic problems")
+    add("--data", type=Path, default=_ROOT.parent / "shared" / "data", metavar="DIR",
+        help="the folder of public data sets")  # fmt: skip
+    add("--output", type=Path, metavar="DIR", help="where results are written (results/)")
+    add("--cpu-time", action="store_true", help="use this process's CPU time, on a busy machine")
+    add("--report", action="store_true", help="only rewrite the report from the saved results")
+    given = parser.parse_args()
+    if unknown := [name for name in given.names if name not in BENCHMARKS]:
+        parser.error(f"no benchmark is called {unknown[0]!r}; choose from {', '.join(BENCHMARKS)}.")
+    if given.repeats is not None and given.repeats < 1:
+        parser.error("--repeats must be at least 1.")
+    if given.seed < 0:
+        parser.error("--seed must not be negative.")
+    return given
+
+
+if __name__ == "__main__":
+    sys.exit(main())
