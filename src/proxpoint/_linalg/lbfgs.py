@@ -21,11 +21,11 @@ class InverseHessian:
     def clear(self) -> None:
         self.count = 0
 
-    def update(self, move: Vector, change: Vector) -> None:
+    def update(self, move: Vector, change: Vector) -> bool:
         """Learn that the Hessian maps `move` to `change`, unless that is not positive curvature."""
         bend, square = float(move.dot(change)), float(change.dot(change))
         if not (bend > 0 and bend * bend > 1e-24 * square * move.dot(move) and square > 0):
-            return
+            return False
         slot = self.count % self.capacity
         self.count += 1
         used = min(self.count, self.capacity)
@@ -39,6 +39,7 @@ class InverseHessian:
         inverse[slot, slot] = 1 / bend
         self._diagonal[slot] = bend
         self.scale = bend / square
+        return True
 
     def times(self, vector: Vector) -> Vector:
         product = self.scale * vector

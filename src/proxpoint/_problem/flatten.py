@@ -73,6 +73,8 @@ def _blaming(name: str) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
+        if str(error).startswith(name):
+            raise
         raise ValueError(f"{name}: {error}") from None
 
 

@@ -52,18 +52,22 @@ class Goal:
     def rescale(self, iterate: Iterate) -> None:
         """Measure the default tolerance afresh at a certified iterate."""
         if self.is_automatic and iterate.stationarity > 0:
-            self.tol = max(self.accuracy * self._scales(iterate)[0], self._floor)
+            self.tol = max(self.accuracy * self._scales(iterate, iterate.residual)[0], self._floor)
+            if self.model.rows and self.tol < iterate.stationarity:
+                # Multipliers spread the rounding of the stiffest direction into flat ones.
+                anywhere = np.random.default_rng(0).standard_normal(iterate.point.size)
+                self.tol = max(self.tol, 1e-13 * self._scales(iterate, anywhere)[1])
 
     def settle(self, iterate: Iterate) -> None:
         """Relax the default tolerances to what rounding allows, once progress has ended."""
         self._magnifiers = None
         if self.is_automatic and iterate.stationarity > self.tol:
-            loosest = _LEAST_ACCURACY * self._scales(iterate)[1]
+            loosest = _LEAST_ACCURACY * self._scales(iterate, iterate.residual)[1]
             self.tol = max(self.tol, min(2 * iterate.stationarity, loosest))
 
-    def _scales(self, at: Iterate) -> tuple[float, float]:
+    def _scales(self, at: Iterate, residual: Vector) -> tuple[float, float]:
         """The gradient's scale with the softest, and the stiffest, curvature along the residual."""
-        size, residual = norm(at.point), at.residual
+        size = norm(at.point)
         size = max(size, 1e-2 * min(1.0, max(size, self._start_size) or 1.0))
         # Entries that a bound holds have no residual, however steep f is there.
         slope = max(norm(at.loss_gradient[residual != 0]), abs(at.regularization) / size)
@@ -76,7 +80,7 @@ class Goal:
         A stiff direction can hide a soft one in the residual; the second step uncovers it.
         """
         objective, is_free = Objective(self.model), residual != 0
-        remainder = direction = residual / at.stationarity
+        remainder = direction = residual / norm(residual)
         distance, stiffest = np.zeros_like(residual), 0.0
         for _ in range(3):
             width = 1e-4 * size / norm(direction)

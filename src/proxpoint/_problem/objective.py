@@ -117,6 +117,13 @@ class Objective:
         subgradient /= step
         return iterate.certify(subgradient)
 
+    def certify_in_place(self, at: Iterate) -> bool:
+        """Give `at` its smallest residual, if h can tell that without a prox step."""
+        subgradient = self.model.regularizer.nearest_subgradient(at.point, at.gradient)
+        if subgradient is not None:
+            at.certify(subgradient)
+        return subgradient is not None
+
     def rounding(self, at: Iterate, curvature: float = 0.0) -> float:
         """How far rounding may move φ near `at`, relative to the size of its terms."""
         size = norm(at.point)

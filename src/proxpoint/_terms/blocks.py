@@ -71,6 +71,16 @@ class Blocks:
         sides = [b.domain.interval(b.shape) or WholeSpace().interval(b.shape) for b in self.blocks]
         return _joined([lower for lower, _ in sides]), _joined([upper for _, upper in sides])
 
+    def nearest_subgradient(self, x: Vector, gradient: Vector) -> Vector | None:
+        if self.decomposes:
+            return None
+        parts = []
+        for block in self.blocks:
+            if (part := block.term.nearest_subgradient(block.of(x), block.of(gradient))) is None:
+                return None
+            parts.append(part)
+        return _joined(parts)
+
     def chart(self, x: Vector, gradient: Vector) -> Chart | None:
         charts = []
         for block in self.blocks:
@@ -88,7 +98,7 @@ class ProductChart(Chart):
             zip(blocks, charts, consecutive([c.start.size for c in charts]), strict=True)
         )
         self.start = _joined([chart.start for chart in charts])
-        self.is_exact = all(chart.is_exact for chart in charts)
+        self.is_identity = all(chart.is_identity for chart in charts)
         if any(chart.bounds for chart in charts):
             sides = [chart.bounds or WholeSpace().interval(chart.start.shape) for chart in charts]
             self.bounds = _joined([low for low, _ in sides]), _joined([high for _, high in sides])

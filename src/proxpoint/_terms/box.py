@@ -1,5 +1,6 @@
 """Boxes: bounds on each entry."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -58,6 +59,10 @@ class Box(ConvexSet):
     def chart(self, x: Array, gradient: Array) -> Chart:
         return BoxChart(x, self.interval(x.shape))
 
+    def nearest_subgradient(self, x: Array, gradient: Array) -> Array:
+        lower, upper = self._fitted(x.shape)
+        return np.where(x == np.where(gradient > 0, lower, upper), -gradient, 0.0)
+
     def _fitted(self, shape: Shape) -> tuple[Array, Array]:
         return fit_to(self.lower, shape, "lower"), fit_to(self.upper, shape, "upper")
 
@@ -96,6 +101,15 @@ class WholeSpace(Box):
     def chart(self, x: Array, gradient: Array) -> Chart:
         return BoxChart(x, None)
 
+    def nearest_subgradient(self, x: Array, gradient: Array) -> Array:
+        return np.zeros(x.shape)
+
+    def interval(self, shape: Shape) -> tuple[Array, Array]:
+        size = math.prod(shape)
+        if size <= 1000:  # Quicker than broadcasting, which a large variable needs to save memory.
+            return np.full(size, -np.inf), np.full(size, np.inf)
+        return np.broadcast_to(self.lower, size), np.broadcast_to(self.upper, size)
+
 
 class IdentityChart(Chart):
     """The entries themselves, where h is zero."""
@@ -118,7 +132,7 @@ class IdentityChart(Chart):
 class BoxChart(IdentityChart):
     """The entries of a whole box."""
 
-    is_exact = True
+    is_identity = True
 
 
 def _side(values: Any, open_end: float, name: str) -> Array:

@@ -18,8 +18,8 @@ class Chart(ABC):
     bounds: tuple[Vector, Vector] | None = None
     """The box that holds the coordinates, if any."""
 
-    is_exact = False
-    """Whether x(y) = y and h is the box's indicator, so that no prox step is needed to certify."""
+    is_identity = False
+    """Whether x(y) = y and h is zero on the box, so that the gradient in y is the residual."""
 
     @abstractmethod
     def point(self, coordinates: Vector) -> tuple[Array, float]:
@@ -34,4 +34,8 @@ class Chart(ABC):
 
         Staying in one chart keeps what L-BFGS has learnt about the curvature.
         """
+        return None
+
+    def within(self, lower: Vector, upper: Vector) -> "Chart | None":
+        """This chart held to flat bounds on x, if its coordinates are entries of x."""
         return None

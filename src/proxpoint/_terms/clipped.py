@@ -6,6 +6,7 @@ import numpy as np
 
 from proxpoint._linalg.arrays import Array, Indices, Shape
 from proxpoint._terms.box import Box
+from proxpoint._terms.chart import Chart
 from proxpoint._terms.regularizer import Regularizer
 
 
@@ -40,12 +41,16 @@ class Clipped(Regularizer):
     def domain(self) -> Box:
         return self.box
 
-    def entry_slopes(self, shape: Shape) -> Array | None:
-        lower, upper = self.box.interval(shape)
-        holds_zero = np.all(lower <= 0) and np.all(upper >= 0)
-        return self.term.entry_slopes(shape) if holds_zero else None
+    def nearest_subgradient(self, x: Array, gradient: Array) -> Array | None:
+        if (own := self.term.nearest_subgradient(x, gradient)) is None:
+            return None
+        return own + self.box.nearest_subgradient(x, gradient + own)
+
+    def chart(self, x: Array, gradient: Array) -> Chart | None:
+        chart = self.term.chart(x, gradient)
+        return chart and chart.within(*self.box.interval(x.shape))
 
     def restricted(self, shape: Shape, entries: Indices) -> Regularizer | None:
         lower, upper = self.box.interval(shape)
         term = self.term.restricted(shape, entries)
-        return None if term is None else Clipped(term, Box(lower[entries], upper[entries]))
+        return term and Clipped(term, Box(lower[entries], upper[entries]))

@@ -37,6 +37,9 @@ class L1(Regularizer):
     def entry_slopes(self, shape: Shape) -> Array:
         return fit_to(self.weight, shape, "weight").flatten()
 
+    def nearest_subgradient(self, x: Array, gradient: Array) -> Array:
+        return _l1_subgradient(x, gradient, fitted(self.weight, x.shape))
+
     def restricted(self, shape: Shape, entries: Indices) -> "L1":
         return L1(selected(self.weight, shape, entries))
 
@@ -75,6 +78,10 @@ class ElasticNet(Regularizer):
 
     def entry_slopes(self, shape: Shape) -> Array:
         return fit_to(self.l1, shape, "l1").flatten()
+
+    def nearest_subgradient(self, x: Array, gradient: Array) -> Array:
+        l1, l2 = self._fitted(x.shape)
+        return _l1_subgradient(x, gradient, l1) + l2 * x
 
     def restricted(self, shape: Shape, entries: Indices) -> "ElasticNet":
         return ElasticNet(selected(self.l1, shape, entries), selected(self.l2, shape, entries))
@@ -119,10 +126,20 @@ class OrthantChart(Chart):
         is_covered = (signs == 0) | (signs == self.signs) | self.is_free
         return x.ravel()[self.entries] if is_covered.all() else None
 
+    def within(self, lower: Vector, upper: Vector) -> Chart:
+        low, high = self.bounds
+        self.bounds = np.maximum(low, lower[self.entries]), np.minimum(high, upper[self.entries])
+        return self
+
 
 def soft_threshold(x: Array, threshold: Array | float) -> Array:
     """Each entry moved towards zero by `threshold`, and no further than zero."""
     return np.asarray(x - np.minimum(np.maximum(x, -threshold), threshold))
+
+
+def _l1_subgradient(x: Array, gradient: Array, weight: Array) -> Array:
+    at_zero = np.minimum(np.maximum(-gradient, -weight), weight)
+    return np.where(x == 0, at_zero, np.copysign(weight, x))
 
 
 def _wanted_signs(x: Vector, gradient: Vector, weights: Vector) -> Vector:

@@ -60,12 +60,12 @@ class Regularizer(ABC):
         """A chart around `x` in the domain, where the smooth part has this gradient."""
         return None
 
-    def entry_slopes(self, shape: Shape) -> Array | None:
-        """For ℓ₁ and its kin: the flat w such that an entry stays at zero while |∂f/∂xᵢ| ≤ wᵢ."""
+    def nearest_subgradient(self, x: Array, gradient: Array) -> Array | None:
+        """The u ∈ ∂h(x) that makes ‖gradient + u‖ least, which certifies x without a prox step."""
         return None
 
     def restricted(self, shape: Shape, entries: Indices) -> "Regularizer | None":
-        """The function of the flat `entries` alone, with every other entry at zero."""
+        """For ℓ₁ and its kin: the function of the flat `entries`, with the others at zero."""
         return None
 
 

@@ -40,7 +40,7 @@ class ChartPhase:
             return None
         assert self._chart is not None
         target = tolerance
-        if not self._chart.is_exact:
+        if not self._chart.is_identity:
             # The face may be the wrong one, so ask a prox step before polishing it for long.
             reduction = max(0.5 * tolerance / start.stationarity, 1e-2)
             target = reduction * norm(here.free_gradient)
@@ -57,7 +57,7 @@ class ChartPhase:
             self._inverse.update(there.coordinates - here.coordinates, change)
             here = there
         self._coordinates = here.coordinates
-        if self._chart.is_exact and self._inverse.count:
+        if here.iterate.subgradient is not None and self._inverse.count:
             state.step = self._inverse.scale
         return here.iterate
 
@@ -74,11 +74,13 @@ class ChartPhase:
             self._inverse.scale = current_step(start, state)
         assert self._chart is not None
         point, regularization = self._chart.point(coordinates)
-        is_same = self._chart.is_exact or norm(point - start.point) <= 1e-13 * norm(point)
+        is_same = self._chart.is_identity or norm(point - start.point) <= 1e-13 * norm(point)
         iterate = start if is_same else objective.evaluate(point, regularization)
-        return self._position(coordinates, iterate)
+        return self._position(objective, coordinates, iterate)
 
-    def _position(self, coordinates: Vector, iterate: Iterate) -> _Position | None:
+    def _position(
+        self, objective: Objective, coordinates: Vector, iterate: Iterate
+    ) -> _Position | None:
         assert self._chart is not None
         if iterate.loss == math.inf:
             return None
@@ -88,8 +90,10 @@ class ChartPhase:
             lower, upper = self._chart.bounds
             is_free = coordinates != np.where(gradient > 0, lower, upper)
             free_gradient = gradient * is_free
-        if self._chart.is_exact:
+        if self._chart.is_identity:
             iterate.certify(free_gradient - gradient)
+        elif iterate.subgradient is None:
+            objective.certify_in_place(iterate)
         return _Position(coordinates, iterate, gradient, free_gradient, is_free)
 
     def _search(self, objective: Objective, here: _Position, state: State) -> _Position | None:
@@ -123,7 +127,7 @@ class ChartPhase:
             there, change = None, math.inf
             if slope < 0:
                 there = self._position(
-                    coordinates, objective.evaluate(*self._chart.point(coordinates))
+                    objective, coordinates, objective.evaluate(*self._chart.point(coordinates))
                 )
             elif not move.any():
                 break

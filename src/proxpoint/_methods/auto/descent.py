@@ -12,6 +12,8 @@ from proxpoint._methods.auto.chart_phase import ChartPhase
 from proxpoint._methods.auto.momentum_phase import MomentumPhase
 from proxpoint._methods.auto.phase import Phase
 from proxpoint._methods.auto.residual_phase import ResidualPhase
+from proxpoint._methods.auto.schedule import Schedule
+from proxpoint._methods.auto.working_set_phase import WorkingSetPhase
 from proxpoint._methods.method import State, Steps
 from proxpoint._methods.prox_gradient import adaptive_step, current_step
 from proxpoint._methods.prox_step import relaxed_prox_step
@@ -28,7 +30,18 @@ _LEAST_PROX_STEP = 10.0
 def default_phases(model: Model) -> list[Phase]:
     """In order of preference. Where a prox is dear, momentum's one per gradient wins."""
     if model.regularizer.decomposes:
-        return [ChartPhase(), MomentumPhase()]
+        return [ChartPhase(), MomentumPhase(), ResidualPhase()]
+    if model.regularizer.interval is not None:
+        return _general_phases()
+    inner_state = State()
+
+    def minimize(objective: Objective, start: Iterate, tolerance: float) -> Steps[Iterate]:
+        return Descent(_general_phases(), inner_state).run(objective, start, tolerance)
+
+    return [WorkingSetPhase(minimize), *_general_phases()]
+
+
+def _general_phases() -> list[Phase]:
     return [ChartPhase(), ResidualPhase(), MomentumPhase()]
 
 
@@ -36,58 +49,53 @@ class Descent:
     """Minimises one objective after another, keeping what its phases have learnt."""
 
     def __init__(self, phases: Sequence[Phase], state: State) -> None:
-        self.phases, self.state = phases, state
+        self.state = state
+        self._schedule = Schedule(phases)
         self._prox_multiple = _LEAST_PROX_STEP
-        self._rejections = [0] * len(phases)
-        self._rests = [0] * len(phases)
 
     def run(self, objective: Objective, start: Iterate, tolerance: float) -> Steps[Iterate]:
-        """Return a certified iterate within the tolerance, or the best that rounding allows."""
+        """Return a certified iterate within the tolerance, or the best that rounding allows.
+
+        Yields at least once.
+        """
         current = start
-        if start.subgradient is None or start.stationarity > tolerance:
-            current = self._certified_start(objective, start)
-        if current is not start:
+        if not objective.certify_in_place(start) and start.stationarity > tolerance:
+            current = adaptive_step(objective, start, self.state)
+        if current is not start or current.stationarity <= tolerance:
             yield current
-        best, idle = current, 0
+        best, idle, precision = current, 0, objective.model.precision
         while best.stationarity > tolerance:
             previous = current
             current = yield from self._step(objective, current, tolerance)
             rounding = objective.rounding(current, 1 / current_step(current, self.state))
             has_fallen = current.merit < min(previous.merit, best.merit) - rounding
-            idle = 0 if has_fallen or current.stationarity < 0.9 * best.stationarity else idle + 1
+            if has_fallen or current.stationarity < 0.9 * best.stationarity:
+                idle, precision = 0, objective.model.precision
+            else:
+                idle += 1
             if has_fallen or current.stationarity < best.stationarity:
                 best = current
             if idle >= 3 and not objective.distrust_values():
+                # Assuming noisier values did not help, so take that back.
+                objective.model.precision = precision
                 break
         return best
 
-    def _certified_start(self, objective: Objective, start: Iterate) -> Iterate:
-        if (interval := objective.model.regularizer.interval) is None:
-            return adaptive_step(objective, start, self.state)
-        lower, upper = interval
-        is_held = ((start.gradient > 0) & (start.point == lower)) | (
-            (start.gradient < 0) & (start.point == upper)
-        )
-        return objective.adopt(start).certify(-start.gradient * is_held)
-
     def _step(self, objective: Objective, center: Iterate, tolerance: float) -> Steps[Iterate]:
-        best = center
-        for i, phase in enumerate(self.phases):
-            if self._rests[i]:
-                self._rests[i] -= 1
-                continue
+        best, counts = center, objective.model.counts
+        for phase in self._schedule.next_round():
+            before = counts.gradients
             end = yield from phase.run(objective, best, self.state, tolerance)
-            if end is None:
+            if end is None or end.loss == math.inf:
                 continue
-            if end.subgradient is None:
+            if end.subgradient is None and not objective.certify_in_place(end):
                 end = adaptive_step(objective, end, self.state)
             yield end
             if self._is_descent_step(objective, center, end, tolerance):
-                self._rejections[i], self._prox_multiple = 0, _LEAST_PROX_STEP
+                self._prox_multiple = _LEAST_PROX_STEP
+                self._schedule.accept(phase, best, end, counts.gradients - before)
                 return end
-            # A phase that keeps failing sits out more and more rounds.
-            self._rests[i] = 2 ** self._rejections[i] - 1
-            self._rejections[i] = min(self._rejections[i] + 1, 5)
+            self._schedule.reject(phase)
             if end.subgradient is not None and end.merit < best.merit:
                 best = end
         return (yield from self._safeguard(objective, best))
@@ -95,7 +103,7 @@ class Descent:
     def _is_descent_step(
         self, objective: Objective, center: Iterate, end: Iterate, tolerance: float
     ) -> bool:
-        if end.stationarity == math.inf:
+        if end.subgradient is None:
             return False
         step = current_step(center, self.state)
         decrease, rounding = center.merit - end.merit, objective.rounding(center, 1 / step)

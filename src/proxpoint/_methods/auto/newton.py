@@ -18,7 +18,6 @@ import numpy as np
 from proxpoint._linalg.arrays import Vector, norm
 from proxpoint._methods.auto.quadratic_program import QuadraticProgram
 from proxpoint._methods.method import State
-from proxpoint._problem.goal import Goal
 from proxpoint._problem.objective import Iterate, Objective, with_multiplier
 
 P = dict(c0=10.0, cmax=1e8, rmin=1e-8, r0=1e-4, up=100.0, th=0.1, inner=0.1, rdown=0.1) | eval(
@@ -99,7 +98,7 @@ class _Subproblem:
 
 
 def newton_iterates(
-    program: QuadraticProgram, start: Iterate, state: State, goal: Goal | None = None
+    program: QuadraticProgram, start: Iterate, state: State
 ) -> Iterator[Iterate | Vector | None]:
     """None for each Newton step, and a certified iterate for each multiplier update.
 

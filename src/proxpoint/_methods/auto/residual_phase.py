@@ -26,7 +26,7 @@ class ResidualPhase:
     """Keeps its own step t, since the curvature pairs hold only while t stays the same."""
 
     def __init__(self) -> None:
-        self._step = math.inf
+        self._step, self._stretch = math.inf, 1.0
         self._inverse: InverseHessian | None = None
 
     def run(
@@ -49,9 +49,10 @@ class ResidualPhase:
                     objective, min(here.iterate, there.iterate, key=lambda i: i.merit)
                 )
             else:
-                inverse.update(
-                    there.iterate.point - here.iterate.point, there.residual - here.residual
-                )
+                move = there.iterate.point - here.iterate.point
+                has_learnt = inverse.update(move, there.residual - here.residual)
+                # Negative curvature teaches BFGS nothing, but says that the step was too short.
+                self._stretch = 1.0 if has_learnt else min(max(3 * self._stretch, 1.0), 1e12)
                 here = there
         state.step = self._step
         return here.iterate
@@ -74,13 +75,14 @@ class ResidualPhase:
         """Blend the quasi-Newton point with the prox-gradient one until the envelope falls."""
         assert self._inverse is not None
         forward = here.iterate.point - here.residual
-        leap = here.residual - self._inverse.times(here.residual)
+        leap = here.residual - self._stretch * self._inverse.times(here.residual)
         square = float(here.residual.dot(here.residual))
         ceiling = here.envelope - 0.01 * square / self._step
         ceiling += objective.rounding(here.iterate, 1 / self._step)
         for share in (1.0, 0.3, 0.1, 0.01, 0.0):
             point = objective.model.regularizer.project(forward + share * leap)
             there = self._position(objective, objective.evaluate(point))
-            if there.envelope <= ceiling or not self._inverse.count:
+            if there.envelope <= ceiling or not leap.any():
                 break
+            self._stretch = 1 / 3
         return there

@@ -1,0 +1,56 @@
+"""The Newton phase as a first attempt at the whole problem, with the general loop behind it."""
+
+import math
+
+import numpy as np
+
+from proxpoint._methods.auto.newton import newton_iterates
+from proxpoint._methods.auto.quadratic_program import QuadraticProgram
+from proxpoint._methods.auto.run import Run
+from proxpoint._methods.method import Steps
+from proxpoint._problem.objective import Iterate, Objective
+from proxpoint._problem.proofs import Proof
+
+
+def try_newton(run: Run) -> Steps[Proof | None]:
+    """Does nothing unless the problem is a QP. On giving up, `run.current` is the best point."""
+    if (program := QuadraticProgram.of(run.model)) is None:
+        return None
+    goal, has_rows = run.goal, run.model.rows > 0
+    best, nearest, setbacks = math.inf, math.inf, 0
+    iterates = newton_iterates(program, run.current, run.state)
+    while (iterate := next(iterates, False)) is not False:
+        if not isinstance(iterate, Iterate):
+            if isinstance(iterate, np.ndarray) and (
+                proof := (yield from run.diagnosis.explain(iterate))
+            ):
+                return proof
+            yield None
+            continue
+        if (
+            program.weak_convexity
+            and run.is_suspect(iterate)
+            and (lower := (yield from _escape(run, program, iterate)))
+        ):
+            iterates = newton_iterates(program, lower, run.state)
+            continue
+        yield iterate
+        is_stuck = not goal.is_feasible(iterate) and iterate.infeasibility > 0.9 * nearest
+        nearest, setbacks = min(nearest, iterate.infeasibility), setbacks + is_stuck
+        if setbacks >= 4 and (proof := (yield from run.diagnosis.explain(None))):
+            return proof
+        score = max(iterate.stationarity / goal.tol, iterate.infeasibility / goal.feas_tol)
+        if score < best and (has_rows or iterate.fun <= run.current.fun):
+            best, run.current = score, iterate
+    run.state.multipliers = run.current.multiplier if has_rows and best < math.inf else None
+    return None if goal.is_feasible(run.current) else (yield from run.diagnosis.explain(None))
+
+
+def _escape(run: Run, program: QuadraticProgram, iterate: Iterate) -> Steps[Iterate | None]:
+    model = run.model
+    curvature = program.curvature / float(program.columns.min()) ** 2
+    multipliers = iterate.multiplier if model.rows else None
+    objective = Objective(model, 100 * curvature / model.row_sizes**2, multipliers)
+    at = objective.adopt(iterate)
+    at.stationarity = iterate.stationarity
+    return run.escape(objective, at)

@@ -1,0 +1,73 @@
+"""What the stages of `auto` share: the current point, and a watchful descent from it."""
+
+import math
+from enum import Enum, auto
+
+from proxpoint._methods.auto.descent import Descent
+from proxpoint._methods.auto.saddle import escape, may_be_saddle
+from proxpoint._methods.diagnosis import Diagnosis
+from proxpoint._methods.method import State, Steps
+from proxpoint._problem.goal import Goal
+from proxpoint._problem.model import Model
+from proxpoint._problem.objective import Iterate, Objective
+from proxpoint._problem.proofs import Proof
+
+
+class Ending(Enum):
+    SOLVED = auto()
+    STUCK = auto()  # rounding allows no more
+    RAN_OFF = auto()  # the penalty is too weak to hold the iterates
+    UNFINISHED = auto()  # the allowance of iterations is spent
+
+
+class Run:
+    def __init__(self, model: Model, start: Iterate, goal: Goal, descent: Descent) -> None:
+        self.model, self.goal, self.descent = model, goal, descent
+        self.state: State = descent.state
+        self.start = self.current = start
+        self.diagnosis = Diagnosis(model, start, goal)
+        is_warm = self.state.step is not None or self.state.multipliers is not None
+        self._escapes = 0 if is_warm else 3
+
+    def descend(
+        self, objective: Objective, tolerance: float, allowance: float = math.inf
+    ) -> Steps[Proof | Ending]:
+        """Advance `current`, watching for saddles and for iterates that run off."""
+        origin, count = self.current, 0
+        steps = self.descent.run(objective, origin, tolerance)
+        while True:
+            try:
+                iterate = next(steps)
+            except StopIteration as stop:
+                self.current = stop.value
+                return Ending.SOLVED if self.current.stationarity <= tolerance else Ending.STUCK
+            if iterate is None:
+                yield None
+                continue
+            if self.is_suspect(iterate) and (lower := (yield from self.escape(objective, iterate))):
+                steps = self.descent.run(objective, lower, tolerance)
+                continue
+            yield iterate
+            count += 1
+            if self.diagnosis.has_run_off(iterate):
+                if proof := (yield from self.diagnosis.explain(iterate.point - origin.point)):
+                    return proof
+                if self.diagnosis.has_left_constraints(iterate):
+                    return Ending.RAN_OFF
+            if count >= allowance and iterate.subgradient is not None:
+                self.current = iterate
+                return Ending.UNFINISHED
+
+    def is_suspect(self, iterate: Iterate) -> bool:
+        """Whether the iterate would end the solve, but looks like a saddle."""
+        return (
+            self._escapes > 0 and self.goal.is_met(iterate) and may_be_saddle(self.start, iterate)
+        )
+
+    def escape(self, objective: Objective, iterate: Iterate) -> Steps[Iterate | None]:
+        lower = yield from escape(objective, self.start, iterate, self.state)
+        self._escapes = self._escapes - 1 if lower else 0
+        return lower
+
+    def give_up(self) -> Steps[Proof | None]:
+        return self.diagnosis.explain(self.current.point - self.start.point)
