@@ -1,6 +1,7 @@
 """Class labels: which column holds them, and which spellings are one class."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from decimal import Decimal
 
@@ -9,17 +10,21 @@ import pandas as pd
 
 from proxpoint._io.table import Table, Texts
 from proxpoint._io.table_header import name_key
+from proxpoint._io.table_numbers import is_gap
 
 LABEL_NAMES = ("label", "labels", "class", "target", "classlabel", "outcome", "response", "y")
 
+_UNKNOWN = {"?", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "<NA>"}
 _NUMBER = re.compile(r"[-+−]?[0-9]+([.,][0-9]*)?([eE][-+]?[0-9]{1,3})?")
 
 
-def named_label(table: Table, positions: Sequence[int]) -> int | None:
+def named_label(
+    table: Table, positions: Sequence[int], names: Sequence[str] = LABEL_NAMES
+) -> int | None:
     """The column whose name says that it holds labels."""
     keys = {name_key(table.names[at]): at for at in positions}
     # Beside an x, a y is more likely a coordinate.
-    names = [name for name in LABEL_NAMES if name in keys and (name != "y" or "x" not in keys)]
+    names = [name for name in names if name in keys and (name != "y" or "x" not in keys)]
     return keys[names[0]] if names else None
 
 
@@ -52,6 +57,20 @@ def find_label(table: Table) -> int:
         f"took column {table.describe([position])} as the label. If wrong, pass --label."
     )
     return position
+
+
+def read_labels(table: Table, position: int) -> Texts:
+    """A column of labels, none of which is missing or a stray word among numbers."""
+    labels = table.texts(position, "label")
+    counts = Counter(labels)
+    words = [label for label in counts if not _NUMBER.fullmatch(label)]
+    is_stray = len(words) == 1 and len(counts) > 2
+    # Among words, "NA" and "none" may well be the names of classes.
+    for word in words:
+        if word in _UNKNOWN or (is_stray and (counts[word] == 1 or is_gap(word))):
+            row = int((labels == word).argmax())
+            raise table.cell_error(row, position, f"{word[:40]!r} is not a label like the others.")
+    return labels
 
 
 def _could_be_classes(table: Table, position: int) -> bool:

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow.compute as pc
 
-from proxpoint._io.table import Table, Texts, read_table
+from proxpoint._io.table import Table, Texts
 from proxpoint._io.table_header import name_key
 from proxpoint._io.table_numbers import matching
 from proxpoint._io.table_options import DETECT, TableOptions
+from proxpoint._io.table_reader import read_table
 from proxpoint._io.table_source import Source, open_source
 from proxpoint._io.table_sparse import read_matrix_market
 from proxpoint._linalg.arrays import Vector
@@ -84,7 +84,7 @@ def read_ratings(path: FilePath, options: TableOptions = DETECT) -> Ratings:
     source = _open(path, options)
     if source.format == "mtx":
         return _from_matrix_market(source, options)
-    table = read_table(source, options, [*_KNOWN, *options.columns])
+    table = read_table(source, options, _KNOWN)
     if options.wide or (options.wide is None and not options.columns and _is_wide(table)):
         return _from_wide(table)
     user, item, rating = positions = _find_roles(table, list(_ROLES), ())
@@ -105,7 +105,7 @@ def read_pairs(path: FilePath, options: TableOptions = DETECT, names: Sequence[s
     source = _open(path, options)
     if source.format == "mtx":
         return _from_matrix_market(source, options)
-    table = read_table(source, options, [*_KNOWN, *options.columns, *names])
+    table = read_table(source, options, [*_KNOWN, *names])
     user, item = _find_roles(table, ["user", "item"], names)
     return Pairs(table.texts(user, "user"), table.texts(item, "item"), tuple(source.notes))
 
@@ -165,7 +165,8 @@ def _find_roles(table: Table, roles: list[str], names: Sequence[str]) -> list[in
         )
     if table.has_header or len(table.names) > len(roles):
         taken = ", ".join(f"{table.describe([found[role]])} as the {role}" for role in roles)
-        source.note(f"took column {taken}. If wrong, pass {flag}.")
+        is_guess = table.has_header and len(unnamed) == len(roles)
+        source.note(f"took column {taken}. If wrong, pass {flag}{' or --no-header' * is_guess}.")
     return [found[role] for role in roles]
 
 
@@ -183,8 +184,21 @@ def _suits(table: Table, role: str, position: int) -> bool:
     return bool(matching(cells, "^-?[0-9]*[.,][0-9]*[1-9][0-9]*$").mean() < 0.1)
 
 
-def _is_distinct(table: Table, position: int) -> bool:
-    return bool(pc.count_distinct(table.cells(position)).as_py() == len(table.lines))
+def _user_column(table: Table) -> int | None:
+    """The column that names the rows of a wide table, if it has one."""
+    first = table.kept()[0]
+    named = _by_name(table, ["user"], ()).get("user")
+    if named is not None:
+        return named
+    if table.has_header and name_key(table.names[first]) in ("", "id", "name", "index", *_KNOWN):
+        return first
+    if table.gaps(first).any() or not table.is_distinct(first):
+        return None
+    # Whole numbers that never repeat are ids, unless there are too few to tell.
+    cells = table.cells(first)
+    is_counter = len(cells) > 2 and cells.to_pylist() == _counted(len(cells)).tolist()
+    are_ids = is_counter or (len(cells) > 10 and matching(cells, "^[0-9]+$").all())
+    return first if are_ids or not table.is_numeric(first) else None
 
 
 def _is_wide(table: Table) -> bool:
@@ -192,15 +206,17 @@ def _is_wide(table: Table) -> bool:
     kept, found = table.kept(), _by_name(table, list(_ROLES), ())
     if len(kept) < 3 or len(found) > 1 or "rating" in found:
         return False
-    gapped = [at for at in kept[:50] if table.gaps(at).any()]
-    if not all(table.is_numeric(at) or table.gaps(at).all() for at in kept[1:50]):
+    user = _user_column(table)
+    if user is not None and not table.is_distinct(user):
         return False
-    has_ids = kept[0] not in gapped and _is_distinct(table, kept[0])
-    if len(gapped) > 1 and (has_ids or kept[0] in gapped):
+    gaps = [table.gaps(at).mean() for at in kept[:50] if at != user and table.is_numeric(at)]
+    gapped = np.count_nonzero(gaps)
+    has_gaps_early = any(table.gaps(at).mean() > 0.05 for at in kept[:3])
+    if gapped > 1 and has_gaps_early and (len(gaps) > 4 or np.mean(gaps) > 0.1):
         return True
-    if has_ids and len(kept) > 4 and table.has_header:
-        return bool(gapped) or not table.is_numeric(kept[0]) or not table.names[kept[0]]
-    if len(kept) > 5 and not found:
+    if user is not None and table.has_header and len(gaps) > 3:
+        return True
+    if len(gaps) > 5 and not found:
         raise table.source.error(
             f"cannot tell how its {len(kept)} columns hold ratings. Pass --wide for a column for "
             "each item, or --columns USER,ITEM,RATING."
@@ -209,23 +225,20 @@ def _is_wide(table: Table) -> bool:
 
 
 def _from_wide(table: Table) -> Ratings:
-    source = table.source
-    first, *rest = kept = table.kept()
-    name = name_key(table.names[first])
-    is_named = table.has_header and (not name or name in (*_KNOWN, "id", "name", "index"))
-    if is_named or not (table.is_numeric(first) or table.gaps(first).all()):
-        all_users, positions = table.texts(first, "user"), rest
-        rows = f"the users in column {table.describe([first])}"
-    else:
-        all_users, positions = _counted(len(table.lines)), kept
-        rows = "users numbered from 1"
+    source, user = table.source, _user_column(table)
+    others = [at for at in table.kept() if at != user]
+    usable = {at: table.is_numeric(at) or table.gaps(at).all() for at in others}
+    positions = [at for at in others if usable[at]]
     values = table.numbers(positions, allow_gaps=True)
-    names = [table.names[at] or str(slot) for slot, at in enumerate(positions, 1)]
-    all_items = np.array(names, dtype=object)
     row, column = np.nonzero(~np.isnan(values))
     if not len(row):
         raise source.error("the table holds no ratings.")
-    source.note(f"read as a wide table of {len(positions):,} items, with {rows}.")
+    all_users = _counted(len(table.lines)) if user is None else table.texts(user, "user")
+    names = [table.names[at] or str(slot) for slot, at in enumerate(positions, 1)]
+    all_items = np.array(names, dtype=object)
+    users = "numbered from 1" if user is None else f"in column {table.describe([user])}"
+    source.note(f"read as a wide table of {len(positions):,} items, with the users {users}.")
+    table.note_set_aside([at for at in others if not usable[at]], "text")
     return Ratings(
         all_users[row],
         all_items[column],

@@ -16,8 +16,17 @@ def name_key(name: str) -> str:
     return re.sub(r"[\s_.\-]+", "", folded) or folded
 
 
-def count_titles(rows: list[list[str]], lines: list[int]) -> int:
+def count_titles(rows: list[list[str]], lines: list[int], known: Collection[str]) -> int:
     """How many of the first non-empty rows are titles or comments above the table."""
+    for index, row in enumerate(rows[:10]):
+        cells = [cell for cell in row[:200] if cell]
+        if 2 * sum(map(is_number, cells)) > len(cells):
+            break
+        names = {name_key(cell) for cell in cells if len(cell) > 1 and name_key(cell) in known}
+        if len(names) > 1 and 2 * len(names) > len(cells) and index + 1 < len(rows):
+            if index and len(row) == len(rows[index + 1]) and not row[0].startswith("#"):
+                return index
+            break
     lengths = Counter(len(row) for row in rows[len(rows) // 2 :])
     length = max(lengths, key=lambda found: (lengths[found], found))
     filled = max(sum(map(bool, row)) for row in rows if len(row) == length)
@@ -27,7 +36,7 @@ def count_titles(rows: list[list[str]], lines: list[int]) -> int:
         is_lone = len(cells) == 1 and (filled > 2 or (filled == 2 and bool(row[0])))
         if all(map(is_number, cells)):
             return index
-        if is_lone and len(row) != length - 1:
+        if is_lone:
             continue
         is_narrow = len(cells) < filled and len(cells) < sum(map(bool, below[0]))
         is_apart = lines[index + 1] > lines[index] + 1 or cells[0].startswith("#")
@@ -35,7 +44,7 @@ def count_titles(rows: list[list[str]], lines: list[int]) -> int:
             continue
         # R leaves the corner out of a header, which is then one cell short.
         is_short = len(row) < length - 1 and not is_number(cells[0])
-        if not (is_lone or is_short or (cells[0].startswith("#") and len(row) != length)):
+        if not (is_short or (cells[0].startswith("#") and len(row) != length)):
             return index
     return len(rows) - 1
 
@@ -59,54 +68,57 @@ def is_header(first: list[str], body: list[list[str]], known: Collection[str]) -
         known: The `name_key` of names that a header of this kind of file often holds.
     """
     columns = [_column(body, position) for position in range(min(len(first), 200))]
-    named = sum(
-        name_key(cell.lstrip("#")) in known and cell not in column and not is_number(cell)
-        for cell, column in zip(first, columns, strict=False)
-    )
+    named = [
+        position
+        for position, (cell, column) in enumerate(zip(first, columns, strict=False))
+        if name_key(cell.lstrip("#")) in known and (is_number(cell) or cell not in column)
+    ]
+    if len(named) == len(columns):
+        return True
+    named = [position for position in named if not is_number(first[position])]
     numeric = _numeric_columns(body, len(first))
     above = [first[position] for position in numeric] if body else first
-    numbers = [cell for cell in above if is_number(cell)]
-    words = sum(not is_gap(cell) for cell in above) - len(numbers)
-    if not numeric and not numbers:
-        return named >= min(2, len(first))
+    numbers = sum(map(is_number, above))
+    words = sum(not is_gap(cell) for cell in above) - numbers
+    if len(named) > 1 or set(named) & set(numeric):
+        return True
     if not numbers:
-        return words > 0
-    if words >= 3 * len(numbers) or (named and words >= len(numbers)) or named >= 2:
+        return bool(numeric and words)
+    if not body:
+        return False
+    if words >= 3 * numbers:
         return True
     if words > 1:
         return None
-    return bool(body) and _numbers_are_names(first, columns, numeric, bool(named))
+    return _numbers_are_names(first, columns, numeric, bool(named))
 
 
 def _numbers_are_names(
     first: list[str], columns: list[list[str]], numeric: list[int], named: bool
 ) -> bool | None:
     """Whether a first row of numbers holds names, such as years or the ids of items."""
-    names = first[1:]
-    if len(names) < 2 or not all(names) or len(set(names)) < len(names):
+    numbered = [position for position in numeric if is_number(first[position])]
+    names = [first[position] for position in numbered]
+    if len(set(names)) < max(2, len(names)) or not all(first[1:]):
         return False
-    if not all(first[position].isdigit() for position in numeric if position):
+    if not all(name.isdecimal() for name in names):
         return False
     has_row_names = all(columns[0]) and len(set(columns[0])) == len(columns[0])
-    is_corner = not first[0] or name_key(first[0]) in _CORNER_NAMES
-    if (named or is_corner) and (has_row_names or first[0]):
+    if named or name_key(first[0]) in _CORNER_NAMES or (has_row_names and not first[0]):
         return True
-    unlike = [
-        position
-        for position in numeric
-        if not any(cell.lstrip("-").isdigit() for cell in columns[position])
-    ]
-    if first == [str(position) for position in range(len(first))]:
-        return True if len(first) > 4 or (unlike and len(columns[0]) >= 5) else None
-    # Whole numbers above columns that hold none, or far above all that they hold.
-    longer = [
-        position
-        for position in numeric
-        if len(first[position])
-        > 1 + max(len(re.split("[.,]", cell)[0]) for cell in columns[position])
-    ]
-    is_odd = len({*unlike, *longer} - {0}) >= max(2, len(numeric) - 1)
-    return None if is_odd and len(columns[0]) >= 3 else False
+    odd = sum(_stands_out(first[position], columns[position]) for position in numbered)
+    # pandas numbers the columns that have no names from 0.
+    if names == [str(count) for count in range(len(names))] and len(first) > 2:
+        return True if len(names) > 4 or odd else None
+    return None if odd >= max(2, len(names) - 1) else False
+
+
+def _stands_out(whole: str, column: list[str]) -> bool:
+    """Whether a whole number stands above fractions only, or above far smaller numbers."""
+    cells = [cell.lstrip("-+") for cell in column if not is_gap(cell)]
+    longest = max(len(re.split("[.,]", cell)[0]) for cell in cells)
+    is_unlike = not any(cell.isdecimal() for cell in cells) or len(whole) > longest + 1
+    return is_unlike and len(column) >= 3
 
 
 def _column(rows: list[list[str]], position: int) -> list[str]:

@@ -1,7 +1,6 @@
 """Numbers as people write them: either decimal mark, grouped digits, and words for a gap."""
 
 import re
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -21,7 +20,9 @@ _CURRENCY = "[$€£¥][ \u00a0]?|[ \u00a0]?[$€£¥]"
 def _pattern(decimal: str, group: str) -> str:
     whole = f"([0-9]+|[1-9][0-9]{{0,2}}([{group}{_SPACERS}][0-9]{{3}})+)"
     digits = f"({whole}([{decimal}][0-9]*)?|[{decimal}][0-9]+)([eE][-+−]?[0-9]+)?"
-    return f"({_CURRENCY})?[-+−]?({_CURRENCY})?{digits}({_CURRENCY}|[ \u00a0]?%)?"
+    amount = f"({_CURRENCY})?{digits}({_CURRENCY}|[ \u00a0]?%)?"
+    # Accountants write a negative amount in brackets, or with its sign last.
+    return rf"(({_CURRENCY})?[-+−]?{amount}|\({amount}\)|{amount}-)"
 
 
 _NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
@@ -80,12 +81,13 @@ def decimal_mark(cells: pa.Array, usual: str | None) -> tuple[str, str | None]:
         cells: Text.
         usual: The mark to assume in a cell such as 1.234, if nothing speaks against it.
     """
-    marked = cells.filter(pc.match_substring_regex(cells, "[.,]"))
+    counted = cells.value_counts()
+    marked, counts = counted.field("values"), counted.field("counts").to_numpy()
     point, comma = (matching(marked, f"^{_NUMBER[mark]}$") for mark in ".,")
-    for_point, for_comma = (point & ~comma).sum(), (comma & ~point).sum()
+    for_point, for_comma = counts[point & ~comma].sum(), counts[comma & ~point].sum()
     if for_point or for_comma:
         return "." if for_point >= for_comma else ",", None
-    either = marked.filter(pa.array(point & comma))
+    either = marked.filter(pa.array(point & comma & matching(marked, "[.,]")))
     if usual is not None:
         either = either.filter(pc.invert(pc.match_substring(either, usual)))
     return ".", either[0].as_py() if len(either) else None
@@ -96,12 +98,13 @@ def parse_numbers(cells: pa.Array, decimal: str) -> tuple[Vector, Mask]:
     coded = cells.dictionary_encode()
     distinct, codes = pc.utf8_lower(coded.dictionary), coded.indices.to_numpy()
     valid = matching(distinct, f"^{_NUMBER[decimal]}$")
-    digits: Any = distinct.filter(pa.array(valid))
-    divisor = np.where(as_mask(pc.ends_with(digits, "%")), 100.0, 1.0)
+    digits = distinct.filter(pa.array(valid))
+    divisor = np.where(matching(digits, "%"), 100.0, 1.0)
+    divisor[matching(digits, r"^\(|-$")] *= -1
     digits = pc.replace_substring(digits, "−", "-")
-    digits = pc.replace_substring_regex(digits, f"[^-0-9e{decimal}]", "")
+    digits = pc.replace_substring_regex(digits, f"[^-0-9e{decimal}]|-$", "")
     values = np.full(len(distinct), np.nan)
-    values[valid] = plain_numbers(pc.replace_substring(digits, ",", ".")) / divisor
+    values[valid] = pc.replace_substring(digits, ",", ".").cast(pa.float64()).to_numpy() / divisor
     for word, value in (("true", 1.0), ("false", 0.0)):
         values[as_mask(pc.equal(distinct, word))] = value
     return values[codes], (np.isnan(values) & ~gaps(distinct))[codes]

@@ -102,11 +102,11 @@ def split_text(source: Source, options: TableOptions) -> tuple[Rows, str]:
         else:
             rows = rows_from_lists(_quoted_records(source, text, separator))
             cells = rows.cells
-    if b"'" in text:
-        cells = pc.replace_substring_regex(cells, f"^'({FORMULA})", r"\1", max_replacements=1)
     if b'="' in text:
         # Exports for Excel write ="007" to keep the zeros.
         cells = pc.replace_substring_regex(cells, '^="([0-9]+)"$', r"\1")
+    if b"'" in text:
+        cells = pc.replace_substring_regex(cells, f"^'({FORMULA})", r"\1", max_replacements=1)
     return Rows(cells, rows.starts, rows.lengths, rows.lines), separator
 
 

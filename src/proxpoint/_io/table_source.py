@@ -164,7 +164,7 @@ def _likely_encoding(content: bytes) -> str:
 
 def _text_format(text: bytes) -> str:
     head = text[: 1 << 16].lstrip()
-    if head[:14].lower() == b"%%matrixmarket":
+    if b"%matrixmarket" in head[:200].lower():
         return "mtx"
     rows = [line.partition(b"#")[0].split() for line in head.splitlines()[:50]]
     entries = [word for row in rows for word in row[1:] or row if len(row) > 1 or b":" in word]

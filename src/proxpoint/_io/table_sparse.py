@@ -53,7 +53,7 @@ def read_libsvm(source: Source, options: TableOptions) -> SparseRows:
     lines = rows.lines[owners]
     if not (paired := matching(entries, "^[0-9]+:[^:]+$")).all():
         at = int(paired.argmin())
-        advice = " If a title stands above the data, pass --skip-rows." * (owners[at] == 0)
+        advice = " If a title stands above the data, pass --skip-rows." * bool(owners[at] == 0)
         raise source.error(f"{entries[at].as_py()[:40]!r} is not index:value.{advice}", lines[at])
     halves = pc.split_pattern(entries, ":")
     columns = [pc.list_element(halves, side) for side in (0, 1)]

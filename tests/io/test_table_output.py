@@ -1,0 +1,47 @@
+import csv
+
+import openpyxl
+import pandas as pd
+import pytest
+
+from proxpoint._io.ratings import read_ratings
+from proxpoint._io.table_output import check_destination, write_table
+
+FORMULAS = ["=1+1", "+44 20", "-5", "@SUM(A1)", '=HYPERLINK("a","b")', '="007"']
+IDS = [*FORMULAS, "'=1", "'tis", "007", "NA", "#N/A", "a,b;c", "two\nlines", "[red]é", "1e3"]
+FRAME = pd.DataFrame({"user": IDS, "item": IDS[::-1], "rating": -1.25})
+
+
+@pytest.mark.parametrize("suffix", ["csv", "TSV", "csv.gz", "xlsx", "parquet"])
+def test_the_reader_gets_the_same_ids_back(tmp_path, suffix):
+    write_table(FRAME, tmp_path / f"out.{suffix}")
+    ratings = read_ratings(tmp_path / f"out.{suffix}")
+    assert (ratings.users.tolist(), ratings.items.tolist()) == (IDS, IDS[::-1])
+    assert set(ratings.values) == {-1.25}
+
+
+def test_text_is_guarded_and_numbers_are_not(capsys):
+    frame = pd.DataFrame({"=id": ["-1", "a\r=1"], "label": ["+1", "-x"], "score": [-2.5, -1]})
+    write_table(frame, numbers=["label"])
+    rows = list(csv.reader(capsys.readouterr().out.splitlines(keepends=True)))
+    assert rows == [["'=id", "label", "score"], ["'-1", "+1", "-2.5"], ["a\n=1", "'-x", "-1.0"]]
+
+
+def test_a_sheet_holds_no_formula(tmp_path):
+    write_table(FRAME.assign(long=2**60), tmp_path / "out.xlsx")
+    rows = list(openpyxl.load_workbook(tmp_path / "out.xlsx").active.iter_rows(min_row=2))
+    assert {tuple(cell.data_type for cell in row) for row in rows} == {("s", "s", "n", "s")}
+
+
+def test_a_failed_write_keeps_the_old_file(tmp_path):
+    path = tmp_path / "out.xlsx"
+    path.write_text("old")
+    with pytest.raises(ValueError, match="cannot hold"):
+        write_table(pd.DataFrame({"id": ["\x1b[31m"]}), path)
+    assert (list(tmp_path.iterdir()), path.read_text()) == ([path], "old")
+
+
+@pytest.mark.parametrize(("name", "cause"), [("a.xls", "must end in"), ("no/a.csv", "not exist")])
+def test_a_bad_destination_is_refused_early(tmp_path, name, cause):
+    with pytest.raises(ValueError, match=cause):
+        check_destination(tmp_path / name)
