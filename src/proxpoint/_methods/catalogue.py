@@ -1,12 +1,23 @@
 """The methods, by name."""
 
+from proxpoint._methods.ag import AG
+from proxpoint._methods.aipp import AIPP
 from proxpoint._methods.auto.auto import Auto
 from proxpoint._methods.method import Method
+from proxpoint._methods.nc_fista import NCFISTA
 from proxpoint._methods.r_aipp import RAIPP
+from proxpoint._methods.upfag import UPFAG
 
 METHODS: dict[str, Method] = {
     "auto": Auto(),
     "r-aipp": RAIPP(),
+    "r-aipp-c": RAIPP(variant="c"),
+    "r-aipp-v1": RAIPP(variant="v1"),
+    "r-aipp-v2": RAIPP(variant="v2"),
+    "aipp": AIPP(),
+    "ag": AG(),
+    "nc-fista": NCFISTA(),
+    "upfag": UPFAG(),
 }
 
 

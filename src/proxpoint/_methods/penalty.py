@@ -8,10 +8,10 @@ from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Literal
 
-from proxpoint._linalg.arrays import as_positive
+from proxpoint._linalg.arrays import as_number, as_positive
+from proxpoint._methods.constants import estimate_lipschitz
 from proxpoint._methods.diagnosis import Diagnosis
 from proxpoint._methods.method import Method, State, Steps
-from proxpoint._methods.prox_gradient import adaptive_step, current_step
 from proxpoint._problem.goal import Goal
 from proxpoint._problem.model import Model
 from proxpoint._problem.objective import Iterate, Objective
@@ -84,8 +84,6 @@ class PenaltyMethod(Method):
         return lipschitz / (model.operator.norm**2 or 1.0)
 
 
-def estimate_lipschitz(objective: Objective, start: Iterate, state: State) -> float:
-    """A first estimate of M, from one prox-gradient step unless the state already has one."""
-    if state.step is None:
-        adaptive_step(objective, objective.adopt(start), state)
-    return 1 / current_step(start, state)
+def require_fraction(value: float, name: str) -> None:
+    if not 0 < as_number(value, name) < 1:
+        raise ValueError(f"{name} must lie strictly between 0 and 1, but is {value:g}.")

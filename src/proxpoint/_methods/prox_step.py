@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
-from proxpoint._methods.method import Steps
-from proxpoint._methods.r_acg import Curvature, r_acg
+from proxpoint._methods.method import Outcome, Steps
+from proxpoint._methods.prox_gradient import prox_gradient_step
+from proxpoint._methods.r_acg import CURVATURE_LIMIT, Curvature, r_acg
 from proxpoint._methods.refinement import Refinement, Trial, is_accurate, refine
 from proxpoint._problem.objective import Iterate, Objective
 
@@ -13,6 +14,7 @@ class AcceptedStep:
     trial: Trial
     refinement: Refinement
     halvings: int
+    iterations: int  # of the R-ACG call that succeeded
 
 
 def relaxed_prox_step(
@@ -29,16 +31,36 @@ def relaxed_prox_step(
     """
     halvings = 0
     while True:
-        trial = yield from r_acg(objective, center, prox_step, curvature, theta, tau)
+        steps = r_acg(objective, center, prox_step, curvature, theta, tau)
+        trial, shown = yield from _counted(steps)
         if trial is not None:
             refinement = refine(objective, trial, curvature.value)
             if is_accurate(objective, trial, refinement, tau, curvature.value):
-                return AcceptedStep(trial, refinement, halvings)
+                return AcceptedStep(trial, refinement, halvings, shown + 1)
         yield center
-        if curvature.value >= 1e200 or halvings > 200:
+        if curvature.value >= CURVATURE_LIMIT or halvings > 200:
             return None
-        if prox_step * curvature.value > 1e-3:
+        if prox_step * curvature.value > 1e-3 or _bends_down(objective, center, prox_step):
             prox_step, halvings = prox_step / 2, halvings + 1
-        # A subproblem with λM this small is convex, so noise in f must be the cause.
+        # A subproblem with λM and λm this small is convex, so noise in f must be the cause.
         elif not objective.distrust_values():
             return None
+
+
+def _bends_down(objective: Objective, center: Iterate, prox_step: float) -> bool:
+    """Whether λm is large. The estimate of M cannot tell: it sees upward curvature only."""
+    end = prox_gradient_step(objective, center, prox_step)
+    move = end.point - center.point
+    bend = float(move.dot(end.gradient - center.gradient))
+    return end.subgradient is None or prox_step * bend < -0.1 * float(move.dot(move))
+
+
+def _counted(steps: Steps[Outcome]) -> Steps[tuple[Outcome, int]]:
+    count = 0
+    while True:
+        try:
+            iterate = next(steps)
+        except StopIteration as stop:
+            return stop.value, count
+        count += 1
+        yield iterate

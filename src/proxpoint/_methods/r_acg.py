@@ -16,6 +16,8 @@ from proxpoint._problem.objective import Iterate, Objective
 
 _MU = 0.5
 
+CURVATURE_LIMIT = 1e200  # Past this, f is not smooth or not finite at any step length.
+
 
 @dataclass
 class Curvature:
@@ -94,7 +96,7 @@ def r_acg(
     if curvature.is_adaptive:
         curvature.value = max(curvature.value / 2, 1e-6 / prox_step)
     state = acg_start(center)
-    while curvature.value < 1e200:
+    while curvature.value < CURVATURE_LIMIT:
         if (advanced := acg_step(objective, center, prox_step, curvature, state)) is not None:
             state = advanced
             trial = Trial(center, prox_step, state.x, state.error)
