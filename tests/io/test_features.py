@@ -39,6 +39,11 @@ def test_columns_are_chosen_by_name_or_position(saved, options):
     assert read_matrix(saved(FRAME), TableOptions(**options)).schema.features == ("age",)
 
 
+def test_ignoring_every_column_is_refused(saved):
+    with pytest.raises(ValueError, match="leaves no column"):
+        read_matrix(saved(FRAME), TableOptions(ignore=("1", "2")))
+
+
 @pytest.mark.parametrize("index", [True, False])
 @pytest.mark.parametrize("header", [True, False])
 def test_what_pandas_writes_for_a_bare_array_is_read(saved, index, header):

@@ -102,7 +102,7 @@ def test_values_keep_their_types(reloaded, value):
 def test_pandas_labels_keep_their_types(reloaded, index):
     frame = pd.DataFrame({"a": 1.5, 2: "text"}, index)
     found_index, found_frame, found_series = reloaded((index, frame, frame["a"]))
-    pd.testing.assert_index_equal(found_index, index)
+    pd.testing.assert_index_equal(found_index, index, exact=True)
     pd.testing.assert_frame_equal(found_frame, frame)
     pd.testing.assert_series_equal(found_series, frame["a"])
 

@@ -187,7 +187,7 @@ def test_a_named_encoding_is_used(saved):
         ('"a,b,4', "never closed"),
     ],
 )
-@pytest.mark.parametrize("above", ["x,y,1\n\n", '"x\nx",y,1\n'])
+@pytest.mark.parametrize("above", ["x,y,1\n\n", '"x\nx",y,1\n', '"x\nx",12" y,1\n'])
 def test_a_bad_row_is_reported_with_its_line(saved, monkeypatch, above, row, cause):
     monkeypatch.setattr(table_rows, "_BLOCK_BYTES", 20)
     with pytest.raises(ValueError, match=f"data, line 11: .*{cause}"):

@@ -136,6 +136,8 @@ def _arguments(value: Any) -> dict[str, Any]:
 def _pandas_parts(value: Any) -> tuple[str, list[Any]]:
     if value is pd.NA:
         return "na", []
+    if isinstance(value, pd.RangeIndex):
+        return "range_index", [value.start, value.stop, value.step, value.name]
     if isinstance(value, pd.MultiIndex):
         levels = [value.get_level_values(level) for level in range(value.nlevels)]
         return "multi_index", levels
@@ -158,6 +160,8 @@ def _pandas_value(tag: str, parts: list[Any]) -> Any:
     match tag:
         case "na":
             return pd.NA
+        case "range_index":
+            return pd.RangeIndex(*parts[:3], name=parts[3])
         case "multi_index":
             return pd.MultiIndex.from_arrays(parts)
         case "categorical_index":

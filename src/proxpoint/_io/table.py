@@ -62,6 +62,8 @@ class Table:
     def kept(self) -> list[int]:
         """The positions of the columns that are not ignored."""
         ignored = {self.find(name, "--ignore") for name in self.options.ignore}
+        if len(ignored) == len(self.names):
+            raise self.source.error("--ignore leaves no column.")
         return [at for at in range(len(self.names)) if at not in ignored]
 
     def chosen(self) -> list[int]:
@@ -123,9 +125,9 @@ class Table:
                 values[:, slot] = plain
                 continue
             # Most files are plain throughout, so the mark is looked for only now.
-            if decimal is None and (decimal := self._decimal(positions)) == ",":
-                with_comma = replace(self, options=replace(self.options, decimal=decimal))
-                return with_comma.numbers(positions, allow_gaps=allow_gaps)
+            if decimal is None:
+                options = replace(self.options, decimal=self._decimal(positions))
+                return replace(self, options=options).numbers(positions, allow_gaps=allow_gaps)
             values[:, slot], bad[:, slot] = table_numbers.parse_numbers(column, decimal)
         bad |= np.isinf(values) if allow_gaps else ~np.isfinite(values)
         if bad.any():
@@ -148,6 +150,8 @@ class Table:
         return self.source.error(f"in column {self.describe([position])}, {cause}", self.lines[row])
 
     def _note_lookalikes(self, distinct: pa.Array, what: str) -> None:
+        if pc.all(pc.ascii_is_decimal(distinct)).as_py():
+            return
         plain = pc.utf8_lower(pc.utf8_normalize(distinct, "NFKC"))
         counts = plain.value_counts()
         repeated = counts.field("values").filter(pc.greater(counts.field("counts"), 1))

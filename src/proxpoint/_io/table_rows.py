@@ -92,17 +92,14 @@ def split_text(source: Source, options: TableOptions) -> tuple[Rows, str]:
     separator = options.separator or (declared[1].decode() if declared else _find_separator(text))
     if text.count(b"\n") + (separator != " ") * text.count(separator.encode()) > MAX_CELLS:
         raise source.error(f"the table is past the limit of {MAX_CELLS:,} cells.")
-    rows = split_plainly(text, separator)
+    if separator != " ":
+        end = text.find(b"\n") if b"\n" in text else len(text)
+        source.check_size(1, text.count(separator.encode(), 0, end) + 1)
+    rows = _split_quoted(text, separator) if b'"' in text else split_plainly(text, separator)
+    if rows is None:
+        rows = rows_from_lists(_quoted_records(source, text, separator))
     cells = rows.cells
-    if b'"' in text:
-        opened = cells.filter(pc.starts_with(cells, '"'))
-        if matching(opened, '^"[^"]*"$').all():
-            bare = pc.utf8_trim(cells, '"' + _BLANKS)
-            cells = pc.if_else(pc.starts_with(cells, '"'), bare, cells)
-        else:
-            rows = rows_from_lists(_quoted_records(source, text, separator))
-            cells = rows.cells
-    if b'="' in text:
+    if b"=" in text:
         # Exports for Excel write ="007" to keep the zeros.
         cells = pc.replace_substring_regex(cells, '^="([0-9]+)"$', r"\1")
     if b"'" in text:
@@ -133,8 +130,36 @@ def _joined(blocks: Iterable[pa.Array], lines: Indices | None) -> Rows:
     return Rows(pa.concat_arrays(cells), np.cumsum(lengths) - lengths, lengths, lines)
 
 
+def _split_quoted(text: bytes, separator: str) -> Rows | None:
+    """Hide what stands within quotes, split, and bring it back. None if a quote is irregular."""
+    if len(separator.encode()) > 1 or separator == " " or b"\1" in text or b"\2" in text:
+        return None
+    codes = np.frombuffer(text, np.uint8)
+    quoted = np.flatnonzero(np.logical_xor.accumulate(codes == ord('"')))
+    separators, breaks = (quoted[codes[quoted] == ord(mark)] for mark in (separator, "\n"))
+    lines = None
+    if len(separators) or len(breaks):
+        codes = codes.copy()
+        codes[separators], codes[breaks] = 1, 2
+        text = codes.tobytes()
+        ends = np.flatnonzero(codes == ord("\n"))
+        lines = np.arange(1, len(ends) + 2) + np.append(0, breaks.searchsorted(ends))
+    rows = split_plainly(text, separator)
+    has_quote = pc.match_substring(rows.cells, '"')
+    cells = rows.cells.filter(has_quote)
+    if not matching(cells, '^"([^"]|"")*"$').all():
+        return None
+    cells = pc.utf8_slice_codeunits(cells, 1, -1)
+    for hidden, shown in (('""', '"'), ("\1", separator), ("\2", "\n")):
+        cells = pc.replace_substring(cells, hidden, shown)
+    cells = pc.replace_with_mask(rows.cells, has_quote, pc.utf8_trim(cells, _BLANKS))
+    return Rows(
+        cells, rows.starts, rows.lengths, rows.lines if lines is None else lines[: len(rows)]
+    )
+
+
 def _quoted_records(source: Source, text: bytes, separator: str) -> Iterator[tuple[int, list[str]]]:
-    """The slower way, for quotes around separators, line breaks or other quotes."""
+    """The slower way, which also takes a stray quote inside a cell."""
     mark = separator if len(separator) == 1 else "\x1f"
     decoded = text.decode().replace(separator, mark)
     if mark == " ":
