@@ -40,7 +40,7 @@ def relaxed_prox_step(
         yield center
         if curvature.value >= CURVATURE_LIMIT or halvings > 200:
             return None
-        if prox_step * curvature.value > 1e-3 or _bends_down(objective, center, prox_step):
+        if prox_step * curvature.value > 0.2 or _bends_down(objective, center, prox_step):
             prox_step, halvings = prox_step / 2, halvings + 1
         # A subproblem with λM and λm this small is convex, so noise in f must be the cause.
         elif not objective.distrust_values():

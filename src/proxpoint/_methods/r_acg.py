@@ -16,6 +16,9 @@ from proxpoint._problem.objective import Iterate, Objective
 
 _MU = 0.5
 
+# Below this λM the prox term sets the step, and a lower estimate only costs backtracking.
+_LEAST_SCALED_CURVATURE = 0.1
+
 CURVATURE_LIMIT = 1e200  # Past this, f is not smooth or not finite at any step length.
 
 
@@ -94,7 +97,7 @@ def r_acg(
     Yields after each iteration but the last, which the caller reports.
     """
     if curvature.is_adaptive:
-        curvature.value = max(curvature.value / 2, 1e-6 / prox_step)
+        curvature.value = max(curvature.value / 2, _LEAST_SCALED_CURVATURE / prox_step)
     state = acg_start(center)
     while curvature.value < CURVATURE_LIMIT:
         if (advanced := acg_step(objective, center, prox_step, curvature, state)) is not None:
