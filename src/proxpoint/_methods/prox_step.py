@@ -1,7 +1,9 @@
 """One outer iteration of R-AIPP (Kong, Melo and Monteiro, Section 4)."""
 
+import math
 from dataclasses import dataclass
 
+from proxpoint._linalg.arrays import norm
 from proxpoint._methods.method import Outcome, Steps
 from proxpoint._methods.prox_gradient import prox_gradient_step
 from proxpoint._methods.r_acg import CURVATURE_LIMIT, Curvature, r_acg
@@ -40,19 +42,18 @@ def relaxed_prox_step(
         yield center
         if curvature.value >= CURVATURE_LIMIT or halvings > 200:
             return None
-        if prox_step * curvature.value > 0.2 or _bends_down(objective, center, prox_step):
+        if prox_step * curvature.value > 0.2 or _is_curved(objective, center, prox_step):
             prox_step, halvings = prox_step / 2, halvings + 1
         # A subproblem with λM and λm this small is convex, so noise in f must be the cause.
         elif not objective.distrust_values():
             return None
 
 
-def _bends_down(objective: Objective, center: Iterate, prox_step: float) -> bool:
-    """Whether λm is large. The estimate of M cannot tell: it sees upward curvature only."""
+def _is_curved(objective: Objective, center: Iterate, prox_step: float) -> bool:
+    """Whether λm may exceed ½. The estimate of M cannot tell: it sees upward curvature only."""
     end = prox_gradient_step(objective, center, prox_step)
-    move = end.point - center.point
-    bend = float(move.dot(end.gradient - center.gradient))
-    return end.subgradient is None or prox_step * bend < -0.1 * float(move.dot(move))
+    change = norm(end.gradient - center.gradient)
+    return end.loss == math.inf or prox_step * change > 0.5 * norm(end.point - center.point)
 
 
 def _counted(steps: Steps[Outcome]) -> Steps[tuple[Outcome, int]]:

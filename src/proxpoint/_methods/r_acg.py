@@ -29,6 +29,7 @@ class Curvature:
     value: float
     is_adaptive: bool = True
     growth: float = 1.25
+    of_loss: float = math.inf  # f's share; a stiff penalty hides no cancellation in its value
 
 
 @dataclass(frozen=True)
@@ -103,7 +104,9 @@ def r_acg(
         if (advanced := acg_step(objective, center, prox_step, curvature, state)) is not None:
             state = advanced
             trial = Trial(center, prox_step, state.x, state.error)
-            rounding = prox_step * objective.rounding(center, curvature.value)
+            rounding = prox_step * objective.rounding(
+                center, min(curvature.value, curvature.of_loss)
+            )
             if not _looks_convex(trial, state, rounding):
                 return None
             if _is_solved(trial, state, prox_step * curvature.value, theta, tau, rounding):

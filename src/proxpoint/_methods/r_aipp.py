@@ -1,5 +1,6 @@
 """R-AIPP, and with constraints R-QP-AIPP (Kong, Melo and Monteiro, Sections 4 to 6)."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -56,8 +57,7 @@ class RAIPP(PenaltyMethod):
             require_constants(model, f"R-AIPP{self.variant}", "weak_convexity")
 
     def descend(self, objective: Objective, start: Iterate, state: State) -> Steps[None]:
-        lipschitz = objective.lipschitz or estimate_lipschitz(objective, start, state)
-        curvature = Curvature(lipschitz, self.adaptive)
+        curvature = first_curvature(objective, start, state, self.adaptive)
         inherited = None if self.variant == "c" else state.prox_step
         prox_step = inherited or self.step or self._first_step(objective, start)
         center, may_grow = start, self.variant == "v2"
@@ -82,6 +82,13 @@ class RAIPP(PenaltyMethod):
             case "v2":
                 return 1 / (5 * positive_weak_convexity(objective, start))
         return default_prox_step(objective, start)
+
+
+def first_curvature(
+    objective: Objective, start: Iterate, state: State, is_adaptive: bool = True
+) -> Curvature:
+    lipschitz = objective.lipschitz or estimate_lipschitz(objective, start, state)
+    return Curvature(lipschitz, is_adaptive, of_loss=objective.model.smooth.lipschitz or math.inf)
 
 
 def default_prox_step(objective: Objective, start: Iterate) -> float:

@@ -18,12 +18,15 @@ _SHORTEST, _LONGEST = 1e-200, 1e100
 class _Momentum:
     leader: Vector  # x
     total: float  # Λ
-    candidate: Iterate  # x̃_ag
+    mixed: Iterate  # x_md
+    end: Iterate  # x̃_ag
 
 
 @dataclass(frozen=True, kw_only=True)
 class UPFAG(PenaltyMethod):
     """The unified problem-parameter free accelerated gradient method, with Barzilai-Borwein steps.
+
+    Each trial of either of its two line searches counts as an iteration.
 
     Args:
         gamma1: γ₁, the factor that shortens the accelerated step, between 0 and 1.
@@ -50,59 +53,66 @@ class UPFAG(PenaltyMethod):
         as_positive(self.sigma, "sigma")
 
     def descend(self, objective: Objective, start: Iterate, state: State) -> Steps[None]:
-        step = 1 / estimate_lipschitz(objective, start, state)
-        best, momentum = start, _Momentum(start.point, 0.0, start)
+        safe_step = 1 / (objective.lipschitz or estimate_lipschitz(objective, start, state))
+        fast_step = plain_step = safe_step  # where the two searches start
+        best, momentum = start, _Momentum(start.point, 0.0, start, start)
         for k in itertools.count(1):
-            advanced = yield from self._accelerated_search(objective, best, momentum, step)
-            plain = yield from self._gradient_search(objective, best, step, 1 / (k + 1))
-            if advanced is None or plain is None:
+            advanced = yield from self._accelerated_search(objective, best, momentum, fast_step)
+            if advanced is None:
+                return
+            plain = yield from self._gradient_search(objective, best, plain_step, 1 / (k + 1))
+            if plain is None:
                 return
             momentum, previous = advanced, best
-            best = min(best, momentum.candidate, key=lambda iterate: iterate.merit)
+            best = min(best, momentum.end, key=lambda iterate: iterate.merit)
             if plain.merit <= best.merit + objective.rounding(best):
                 best = plain
-            # If x_ag stays put, the step that failed to improve on it shows the curvature.
-            step = self._barzilai_borwein(previous, plain if best is previous else best) or step
-            state.step = step
-            yield plain
+            # Where M was only estimated, a step that sees more curvature corrects the estimate.
+            safe_step = state.step = min(
+                safe_step, self._barzilai_borwein(previous, plain, math.inf)
+            )
+            fast_step = self._barzilai_borwein(momentum.mixed, momentum.end, safe_step)
+            plain_step = self._barzilai_borwein(previous, best, safe_step)
 
     def _accelerated_search(
         self, objective: Objective, best: Iterate, old: _Momentum, step: float
     ) -> Steps[_Momentum | None]:
-        """Yields once for each trial that it rejects."""
         while step > _SHORTEST:
             long_step = step * (1 + math.sqrt(1 + 4 * old.total / step)) / 2  # λ
             weight = long_step / (long_step + old.total)  # α
             anchor = (1 - weight) * best.point
-            mixed = objective.evaluate(anchor + weight * old.leader, 0.0)
+            end = mixed = objective.evaluate(anchor + weight * old.leader, 0.0)
             if mixed.loss < math.inf:
                 leader = objective.prox(old.leader - long_step * mixed.gradient, long_step)
                 end = objective.evaluate(anchor + weight * leader)
+            yield best
+            if end.loss < math.inf:
                 move = end.point - mixed.point
                 model = float(move.dot(mixed.gradient + move / (2 * weight * long_step)))
                 slack = self.delta * weight + objective.rounding(mixed)
-                if end.loss < math.inf and end.smooth - mixed.smooth <= model + slack:
-                    return _Momentum(leader, old.total + long_step, end)
+                if end.smooth - mixed.smooth <= model + slack:
+                    return _Momentum(leader, old.total + long_step, mixed, end)
             step *= self.gamma1
-            yield best
         return None
 
     def _gradient_search(
         self, objective: Objective, best: Iterate, step: float, slack: float
     ) -> Steps[Iterate | None]:
-        """Yields once for each trial that it rejects."""
         while step > _SHORTEST:
             end = prox_gradient_step(objective, best, step)
             move = end.point - best.point
             wanted = self.gamma3 * float(move.dot(move)) / (2 * step)
             if end.merit <= best.merit - wanted + slack + objective.rounding(best):
+                yield end
                 return end
-            step *= self.gamma2
             yield best
+            step *= self.gamma2
         return None
 
-    def _barzilai_borwein(self, old: Iterate, new: Iterate) -> float | None:
+    def _barzilai_borwein(self, old: Iterate, new: Iterate, otherwise: float) -> float:
+        """‖s‖²/sᵀy, which is a step length only where the curvature is positive."""
         move = new.point - old.point
-        # With its sign, negative curvature would give the step σ for as long as it lasts.
-        bend = abs(float(move.dot(new.gradient - old.gradient)))
-        return min(max(float(move.dot(move)) / bend, self.sigma), _LONGEST) if bend else None
+        bend = float(move.dot(new.gradient - old.gradient))
+        if bend <= 0:
+            return otherwise
+        return min(max(float(move.dot(move)) / bend, self.sigma), _LONGEST)
