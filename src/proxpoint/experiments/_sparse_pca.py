@@ -15,7 +15,7 @@ from proxpoint._terms.quadratic import Quadratic
 from proxpoint.experiments._instance import Instance
 from proxpoint.experiments._sampling import seeded
 
-_PLANTED_VARIANCE = 100.0
+_PLANTED_DEVIATION = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +41,12 @@ def sparse_pca(
     seed: int = 0,
     *,
     samples: int = 100,
+    orthogonal: bool = True,
 ) -> SparsePCAInstance:
     """Minimise ±⟨Σ, Π⟩ + MCP(Φ) over Π in the Fantope, subject to Π = Φ.
 
-    The variable is the pair (Π, Φ). The defaults are the printed ones, whose answer has a single
-    nonzero. To find the planted component, pass `maximize=True, nu=2, b=3`.
+    The variable is the pair (Π, Φ). The default sign, nu and b are the printed ones, whose answer
+    has a single nonzero. To find the planted component, pass `maximize=True, nu=2, b=3`.
 
     Args:
         n: The number of variables.
@@ -57,14 +58,20 @@ def sparse_pca(
         maximize: Use −⟨Σ, Π⟩, which seeks variance. The printed sign avoids it.
         seed: Seeds the samples.
         samples: The number of Gaussian samples behind Σ.
+        orthogonal: With False, the other n − 1 directions of the true covariance are raw Gaussian
+            vectors, as in the paper's table. Their variance, about n each, hides the planted one.
     """
     n, s, k = as_count(n, "n"), as_count(s, "s"), as_count(k, "k")
     if max(s, k) > n:
         raise ValueError(f"s and k must be at most n = {n}, but are {s} and {k}.")
     penalty = MCP(as_positive(nu, "nu", allow_zero=True), as_positive(b, "b"))
     planted = np.where(np.arange(n) < s, 1 / math.sqrt(s), 0.0)
-    data = seeded(seed).standard_normal((as_count(samples, "samples", least=2), n))
-    data += (math.sqrt(_PLANTED_VARIANCE) - 1) * np.outer(data @ planted, planted)
+    random = seeded(seed)
+    data = random.standard_normal((as_count(samples, "samples", least=2), n))
+    if orthogonal:
+        data += (_PLANTED_DEVIATION - 1) * np.outer(data @ planted, planted)
+    else:
+        data = data @ np.vstack([_PLANTED_DEVIATION * planted, random.standard_normal((n - 1, n))])
     covariance = np.atleast_2d(np.cov(data, rowvar=False))
 
     costs = np.concatenate([(-covariance if maximize else covariance).ravel(), np.zeros(n * n)])
