@@ -1,0 +1,149 @@
+"""The paper's five problems, against alpaqa and L-BFGS-B."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import scipy.sparse as sp
+
+import proxpoint as pp
+from benchmarks import proxes
+from benchmarks.alpaqa_peer import Alpaqa
+from benchmarks.check import Prox, Task, Vector
+from benchmarks.contest import OURS, Contest, Solver, flat, solve_with_proxpoint
+from benchmarks.harness import Options, Report, require
+from benchmarks.scipy_peer import LBFGSB, best_lbfgsb
+from proxpoint import experiments
+from proxpoint.experiments import Instance
+
+PANOC, ALM = "alpaqa PANOC", "alpaqa ALM"
+
+# The fastest settings found on seed 0. docs/benchmarks.md lists what was tried.
+_QM_PEER = Alpaqa(memory=5)
+_LCQM_PEER = Alpaqa(5, 0.3, growth=2, tightening=0.3, single_penalty=True)
+_SPARSE_PCA_PEER = Alpaqa(5, 10, growth=4, first_tol=1e5, single_penalty=True)
+_COMPLETION_PEER = Alpaqa(memory=5)
+
+_MAX_TIME = 120.0
+
+
+def qm(options: Options) -> Report:
+    require("alpaqa")
+    n = 60 if options.quick else 200
+    contest = Contest(f"QM: l = 50, n = {n}, m = 1, ρ = 1e-7", options, {PANOC: 20})
+    project = pp.Spectraplex().project
+    for exponent in (2, 4, 6):
+        instance = experiments.qm(n=n, M=10.0**exponent, seed=options.seed)
+        task = callback_task(instance, proxes.spectraplex)
+        helped = replace(task, prox=lambda x, step: (project(x), 0.0))
+        solvers = {
+            OURS: _ours(instance, task, options),
+            PANOC: partial(_QM_PEER.solve, task, options),
+            "PANOC, our projection": partial(_QM_PEER.solve, helped, options),
+        }
+        contest.run(f"QM, M = 1e{exponent}", task, solvers)
+    return contest.report(f"PANOC has L-BFGS memory {_QM_PEER.memory}.")
+
+
+def lcqm(options: Options) -> Report:
+    require("alpaqa")
+    rows, n = (10, 60) if options.quick else (50, 200)
+    contest = Contest(f"LCQM: l = {rows}, n = {n}, m = 1, ρ = η = 1e-6", options, {ALM: 10})
+    for exponent in (1, 3):
+        instance = experiments.lcqm(rows, n, M=10.0**exponent, seed=options.seed)
+        task = lcqm_task(instance)
+        solvers = {
+            OURS: _ours(instance, task, options),
+            ALM: partial(_LCQM_PEER.solve, task, options),
+        }
+        contest.run(f"LCQM, M = 1e{exponent}", task, solvers)
+    return contest.report(f"alpaqa has {_LCQM_PEER}.")
+
+
+def svm(options: Options) -> Report:
+    n, k = (1000, 500) if options.quick else (8000, 4000)
+    instance = experiments.svm(n, k, seed=options.seed)
+    contest = Contest(f"Sigmoid SVM: {n} features, {k} samples", options, {LBFGSB: 1}, 1e-3)
+    notes = []
+    for exponent in (3, 6):
+        task = replace(
+            callback_task(instance, proxes.identity), tol=instance.tolerance(10**-exponent)
+        )
+        setting, peer = best_lbfgsb(task, options)
+        solvers = {OURS: _ours(instance, task, options), LBFGSB: peer}
+        contest.run(f"SVM, ρ = 1e-{exponent}", task, solvers)
+        notes.append(f"At ρ = 1e-{exponent}, L-BFGS-B has {setting}.")
+    return contest.report(*notes)
+
+
+def sparse_pca(options: Options) -> Report:
+    require("alpaqa")
+    contest = Contest("Sparse PCA: ν = 2, b = 3, ρ = 1e-6, η = 1e-3", options, {ALM: 3})
+    for n in (40,) if options.quick else (100, 500):
+        instance = experiments.sparse_pca(n, nu=2, b=3, maximize=True, seed=options.seed)
+        task = sparse_pca_task(instance)
+        solvers = {
+            OURS: _ours(instance, task, options),
+            ALM: partial(_SPARSE_PCA_PEER.solve, task, options),
+        }
+        contest.run(f"Sparse PCA, n = {n}", task, solvers)
+    return contest.report(f"alpaqa has {_SPARSE_PCA_PEER}.")
+
+
+def bounded_completion(options: Options) -> Report:
+    require("alpaqa")
+
+    def entrants(instance: Instance) -> tuple[Task, dict[str, Solver]]:
+        task = completion_task(instance)
+        peer = partial(_COMPLETION_PEER.solve, task, options)
+        return task, {OURS: _ours(instance, task, options), ALM: peer}
+
+    small = experiments.matrix_completion(shape=(60, 400), density=0.1, seed=options.seed)
+    contest = Contest("Bounded completion: the paper's parameters", options, {ALM: 5}, 1e-3)
+    if options.quick:
+        contest.run("Completion, synthetic", *entrants(small))
+    else:
+        instance = experiments.matrix_completion(options.data_path("movielens/ratings.csv"))
+        for solver in entrants(small)[1].values():
+            solver()
+        contest.run("Completion, MovieLens", *entrants(instance), warm_up=False)
+    return contest.report(f"alpaqa has {_COMPLETION_PEER}, and {_COMPLETION_PEER.max_time:g} s.")
+
+
+def callback_task(instance: Instance, prox: Prox) -> Task:
+    """The generator's own f and gradient, on flat vectors."""
+    shaped, shape = instance.problem.smooth.fun, instance.x0.shape
+
+    def fun(x: Vector) -> tuple[float, Vector]:
+        value, gradient = shaped(x.reshape(shape))
+        return value, gradient.ravel()
+
+    return Task(fun, prox, instance.x0.ravel(), instance.tol, instance.feas_tol)
+
+
+def lcqm_task(instance: Instance) -> Task:
+    (constraint,) = instance.problem.constraints
+    task, b = callback_task(instance, proxes.spectraplex), constraint.S.lower
+    tol = instance.tolerance(1e-6)
+    return replace(task, tol=tol, feas_tol=1e-6, A=constraint.A, lower=b, upper=b)
+
+
+def sparse_pca_task(instance: Instance) -> Task:
+    (constraint,), costs = instance.problem.constraints, instance.problem.smooth.c
+    prox = proxes.halves(proxes.spectraplex, proxes.mcp(2.0, 3.0))
+    tolerances = instance.tol, instance.feas_tol
+    return Task(
+        lambda x: (costs @ x, costs), prox, flat(instance.x0), *tolerances, constraint.A, 0.0, 0.0
+    )
+
+
+def completion_task(instance: Instance) -> Task:
+    prox = proxes.spectral_log_sum(math.sqrt(2) / 2, 2.0, instance.x0.shape)
+    A = sp.eye_array(np.size(instance.x0), format="csr")
+    return replace(callback_task(instance, prox), A=A, lower=0.0, upper=5.0)
+
+
+def _ours(instance: Instance, task: Task, options: Options) -> Solver:
+    settings = {"tol": task.tol, "feas_tol": task.feas_tol, "max_time": _MAX_TIME}
+    return partial(solve_with_proxpoint, instance.problem, instance.x0, options, **settings)
