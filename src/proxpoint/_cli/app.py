@@ -1,7 +1,5 @@
 """The `proxpoint` command."""
 
-import importlib
-import importlib.util
 import io
 import sys
 from importlib.metadata import version
@@ -9,7 +7,13 @@ from typing import Annotated, Any
 
 import typer
 
+from proxpoint._cli.classify import classify
+from proxpoint._cli.complete import complete
+from proxpoint._cli.demo import demo
 from proxpoint._cli.exits import BAD_INPUT, print_error, reporting_bad_input
+from proxpoint._cli.pca import pca
+from proxpoint._cli.reproduce import reproduce
+from proxpoint._cli.solve import solve
 
 # Typer does not export the class of all usage errors.
 _UsageError: Any = typer.BadParameter.__base__
@@ -20,10 +24,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for name in ("demo", "solve", "complete", "pca", "classify", "reproduce"):
-    if importlib.util.find_spec(f"proxpoint._cli.{name}"):
-        command = getattr(importlib.import_module(f"proxpoint._cli.{name}"), name)
-        app.command()(reporting_bad_input(command))
+for command in (demo, solve, complete, pca, classify, reproduce):
+    app.command()(reporting_bad_input(command))
 
 
 def _print_version(is_asked: bool) -> None:
