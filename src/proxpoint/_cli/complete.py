@@ -1,0 +1,117 @@
+"""`proxpoint complete`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from proxpoint._cli.destinations import check_writable
+from proxpoint._cli.exits import exit_with_status
+from proxpoint._cli.figures import check_plot
+from proxpoint._cli.options import JsonFlag, PlotFile
+from proxpoint._cli.output import print_json, say
+from proxpoint._cli.table_options import table_flags
+from proxpoint._io.table_options import TableOptions
+
+
+def _option(metavar: str, description: str, *names: str, **limits: Any) -> Any:
+    return typer.Option(*names, metavar=metavar, help=description, show_default=False, **limits)
+
+
+@table_flags("wide")
+def complete(
+    ratings: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[RATINGS]",
+            help="Rows of user, item and rating; a table with gaps; or a Matrix Market file.",
+        ),
+    ] = None,
+    bounds: Annotated[
+        tuple[float, float] | None, _option("LO HI", "No prediction leaves this range.")
+    ] = None,
+    test: Annotated[Path | None, _option("RATINGS", "Ratings to measure the error on.")] = None,
+    predict: Annotated[Path | None, _option("PAIRS", "Users and items to predict.")] = None,
+    top: Annotated[
+        int | None, _option("N", "List each user's N best unrated items.", min=1)
+    ] = None,
+    save: Annotated[Path | None, _option("MODEL", "Save the fitted model.")] = None,
+    load: Annotated[Path | None, _option("MODEL", "Use a saved model instead of RATINGS.")] = None,
+    penalty: Annotated[
+        float | None, _option("P", "Left out, it is chosen on a tenth of RATINGS.")
+    ] = None,
+    max_rank: Annotated[
+        int | None, _option("K", "The most that the rank may grow to.", min=0)
+    ] = None,
+    max_iter: Annotated[
+        int | None, _option("N", "Stop each solve after this many iterations.", min=1)
+    ] = None,
+    json: JsonFlag = False,
+    output: Annotated[
+        Path | None,
+        _option("FILE", "Save the rows of --predict, --top or --test.", "-o", "--output"),
+    ] = None,
+    plot: PlotFile = None,
+    *,
+    table: TableOptions,
+) -> None:
+    """Predict missing ratings with offsets plus a matrix of low rank.
+
+    The rows of --predict or --top go to standard output as CSV, unless -o names a .csv, .tsv,
+    .xlsx or .parquet file. With both flags, the lists are for the users in PAIRS. A pair that is
+    rated twice gets the mean of its ratings.
+    """
+    given = {"bounds": bounds, "penalty": penalty, "max_rank": max_rank, "max_iter": max_iter}
+    settings = {name: value for name, value in given.items() if value is not None}
+    if (ratings is None) == (load is None):
+        raise ValueError("Give either a RATINGS file or --load MODEL.")
+    if load is not None and settings:
+        raise ValueError("--load gives a fitted model, so the flags for fitting do not apply.")
+    if bounds is not None and not bounds[0] <= bounds[1]:
+        raise ValueError(f"--bounds takes the lower one first, not {bounds[0]:g} {bounds[1]:g}.")
+    if output and not (predict or top or test):
+        raise ValueError("-o saves the rows of --predict, --top or --test. Give one of them.")
+    is_piped = output == Path("-") or bool((predict or top) and not output and not json)
+    if json and is_piped:
+        raise ValueError("--json and -o - both print to standard output. Choose one.")
+
+    from proxpoint._cli import complete_model as work
+    from proxpoint._cli import complete_report as report
+    from proxpoint._io.table_output import check_destination, write_table
+
+    check_writable(save, output, plot, inputs=[ratings, test, predict, load])
+    check_plot(plot)
+    check_destination(output)
+    model, training = work.prepared(ratings, load, table, settings)
+    names = work.column_names(model, training)
+    # A fault in these files must not wait for the fit.
+    testing = work.read_test(test, table) if test else None
+    pairs = work.read_wanted(predict, table, names) if predict else None
+    if training is not None:
+        work.fit(model, training)
+    if save:
+        model.save(save)
+
+    answer, rows, tested = report.summary(model), None, None
+    if testing is not None:
+        rows = tested = work.predictions(model, testing, answer, "test")
+        answer |= report.errors(tested, model.mean_)
+    if top:
+        rows = work.top_lists(model, pairs, top)
+    elif pairs is not None:
+        rows = work.predictions(model, pairs, answer, "predict")
+
+    if plot:
+        report.save_plot(plot, model, tested)
+    if rows is not None and (output or is_piped):
+        write_table(work.headed(rows, names), output)
+    elif rows is not None and rows is not tested:
+        answer["top" if top else "predictions"] = rows.to_dict("records")
+    if json:
+        print_json(answer)
+    elif not is_piped:
+        report.print_summary(answer)
+    elif testing is not None:
+        say(f"test RMSE {answer['rmse']:.4g}", stderr=True)
+    if training is not None:
+        exit_with_status(answer["status"])

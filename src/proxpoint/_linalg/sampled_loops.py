@@ -1,0 +1,57 @@
+"""Compiled loops over some cells of aᵢ + bⱼ + (LRᵀ)ᵢⱼ. Importing this file loads Numba.
+
+`own` and `other` are [a, L] and [b, R], or the reverse: an offset, then the factors.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+from proxpoint._linalg.arrays import Array, Indices, Vector
+
+
+def _compiled(loop: Callable[..., None]) -> Any:
+    # Sums may be reordered, so that they vectorise; NaN and ∞ keep their meaning.
+    options = {"nogil": True, "fastmath": {"reassoc", "contract"}}
+    try:
+        return numba.njit(cache=True, **options)(loop)
+    except RuntimeError:  # No folder is writable.
+        return numba.njit(**options)(loop)
+
+
+@_compiled
+def fill_entries(rows: Indices, columns: Indices, own: Array, other: Array, out: Vector) -> None:
+    for cell in range(rows.size):
+        mine, theirs = own[rows[cell]], other[columns[cell]]
+        entry = mine[0] + theirs[0]
+        for k in range(1, mine.size):
+            entry += mine[k] * theirs[k]
+        out[cell] = entry
+
+
+@_compiled
+def add_misfit(
+    starts: Indices,
+    columns: Indices,
+    values: Vector,
+    own: Array,
+    other: Array,
+    gradient: Array,
+    squares: Vector,
+) -> None:
+    """For each row, store its squared error, and add half that error's gradient in `own`."""
+    for row in range(starts.size - 1):
+        mine, pull = own[row, 1:], gradient[row, 1:]
+        total = square = 0.0
+        for cell in range(starts[row], starts[row + 1]):
+            theirs = other[columns[cell], 1:]
+            error = own[row, 0] + other[columns[cell], 0] - values[cell]
+            for k in range(mine.size):
+                error += mine[k] * theirs[k]
+            for k in range(mine.size):
+                pull[k] += error * theirs[k]
+            total += error
+            square += error * error
+        gradient[row, 0] += total
+        squares[row] = square
