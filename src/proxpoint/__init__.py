@@ -1,7 +1,12 @@
 """Minimise f(x) + h(x) subject to A x ∈ S, with nothing to tune and a verdict that can be checked."""
 
 from proxpoint._io.model_file import read_problem
+from proxpoint._methods.ag import AG
+from proxpoint._methods.aipp import AIPP
+from proxpoint._methods.general_descent import GeneralDescent
+from proxpoint._methods.nc_fista import NCFISTA
 from proxpoint._methods.r_aipp import RAIPP
+from proxpoint._methods.upfag import UPFAG
 from proxpoint._problem.problem import Constraint, Problem
 from proxpoint._solve.result import Result, Status
 from proxpoint._solve.scipy_method import scipy_method
@@ -25,11 +30,15 @@ from proxpoint._terms.total_variation import TotalVariation1D
 __version__ = "0.1.0"
 
 __all__ = [
+    "AG",
+    "AIPP",
     "L1",
     "L2",
     "MCP",
+    "NCFISTA",
     "RAIPP",
     "SCAD",
+    "UPFAG",
     "Affine",
     "Ball",
     "Box",
@@ -37,6 +46,7 @@ __all__ = [
     "Constraint",
     "ElasticNet",
     "Fantope",
+    "GeneralDescent",
     "GroupL2",
     "Halfspace",
     "Huber",

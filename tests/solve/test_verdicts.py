@@ -164,3 +164,10 @@ def test_impossible_tolerance_stalls_soon(quadratic, regularizer, is_constrained
     assert result.status == "stalled"
     assert result.stationarity < 1e-10
     assert result.njev < 20_000
+
+
+def test_kink_in_f_does_not_loosen_the_default_tolerance():
+    result = pp.minimize(
+        lambda x: (np.abs(x - np.pi).sum(), np.where(x > np.pi, 1.0, -1.0)), np.zeros(3), jac=True
+    )
+    assert not result.success

@@ -50,6 +50,10 @@ def _leading_vectors(diagonal: Vector, off_diagonal: Vector, count: int) -> Arra
     return np.asarray(lapack.dsbevd(banded, lower=1)[1][:, : -count - 1 : -1])
 
 
+def is_positive_definite(symmetric: Array) -> bool:
+    return not lapack.dpotrf(symmetric.T, lower=1, clean=0)[1]
+
+
 def low_rank_eigenpairs(semidefinite: Array) -> tuple[Vector, Array]:
     """The positive eigenvalues, descending, and their eigenvectors; quick when they are few."""
     size = len(semidefinite)

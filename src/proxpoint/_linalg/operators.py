@@ -33,6 +33,12 @@ class Operator:
         return cls(matrix.shape, matrix.__matmul__, matrix.T.__matmul__, matrix)
 
     @classmethod
+    def identity(cls, size: int) -> "Operator":
+        identity = cls((size, size), np.copy, np.copy, sp.eye_array(size, format="csr"))
+        identity.norm, identity.row_norms = 1.0, np.ones(size)
+        return identity
+
+    @classmethod
     def stacked(cls, parts: "list[Operator]") -> "Operator":
         """The operators one above another."""
         if len(parts) == 1:

@@ -25,12 +25,16 @@ def adaptive_step(objective: Objective, start: Iterate, state: State) -> Iterate
 
     Returns `start` if f is not finite at any length.
     """
+    # The first length is a guess, which the first measured curvature may overrule.
+    growth = 4 if state.step else 1e4
     step = current_step(start, state)
     for _ in range(60):
         end = prox_gradient_step(objective, start, step)
         curvature = objective.curvature(start, end, 1 / step)
         if step * curvature <= 1.5:
-            state.step = min(0.9 / curvature if curvature > 0 else math.inf, 4 * step, 1e100)
+            state.step = min(
+                min(0.9 / curvature, growth * step) if curvature > 0 else 4 * step, 1e100
+            )
             return end
         step = max(0.9 / curvature, (0.1 if curvature == math.inf else 1e-4) * step)
         if step < 1e-200:

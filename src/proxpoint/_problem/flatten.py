@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from proxpoint._linalg.arrays import Array, Shape, Vector, as_real, fit_to
 from proxpoint._linalg.operators import Operator
@@ -130,13 +129,13 @@ def _stacked(constraints: list[Constraint], layout: Layout) -> tuple[Operator | 
     for i, constraint in enumerate(constraints):
         operator, target = constraint.parts()
         is_identity = operator is None
-        operator = operator or Operator.of_matrix(sp.eye_array(layout.size, format="csr"))
+        operator = operator or Operator.identity(layout.size)
         rows, columns = operator.shape
         shape: Shape = (rows,)
-        if target.shape is not None and math.prod(target.shape) == rows:
-            shape = target.shape
-        elif is_identity and layout.kind == "array" and layout.shapes[0]:
+        if is_identity and layout.kind == "array" and layout.shapes[0]:
             shape = layout.shapes[0]
+        elif target.shape is not None and math.prod(target.shape) == rows:
+            shape = target.shape
         if columns != layout.size:
             raise ValueError(
                 f"constraints[{i}]: A has shape {operator.shape}, so {columns} columns, "

@@ -11,7 +11,7 @@ from proxpoint._problem.objective import Iterate, Objective
 DEFAULT_FEAS_TOL = 1e-6
 
 # Where rounding forbids the default accuracy, as in single precision, this much must be reached.
-_LEAST_ACCURACY = 1e-5
+_LEAST_ACCURACY = 1e-4
 
 
 class Goal:
@@ -62,19 +62,22 @@ class Goal:
         """Relax the default tolerances to what rounding allows, once progress has ended."""
         self._magnifiers = None
         if self.is_automatic and iterate.stationarity > self.tol:
-            loosest = _LEAST_ACCURACY * self._scales(iterate, iterate.residual)[1]
+            # A wide probe keeps a kink in f from passing for a high curvature.
+            loosest = _LEAST_ACCURACY * self._scales(iterate, iterate.residual, 1e-2)[1]
             self.tol = max(self.tol, min(2 * iterate.stationarity, loosest))
 
-    def _scales(self, at: Iterate, residual: Vector) -> tuple[float, float]:
+    def _scales(self, at: Iterate, residual: Vector, reach: float = 1e-4) -> tuple[float, float]:
         """The gradient's scale with the softest, and the stiffest, curvature along the residual."""
         size = norm(at.point)
         size = max(size, 1e-2 * min(1.0, max(size, self._start_size) or 1.0))
         # Entries that a bound holds have no residual, however steep f is there.
         slope = max(norm(at.loss_gradient[residual != 0]), abs(at.regularization) / size)
-        soft, stiff = (max(slope, size * c) or 1.0 for c in self._curvatures(at, residual, size))
+        soft, stiff = (
+            max(slope, size * c) or 1.0 for c in self._curvatures(at, residual, reach * size)
+        )
         return soft, stiff
 
-    def _curvatures(self, at: Iterate, residual: Vector, size: float) -> tuple[float, float]:
+    def _curvatures(self, at: Iterate, residual: Vector, reach: float) -> tuple[float, float]:
         """Conjugate gradients on ∇²f estimate the distance that the residual stands for.
 
         A stiff direction can hide a soft one in the residual; the second step uncovers it.
@@ -83,7 +86,7 @@ class Goal:
         remainder = direction = residual / norm(residual)
         distance, stiffest = np.zeros_like(residual), 0.0
         for _ in range(3):
-            width = 1e-4 * size / norm(direction)
+            width = reach / norm(direction)
             probe = objective.evaluate(self.model.regularizer.project(at.point - width * direction))
             product = is_free * (at.loss_gradient - probe.loss_gradient) / width
             bend, square = float(product.dot(direction)), float(remainder.dot(remainder))

@@ -74,6 +74,11 @@ class _Driver:
             return limit
         except KeyboardInterrupt:
             return Status.STOPPED
+        except RuntimeError as error:
+            # Python wraps a StopIteration from the user's f as it passes through a generator.
+            if isinstance(error.__cause__, StopIteration):
+                raise error.__cause__ from None
+            raise
         finally:
             steps.close()
             if self.display is not None:

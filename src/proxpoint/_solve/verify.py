@@ -31,7 +31,10 @@ def verify(
     """
     tol = as_positive(result.tol if tol is None else tol, "tol", allow_zero=True)
     feas_tol = as_positive(result.feas_tol if feas_tol is None else feas_tol, "feas_tol")
-    layout = Layout.of(result.x, "result.x")
+    try:
+        layout = Layout.of(result.x, "result.x")
+    except ValueError as error:
+        return Report(False, np.inf, np.inf, str(error))
     model = flatten(problem, layout)
     claim = Certificate(
         layout.flatten(result.x, "result.x"),

@@ -42,6 +42,7 @@ class Blocks:
         slices = consecutive([math.prod(shape) for shape in shapes])
         self.blocks = [Block(*block) for block in zip(terms, slices, shapes, strict=True)]
         self.decomposes = any(term.decomposes for term in terms)
+        self.has_low_rank_corners = all(term.has_low_rank_corners for term in terms)
 
     def prox(self, x: Vector, step: float) -> Vector:
         return _joined([block.term.prox(block.of(x), step) for block in self.blocks])

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Array, Shape, Vector, all_finite, as_positive
-from proxpoint._linalg.eigen import shrunk_factor
+from proxpoint._linalg.arrays import Array, Shape, Vector, all_finite, as_positive, norm
+from proxpoint._linalg.eigen import is_positive_definite, shrunk_factor
 from proxpoint._terms.chart import Chart
 from proxpoint._terms.psd_charts import cone_chart, fantope_chart
 from proxpoint._terms.regularizer import ConvexSet
@@ -60,6 +60,8 @@ class Fantope(EigenvalueSet):
     For a whole number k, this is the convex hull of the projectors of rank k.
     """
 
+    has_low_rank_corners = True
+
     def __init__(self, k: float) -> None:
         self.k = as_positive(k, "k")
 
@@ -68,6 +70,16 @@ class Fantope(EigenvalueSet):
         if self.k > order:
             raise ValueError(f"Fantope: k = {self.k:g} exceeds the matrix's order, {order}.")
         return order
+
+    def project(self, x: Any) -> Array:
+        x = np.asarray(x, dtype=np.float64)
+        square = x.reshape(self.order(x.shape), -1)
+        # Cholesky recognises an inner point, such as the usual start I/n, ten times sooner.
+        if abs(square.trace() - self.k) <= 1e-14 * self.k:
+            symmetric = self.symmetric_part(x)
+            if is_positive_definite(symmetric) and norm(symmetric) <= 1:
+                return symmetric.reshape(x.shape)
+        return super().project(x)
 
     def project_eigenvalues(self, descending: Vector) -> Vector:
         # The shift lies within 1 of this eigenvalue, so the rest can be clipped without loss.

@@ -26,6 +26,9 @@ class Regularizer(ABC):
     decomposes = False
     """Whether the prox needs an eigenvalue or singular value decomposition."""
 
+    has_low_rank_corners = False
+    """Whether a very long prox step lands on a matrix of low rank."""
+
     precision = 1e-13
     """The relative error of the prox."""
 

@@ -36,7 +36,7 @@ class ChartPhase:
     def run(
         self, objective: Objective, start: Iterate, state: State, tolerance: float
     ) -> Steps[Iterate | None]:
-        if (here := self._enter(objective, start, state)) is None:
+        if start.loss == math.inf or (here := self._enter(objective, start, state)) is None:
             return None
         assert self._chart is not None
         target = tolerance

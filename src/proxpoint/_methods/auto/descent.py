@@ -8,6 +8,9 @@ that test, R-ACG takes the step.
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
+from proxpoint._linalg.arrays import norm
 from proxpoint._methods.auto.chart_phase import ChartPhase
 from proxpoint._methods.auto.momentum_phase import MomentumPhase
 from proxpoint._methods.auto.phase import Phase
@@ -59,8 +62,8 @@ class Descent:
         Yields at least once.
         """
         current = start
-        if not objective.certify_in_place(start) and start.stationarity > tolerance:
-            current = adaptive_step(objective, start, self.state)
+        if not objective.certify_in_place(start) and start.subgradient is None:
+            current = yield from self._first_step(objective, start, tolerance)
         if current is not start or current.stationarity <= tolerance:
             yield current
         best, idle, precision = current, 0, objective.model.precision
@@ -80,6 +83,16 @@ class Descent:
                 objective.model.precision = precision
                 break
         return best
+
+    def _first_step(self, objective: Objective, start: Iterate, tolerance: float) -> Steps[Iterate]:
+        """A certified point no higher than `start`."""
+        phases = self._schedule.next_round()
+        if phases and self.state.step is None and objective.model.regularizer.has_low_rank_corners:
+            corner = _low_rank_point(objective, start, 10 * current_step(start, self.state))
+            end = yield from phases[0].run(objective, corner, self.state, tolerance)
+            if end is not None and end.merit < start.merit:
+                start = end
+        return adaptive_step(objective, start, self.state)
 
     def _step(self, objective: Objective, center: Iterate, tolerance: float) -> Steps[Iterate]:
         best, counts = center, objective.model.counts
@@ -127,3 +140,11 @@ class Descent:
         self._prox_multiple = min(max(self._prox_multiple, 1.0), 1e6)
         yield accepted.refinement.iterate
         return accepted.refinement.iterate
+
+
+def _low_rank_point(objective: Objective, start: Iterate, step: float) -> Iterate:
+    """A short prox step leaves a high rank, which is dear, and a long one too low a rank to
+    move in. Noise spreads the eigenvalues, so that about ten of them survive."""
+    noise = np.random.default_rng(0).uniform(-1, 1, start.point.size)
+    noise *= 10 * max(norm(start.point), 1.0) / norm(noise)
+    return objective.evaluate_prox(start.point + noise - step * start.gradient, step)

@@ -45,7 +45,7 @@ class MomentumPhase:
             if step * curvature > 1.3:
                 step = 0.25 * step if curvature == math.inf else max(0.9 / curvature, 0.1 * step)
             elif step * curvature < 0.5:
-                step *= 1.1 if self._age > 3 else 1.5
+                step *= 1.1 if self._age > 3 else 0.7 / max(step * curvature, 0.2)
             if is_downhill:
                 is_overshot = float(there.residual.dot(there.point - here.point)) > 0
                 self._age = 0 if is_overshot else self._age + 1

@@ -1,16 +1,13 @@
 """Constraints: the penalty loop of R-QP-AIPP, with multiplier updates."""
 
 import math
-import os
 
 from proxpoint._linalg.arrays import norm
 from proxpoint._methods.auto.run import Ending, Run
 from proxpoint._methods.method import State, Steps
-from proxpoint._methods.prox_gradient import adaptive_step, current_step
+from proxpoint._methods.prox_gradient import current_step, prox_gradient_step
 from proxpoint._problem.objective import Objective
 from proxpoint._problem.proofs import Proof
-
-P = dict(c0=1.0, inner=0.1, good=0.25, up=4.0, first=0.01) | eval(os.environ.get("MP", "{}"))
 
 _PENALTY_CUTS = 8
 
@@ -21,7 +18,7 @@ def with_multipliers(run: Run) -> Steps[Proof | None]:
     If feasibility gets worse, q is frozen and only c grows, as in R-QP-AIPP.
     """
     state, goal, sizes = run.state, run.goal, run.model.row_sizes
-    penalty = state.penalty or P["c0"] * _stiffness(run)
+    penalty = state.penalty or _stiffness(run)
     previous, tolerance, failures, cuts = math.inf, math.inf, 0, 0
     while failures < 12 and penalty < 1e150:
         state.penalty = penalty
@@ -55,10 +52,10 @@ def with_multipliers(run: Run) -> Steps[Proof | None]:
                     return proof
             if violation <= 2 * previous:
                 state.multipliers = run.current.multiplier
-            factor = 1.0 if violation <= P["good"] * previous else P["up"]
+            factor = 1.0 if violation <= 0.25 * previous else 4.0
             previous = violation
         penalty *= factor
-        state.step = current_step(run.current, state) / max(factor, 1.0)
+        state.step = state.step and state.step / max(factor, 1.0)
     return (yield from run.give_up())
 
 
@@ -67,17 +64,21 @@ def _next_tolerance(run: Run, penalty: float, previous: float, last: float) -> f
     current, goal = run.current, run.goal
     if goal.is_met(current):
         return 0.5 * min(goal.tol, current.stationarity)
+    floor = goal.tol if goal.is_feasible(current) else min(goal.tol, 0.5 * current.stationarity)
     if last == math.inf:
-        return max(goal.tol, P["first"] * min(current.stationarity, norm(current.gradient)))
-    violation = min(previous, norm(current.gap / run.model.row_sizes))
-    useful = P["inner"] * penalty * violation
+        return max(floor, 0.01 * min(current.stationarity, norm(current.gradient)))
+    useful = 0.1 * penalty * min(previous, norm(current.gap / run.model.row_sizes))
     # Far inside the constraints the violation says nothing, so never leap too far at once.
-    return max(goal.tol, min(0.5 * last, max(useful, 1e-3 * last)))
+    return max(floor, min(0.5 * last, max(useful, 1e-3 * last)))
 
 
 def _stiffness(run: Run) -> float:
-    """The curvature of f along a step, or what its slope amounts to over the point's size."""
-    objective, probe = Objective(run.model), State()
+    """How fast ∇f changes along a step; for a flat f, its slope over the size of the point."""
+    objective = Objective(run.model)
     start = objective.adopt(run.current)
-    adaptive_step(objective, start, probe)
-    return 1 / current_step(start, probe)
+    step = current_step(start, State())
+    end = prox_gradient_step(objective, start, step)
+    distance, change = norm(end.point - start.point), norm(end.loss_gradient - start.loss_gradient)
+    if not (distance > 0 and 0 < change < math.inf):
+        return 0.1 / step
+    return max(change / distance, 0.1 / step if start.point.any() else 1e-6 / step)

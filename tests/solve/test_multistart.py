@@ -1,0 +1,44 @@
+import csv
+
+import numpy as np
+import pytest
+
+import proxpoint as pp
+
+# Each of the four corners is a local minimum, with its own value.
+CORNERS = pp.Problem(pp.Quadratic(-2 * np.eye(2), [0.1, 0.3]), bounds=(-1, 1))
+
+
+def test_starts_find_every_local_value():
+    result = pp.solve(CORNERS, [1, 1], starts=40)
+    np.testing.assert_array_equal(result.x, [-1, -1])
+    assert (result.distinct_values, len(result.start_values)) == (4, 40)
+    assert "4 distinct values" in result.message
+    assert pp.verify(CORNERS, result).ok
+
+
+def test_workers_do_not_change_the_answer():
+    random = np.random.default_rng(0)
+    problem = pp.Problem(pp.Quadratic(random.standard_normal((15, 15))), bounds=(-1, 1))
+    alone, together = (pp.solve(problem, starts=40, seed=3, n_jobs=jobs) for jobs in (1, 2))
+    np.testing.assert_array_equal(alone.x, together.x)
+    assert alone.start_values == together.start_values
+    assert alone.start_values != pp.solve(problem, starts=40, seed=4).start_values
+
+
+def test_convex_problem_has_one_value():
+    rows = pp.Constraint(np.ones(3), pp.Point(30))
+    problem = pp.Problem(pp.Quadratic(np.diag([1, 2, 3])), pp.L2(1), rows)
+    assert pp.solve(problem, starts=8).distinct_values == 1
+
+
+def test_box_qps_reach_their_published_optima(shared_data):
+    folder = shared_data / "qp" / "box"
+    shortfalls = []
+    for row in csv.DictReader((folder / "optima.csv").read_text().splitlines()):
+        numbers = np.array((folder / f"{row['name']}.in").read_text().split(), dtype=float)
+        c, Q = np.split(numbers[1:], [int(numbers[0])])
+        problem = pp.Problem(-pp.Quadratic(Q.reshape(len(c), -1), c), bounds=(0, 1))
+        shortfalls.append(1 + pp.solve(problem, starts=256).fun / float(row["objective"]))
+    assert sum(shortfall < 1e-6 for shortfall in shortfalls) >= 12
+    assert max(shortfalls) == pytest.approx(0, abs=0.01)
