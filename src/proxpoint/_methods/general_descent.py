@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from proxpoint._linalg.arrays import all_finite, as_positive
+from proxpoint._linalg.arrays import EPS, all_finite, as_positive, norm
 from proxpoint._methods.method import State, Steps
 from proxpoint._methods.penalty import PenaltyMethod
 from proxpoint._methods.prox_step import relaxed_prox_step
@@ -115,13 +115,14 @@ class GeneralDescent(PenaltyMethod):
                 return None
             curvature.value *= 2
             refinement = refine(objective, trial, curvature.value)
-        # The accuracy inequality implies this bound on v̂, which still bites where rounding
-        # hides Δ. Without it, a step that does nothing would pass near a solution.
-        bound = (1 + 2 * math.sqrt(self.tau)) * math.sqrt(trial.squared_displacement)
-        if trial.prox_step * refinement.iterate.stationarity > bound:
+        if not is_accurate(objective, trial, refinement, self.tau, curvature.value):
             return None
-        is_accepted = is_accurate(objective, trial, refinement, self.tau, curvature.value)
-        return refinement if is_accepted else None
+        # That inequality implies this bound on λ‖v̂‖, which still bites where rounding hides Δ.
+        # Without it, a step that does nothing would pass near a solution.
+        z, prox_step = trial.iterate, trial.prox_step
+        size = (prox_step * curvature.value + 1) * norm(z.point) + prox_step * norm(z.gradient)
+        bound = (1 + 2 * math.sqrt(self.tau)) * norm(trial.displacement) + 10 * EPS * size
+        return refinement if prox_step * refinement.iterate.stationarity <= bound else None
 
 
 @dataclass(frozen=True)

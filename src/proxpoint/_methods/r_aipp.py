@@ -26,7 +26,8 @@ class RAIPP(PenaltyMethod):
 
     Args:
         step: λ₀, the first prox step, which is halved whenever it proves too long. Left out,
-            it is the variant's, or a hundred times the step that the curvature at the start allows.
+            it is the variant's, or 100 times the step that the curvature at the start allows
+            (10 times, with constraints).
         theta: θ > 2, the slack in the descent inequality.
         tau: τ > 0, the slack in the accuracy inequality.
         adaptive: Whether to estimate the curvature M along the way. If not, f must know its M.
@@ -88,12 +89,15 @@ def first_curvature(
     objective: Objective, start: Iterate, state: State, is_adaptive: bool = True
 ) -> Curvature:
     lipschitz = objective.lipschitz or estimate_lipschitz(objective, start, state)
+    state.step = 1 / lipschitz
     return Curvature(lipschitz, is_adaptive, of_loss=objective.model.smooth.lipschitz or math.inf)
 
 
 def default_prox_step(objective: Objective, start: Iterate) -> float:
-    # The penalty is convex, so only the curvature of f limits λ.
-    return 100 / estimate_lipschitz(Objective(objective.model), start, State())
+    # The penalty is convex, so only the curvature of f limits λ. But a stiff penalty makes
+    # each subproblem cost √(λM) iterations, however close its start.
+    multiple = 10 if objective.model.rows else 100
+    return multiple / estimate_lipschitz(Objective(objective.model), start, State())
 
 
 def check_descent_parameters(step: float | None, theta: float, tau: float) -> None:
