@@ -2,7 +2,7 @@
 
 import copy
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,6 +10,9 @@ import scipy.sparse as sp
 
 from proxpoint._linalg.arrays import Indices, Vector, as_real
 from proxpoint._linalg.operators import Matrix, Operator, as_operator
+from proxpoint._terms.chunked_rows import ChunkedRows
+from proxpoint._terms.chunks import is_dask
+from proxpoint._terms.dask_arrays import split_rows
 from proxpoint._terms.smooth import SmoothTerm
 from proxpoint._terms.weights import as_weights
 
@@ -90,9 +93,40 @@ class LocalRows:
         operator = self.operator.columns(entries)
         return None if operator is None else LocalRows(operator, self.targets, self.weights)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # An operator's products hold a matrix and its transpose, which would both be pickled.
+        matrix = self.operator.matrix
+        return _unpickled, (self.operator if matrix is None else matrix, self.targets, self.weights)
+
+
+def _unpickled(A: Any, targets: Vector, weights: Vector | None) -> LocalRows:
+    return LocalRows(A if isinstance(A, Operator) else Operator.of_matrix(A), targets, weights)
+
 
 def as_rows(A: Any, targets: Any, weights: Any, names: tuple[str, str], *, labels: bool) -> Rows:
     """Check the user's data, which `names` calls A and targets. `labels` are made ±1."""
+    if not is_dask(A):
+        return _local_rows(A, targets, weights, names, labels)
+    check = partial(_local_rows, names=names, labels=False)
+    chunks = split_rows(check, names[0], A, {names[1]: targets, "weights": weights})
+    if labels:
+        # Each chunk could be in order by itself, one with 0 and 1 and another with −1 and 1.
+        as_signs(np.concatenate(chunks.ask(_some_targets)), names[1])
+        chunks = chunks.map(_with_signs)
+    return ChunkedRows.of(chunks)
+
+
+def _some_targets(rows: LocalRows) -> Vector:
+    return np.unique(rows.targets)[:5]
+
+
+def _with_signs(rows: LocalRows) -> LocalRows:
+    return LocalRows(rows.operator, as_signs(rows.targets, "y"), rows.weights)
+
+
+def _local_rows(
+    A: Any, targets: Any, weights: Any, names: tuple[str, str], labels: bool
+) -> LocalRows:
     operator = as_operator(A, names[0])
 
     def for_each_row(values: Vector, name: str) -> Vector:

@@ -1,0 +1,123 @@
+"""`proxpoint classify`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from proxpoint._cli.destinations import check_writable
+from proxpoint._cli.exits import exit_with_status
+from proxpoint._cli.figures import check_plot
+from proxpoint._cli.options import JsonFlag, PlotFile
+from proxpoint._cli.output import print_json, wants_progress
+from proxpoint._cli.scheduler import connected
+from proxpoint._cli.table_options import table_flags
+from proxpoint._io.table_options import TableOptions
+
+
+def _option(metavar: str, description: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=description, show_default=False)
+
+
+@table_flags("label")
+def classify(
+    train: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[TRAIN]",
+            help="A table of features and labels, a LIBSVM file, or a folder of Parquet files.",
+        ),
+    ] = None,
+    test: Annotated[Path | None, _option("FILE", "Labelled rows to measure accuracy on.")] = None,
+    predict: Annotated[Path | None, _option("FILE", "Rows whose classes to predict.")] = None,
+    save: Annotated[Path | None, _option("MODEL", "Save the fitted model.")] = None,
+    load: Annotated[Path | None, _option("MODEL", "Use a saved model instead of TRAIN.")] = None,
+    penalty: Annotated[
+        str | None, _option("NAME", "l2 (the default); or l1 or mcp, which drop features.")
+    ] = None,
+    alpha: Annotated[
+        float | None, _option("A", "The penalty's weight. Left out, it follows the data's size.")
+    ] = None,
+    positive: Annotated[
+        list[str] | None, _option("A,B,...", "Features that may only favour the second class.")
+    ] = None,
+    negative: Annotated[
+        list[str] | None, _option("A,B,...", "Features that may only favour the first class.")
+    ] = None,
+    balanced: Annotated[
+        bool, typer.Option("--balanced", help="Give every class the same total weight.")
+    ] = False,
+    max_iter: Annotated[int | None, _option("N", "Stop after this many iterations.")] = None,
+    scheduler: Annotated[
+        str | None, _option("ADDRESS", "Read and keep the data on this Dask cluster.")
+    ] = None,
+    json: JsonFlag = False,
+    output: Annotated[
+        Path | None,
+        _option(
+            "FILE", "Save the predictions; without --predict, the coefficients.", "-o", "--output"
+        ),
+    ] = None,
+    plot: PlotFile = None,
+    *,
+    table: TableOptions,
+) -> None:
+    """Fit a linear classifier that far-away mislabelled rows cannot pull.
+
+    Features need no scaling. The classes are in numeric or alphabetical order, and with two, a
+    positive coefficient favours the second. Predictions go to standard output as CSV, unless -o
+    names a .csv, .tsv, .xlsx or .parquet file.
+    """
+    given = {"penalty": penalty and penalty.lower(), "alpha": alpha, "max_iter": max_iter}
+    settings: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    settings |= {"class_weight": "balanced"} if balanced else {}
+    if (train is None) == (load is None):
+        raise ValueError("Give either a TRAIN file or --load MODEL.")
+    if load is not None and (settings or positive or negative):
+        raise ValueError("--load gives a fitted model, so the flags for fitting do not apply.")
+    is_piped = output == Path("-") or (predict is not None and output is None and not json)
+    if json and is_piped:
+        raise ValueError("--json and -o - both print to standard output. Choose one.")
+
+    from proxpoint._cli import classify_report as report
+    from proxpoint._cli.classify_model import Classifier, Reader
+    from proxpoint._io.table_output import check_destination, write_table
+
+    check_writable(save, output, plot, inputs=[train, test, predict, load])
+    check_plot(plot)
+    check_destination(output)
+    with connected(scheduler):
+        reading = Reader(table, on_cluster=scheduler is not None)
+        if load is not None:
+            classifier, training = Classifier.loaded(load), None
+        elif train is not None:
+            training, schema = reading.labelled(train)
+            classifier = Classifier.unfitted(schema, settings, positive or [], negative or [])
+        # A fault in these files must not wait for the fit.
+        testing = test and reading.like(test, classifier.schema, need_labels=True)
+        unknown = predict and reading.like(predict, classifier.schema, need_labels=False)
+        tallies = {}
+        if training is not None:
+            classifier.fit(training, progress=wants_progress())
+            tallies["training"] = classifier.tally(training)
+        if save:
+            classifier.model.save(save)
+        if testing:
+            tallies["test"] = classifier.tally(testing)
+        predictions = classifier.predictions(unknown) if unknown else None
+
+    answer = report.answer(classifier, tallies)
+    rows = report.coefficient_table(classifier) if predictions is None else predictions
+    labels = [] if predictions is None else [predictions.columns[-2]]
+    if plot:
+        report.save_plot(plot, classifier, tallies)
+    if output or is_piped:
+        write_table(rows, output, numbers=labels)
+    if json:
+        print_json(answer | ({"predictions": rows[labels[0]]} if labels and not output else {}))
+    elif is_piped:
+        report.mention_accuracy(answer)
+    else:
+        report.print_answer(classifier, answer)
+    if train is not None:
+        exit_with_status(answer["status"])
