@@ -71,7 +71,7 @@ def pca(
 
     if load and (components or nonzeros or penalty is not None or covariance or standardize):
         raise ValueError(
-            "--load gives a model that is fitted already. Leave out --components, --nonzeros, --penalty, "
+            "--load gives a fitted model. Leave out --components, --nonzeros, --penalty, "
             "--covariance and --standardize."
         )
     if nonzeros is not None and penalty is not None:

@@ -87,14 +87,14 @@ class Covariance:
         removed = np.column_stack([self.removed, explained])
         return replace(self, removed=removed, variances=self.variances - explained**2)
 
-    def leading_vector(self, guess: Vector) -> Vector:
+    def leading_vector(self, guess: Vector, tol: float = 1e-12) -> Vector:
         """The unit eigenvector of the largest eigenvalue."""
         if self.size <= _LARGEST_DENSE_ORDER:
             dense = self.rows(np.arange(self.size)) * self.is_live[:, None]
             return np.asarray(np.linalg.eigh(dense)[1][:, -1])
         unit = self.variances.max()
         operator = LinearOperator((self.size,) * 2, lambda x: self.times(x) / unit, dtype=float)
-        return np.asarray(eigsh(operator, 1, which="LA", v0=guess, tol=1e-12)[1][:, 0])
+        return np.asarray(eigsh(operator, 1, which="LA", v0=guess, tol=tol)[1][:, 0])
 
 
 def from_samples(X: Any, standardize: bool) -> tuple[Covariance, Vector, Vector]:

@@ -67,7 +67,7 @@ class Search:
         covariance = self.covariance
         seeds = self._ranked_seeds(random)
         guess = random.standard_normal(covariance.size)
-        direction = covariance.leading_vector(guess)
+        direction = covariance.leading_vector(guess, tol=1e-2)
         # How much of each variable the best-matched of the scores seen so far explains.
         covered = np.zeros(covariance.size)
         for number in range(starts + 1):
