@@ -1,5 +1,7 @@
 """The limited-memory BFGS inverse Hessian, in the compact form of Byrd, Nocedal and Schnabel."""
 
+import math
+
 import numpy as np
 
 from proxpoint._linalg.arrays import Vector
@@ -24,7 +26,8 @@ class InverseHessian:
     def update(self, move: Vector, change: Vector) -> bool:
         """Learn that the Hessian maps `move` to `change`, unless that is not positive curvature."""
         bend, square = float(move.dot(change)), float(change.dot(change))
-        if not (bend > 0 and bend * bend > 1e-24 * square * move.dot(move) and square > 0):
+        length = float(move.dot(move))
+        if not (bend > 1e-12 * math.sqrt(square) * math.sqrt(length) and square * length > 0):
             return False
         slot = self.count % self.capacity
         self.count += 1
@@ -38,7 +41,9 @@ class InverseHessian:
         inverse[:, slot] = inverse.dot(products[::2]) / -bend
         inverse[slot, slot] = 1 / bend
         self._diagonal[slot] = bend
-        self.scale = bend / square
+        # The usual sᵀy/yᵀy is ruled by the stiffest direction in the pair, which the pairs
+        # themselves take care of, so lean a little towards sᵀs/sᵀy.
+        self.scale = (bend / square) ** 0.75 * (length / bend) ** 0.25
         return True
 
     def times(self, vector: Vector) -> Vector:

@@ -14,9 +14,10 @@ def prox_gradient_step(objective: Objective, start: Iterate, step: float) -> Ite
 
 
 def current_step(start: Iterate, state: State) -> float:
-    """The state's step; at first, one that moves a tenth of the point's size."""
+    """The state's step; at first, one that moves a tenth of the point's size, or 1 from 0."""
     if state.step is None:
-        state.step = 0.1 * max(norm(start.point), 1.0) / (norm(start.gradient) or 1.0)
+        size = norm(start.point)
+        state.step = (0.1 * max(size, 1.0) if size else 1.0) / (norm(start.gradient) or 1.0)
     return state.step
 
 

@@ -88,6 +88,8 @@ class Blocks:
             if (chart := block.term.chart(block.of(x), block.of(gradient))) is None:
                 return None
             charts.append(chart)
+        if len(charts) == 1 and len(self.blocks[0].shape) == 1:
+            return charts[0]
         return ProductChart(self.blocks, charts)
 
 
@@ -100,6 +102,7 @@ class ProductChart(Chart):
         )
         self.start = _joined([chart.start for chart in charts])
         self.is_identity = all(chart.is_identity for chart in charts)
+        self.has_preconditioner = len(charts) == 1 and charts[0].has_preconditioner
         if any(chart.bounds for chart in charts):
             sides = [chart.bounds or WholeSpace().interval(chart.start.shape) for chart in charts]
             self.bounds = _joined([low for low, _ in sides]), _joined([high for _, high in sides])
@@ -122,6 +125,11 @@ class ProductChart(Chart):
                 return None
             located.append(found)
         return _joined(located)
+
+    def preconditioned(self, x: Array, gradient: Array) -> Chart | None:
+        block, chart, _ = self.parts[0]
+        better = chart.preconditioned(block.of(x), block.of(gradient))
+        return better and ProductChart([block], [better])
 
 
 class OnBlock(SmoothTerm):

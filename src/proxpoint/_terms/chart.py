@@ -21,6 +21,9 @@ class Chart(ABC):
     is_identity = False
     """Whether x(y) = y and h is zero on the box, so that the gradient in y is the residual."""
 
+    has_preconditioner = False
+    """Whether `preconditioned` may give a chart."""
+
     @abstractmethod
     def point(self, coordinates: Vector) -> tuple[Array, float]:
         """x(y) and h(x(y)). The value is infinite where y has left the chart."""
@@ -34,6 +37,10 @@ class Chart(ABC):
 
         Staying in one chart keeps what L-BFGS has learnt about the curvature.
         """
+        return None
+
+    def preconditioned(self, x: Array, gradient: Array) -> "Chart | None":
+        """This chart in coordinates that even out the curvature of the face at `x`."""
         return None
 
     def within(self, lower: Vector, upper: Vector) -> "Chart | None":

@@ -1,8 +1,10 @@
 """Low-rank charts for sets of semidefinite matrices, after Burer and Monteiro (2003)."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg import blas, lapack
 
 from proxpoint._linalg.arrays import Array, Shape, Vector, norm
 from proxpoint._linalg.eigen import low_rank_eigenpairs
@@ -41,6 +43,8 @@ def _rotated_towards(factor: Array, target: Array) -> Array:
 class FactorChart(Chart):
     """X = YYᵀ, rescaled to the given trace if there is one."""
 
+    has_preconditioner = True
+
     def __init__(self, factor: Array, shape: Shape, trace: float | None) -> None:
         self.shape, self.trace = shape, trace
         self.order, self.rank = factor.shape
@@ -67,6 +71,58 @@ class FactorChart(Chart):
             return None
         located = _rotated_towards(factor, near.reshape(factor.shape)).ravel()
         return located if self.trace is None else located * (norm(near) / norm(located))
+
+    def preconditioned(self, x: Array, gradient: Array) -> Chart | None:
+        """The Hessian in Y holds the term 2S, where S = ∇f − μI is the dual slack matrix.
+
+        Near a solution S is semidefinite, and its small eigenvalues are what slows L-BFGS.
+        """
+        square = gradient.reshape(self.order, -1)
+        multiplier = 0.0 if self.trace is None else np.vdot(gradient, x) / self.trace
+        mean = square.trace() / self.order - multiplier
+        for share in (0.05, 0.2, 0.8) if mean > 0 else ():
+            slack = square + square.T
+            slack /= 2 * mean
+            slack.flat[:: self.order + 1] += share - multiplier / mean
+            triangle, failed = lapack.dpotrf(slack.T, lower=1, clean=0, overwrite_a=1)
+            if not failed:
+                return WhitenedChart(self, triangle)
+        return None
+
+
+class WhitenedChart(Chart):
+    """A factor chart in the coordinates Z = LᵀY, for a lower triangle L."""
+
+    def __init__(self, chart: FactorChart, triangle: Array) -> None:
+        self.chart, self.triangle = chart, triangle
+        self.start = self._whitened(chart.start)
+        self._last = self.start, chart.start
+
+    def point(self, coordinates: Vector) -> tuple[Array, float]:
+        return self.chart.point(self._factor(coordinates))
+
+    def pull_back(self, coordinates: Vector, gradient: Array) -> Vector:
+        pulled = self.chart.pull_back(self._factor(coordinates), gradient)
+        return self._times(blas.dtrsm, pulled, transposed=False)
+
+    def locate(self, x: Array, gradient: Array, near: Vector) -> Vector | None:
+        located = self.chart.locate(x, gradient, self._factor(near))
+        return None if located is None else self._whitened(located)
+
+    def _factor(self, coordinates: Vector) -> Vector:
+        if not np.array_equal(coordinates, self._last[0]):
+            self._last = coordinates.copy(), self._times(blas.dtrsm, coordinates, transposed=True)
+        return self._last[1]
+
+    def _whitened(self, factor: Vector) -> Vector:
+        return self._times(blas.dtrmm, factor, transposed=True)
+
+    def _times(self, routine: Callable[..., Array], flat: Vector, *, transposed: bool) -> Vector:
+        """L, its inverse or a transpose, applied to a factor stored by rows."""
+        rows = flat.reshape(self.chart.order, -1)
+        return routine(
+            1.0, self.triangle, rows.T, side=1, lower=1, trans_a=not transposed
+        ).T.ravel()
 
 
 class FantopeChart(Chart):

@@ -48,6 +48,10 @@ class ResidualPhase:
                 here = self._position(
                     objective, min(here.iterate, there.iterate, key=lambda i: i.merit)
                 )
+            elif curvature <= 0 and not inverse.count:
+                # Where g is concave, no step is too long.
+                self._restart(min(4 * self._step, 1e100))
+                here = self._position(objective, there.iterate)
             else:
                 move = there.iterate.point - here.iterate.point
                 has_learnt = inverse.update(move, there.residual - here.residual)
