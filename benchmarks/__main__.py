@@ -74,6 +74,9 @@ def _measure(name: str, options: Options) -> report.Record:
     except Exception as error:  # One broken benchmark must not cost the others' results.
         traceback.print_exc()
         record.failed = f"{type(error).__name__}: {error}"
+    if options.quick:  # The targets are set for the full sizes.
+        for ratio in record.report.ratios:
+            ratio.target = None
     record.seconds = time.perf_counter() - start
     return record
 

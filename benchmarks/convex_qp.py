@@ -24,7 +24,10 @@ _FEAS_TOL = 1e-6
 _IPOPT = {
     "tol": 1e-7,
     "constr_viol_tol": _FEAS_TOL,
+    "compl_inf_tol": 1e-6,
     "mu_strategy": "adaptive",
+    "mu_oracle": "probing",
+    "fast_step_computation": "yes",
     # By default it widens every bound, and its answer can then break them.
     "bound_relax_factor": 0.0,
     "hessian_constant": "yes",

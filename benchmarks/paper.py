@@ -21,9 +21,12 @@ PANOC, ALM = "alpaqa PANOC", "alpaqa ALM"
 
 # The fastest settings found on seed 0. docs/benchmarks.md lists what was tried.
 _QM_PEER = Alpaqa(memory=5)
-_LCQM_PEER = Alpaqa(5, 0.3, growth=2, tightening=0.3, single_penalty=True)
+_LCQM_PEERS = {
+    exponent: Alpaqa(5, penalty, growth=2, tightening=0.3, single_penalty=True)
+    for exponent, penalty in {1: 0.3, 3: 10}.items()
+}
 _SPARSE_PCA_PEER = Alpaqa(5, 10, growth=4, first_tol=1e5, single_penalty=True)
-_COMPLETION_PEER = Alpaqa(memory=5)
+_COMPLETION_PEER = Alpaqa(2, 1, first_tol=1, single_penalty=True)
 
 _MAX_TIME = 120.0
 
@@ -50,15 +53,15 @@ def lcqm(options: Options) -> Report:
     require("alpaqa")
     rows, n = (10, 60) if options.quick else (50, 200)
     contest = Contest(f"LCQM: l = {rows}, n = {n}, m = 1, ρ = η = 1e-6", options, {ALM: 10})
-    for exponent in (1, 3):
+    for exponent, peer in _LCQM_PEERS.items():
         instance = experiments.lcqm(rows, n, M=10.0**exponent, seed=options.seed)
         task = lcqm_task(instance)
         solvers = {
             OURS: _ours(instance, task, options),
-            ALM: partial(_LCQM_PEER.solve, task, options),
+            ALM: partial(peer.solve, task, options),
         }
         contest.run(f"LCQM, M = 1e{exponent}", task, solvers)
-    return contest.report(f"alpaqa has {_LCQM_PEER}.")
+    return contest.report(*(f"At M = 1e{e}, alpaqa has {peer}." for e, peer in _LCQM_PEERS.items()))
 
 
 def svm(options: Options) -> Report:
