@@ -49,19 +49,20 @@ def _enforce(
     most = _MOST_NONZEROS // (free.factors.rank + 2) if scope == "all" else len(cells)
     fit, held = replace(free, constrained_cells=scope), np.empty(0, dtype=np.intp)
     while fit.result.success:
-        joining, is_done = [], True
+        joining: list[Indices] = []
+        is_done = True
         for flat, values in _scan(cells, fit.factors, scope):
             excess = np.maximum(fitter.bounds[0] - values, values - fitter.bounds[1])
             near = np.flatnonzero(excess > -_MARGIN * cells.spread)
             near = near[~np.isin(flat[near], held)]
             is_done &= not np.any(excess[near] > 0)
-            if len(held) + sum(map(len, joining)) <= most:
+            if len(held) + sum(len(new) for new in joining) <= most:
                 joining.append(flat[near])
         if is_done:
             break
         earlier = None
         if len(held):
-            multipliers = np.concatenate([*fit.result.multipliers, *map(np.zeros_like, joining)])
+            multipliers = np.pad(fit.result.multipliers[0], (0, sum(len(new) for new in joining)))
             earlier = replace(fit.result, multipliers=[multipliers])
         if len(held := np.concatenate([held, *joining])) > most:
             return None

@@ -53,7 +53,7 @@ def fit_dense(fitter: Fitter, cells: Cells, penalty: Penalty, start: Factors) ->
 
 
 def _cell_map(shape: tuple[int, int], units: Vector) -> Any:
-    """The matrix that takes the flat variable to Xᵢⱼ + aᵢ + bⱼ, for all cells in row-major order."""
+    """The matrix that takes the flat variable to Xᵢⱼ + aᵢ + bⱼ, for all cells, row by row."""
     size = shape[0] * shape[1]
     rows, columns = np.divmod(np.arange(size), shape[1])
     entries = np.column_stack([np.arange(size), size + rows, size + shape[0] + columns]).ravel()

@@ -119,7 +119,7 @@ class MatrixCompletion(SavingMixin, OneToOneFeatureMixin, TransformerMixin, Base
             return self._fit(inputs.from_table(self._table(X), X))
         data = inputs.from_triples(X, y)
         for name in ("n_features_in_", "feature_names_in_"):
-            vars(self).pop(name, None)
+            self.__dict__.pop(name, None)
         return self._fit(data)
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
@@ -205,7 +205,7 @@ class MatrixCompletion(SavingMixin, OneToOneFeatureMixin, TransformerMixin, Base
         is_dense = self.max_rank is None and math.prod(cells.shape) <= MOST_CELLS
         fit = procedure.certify(fitter, cells, penalty, start, is_dense)
 
-        vars(self).pop("_lookups", None)
+        self.__dict__.pop("_lookups", None)
         self.users_, self.items_, self._names = data.users, data.items, data.names
         self._factors, self._penalty, self._bounds = fit.factors, penalty, fitter.bounds
         self._rated = cells.holding(np.ones(len(cells), dtype=bool))

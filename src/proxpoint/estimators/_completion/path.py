@@ -61,8 +61,7 @@ def validate(
     steps = [score(penalty, factors)]
     best, least, idle = (penalty, factors), steps[0].rmse, 0
     # A few cells give a noisy curve, and cost little to follow further.
-    is_smooth = len(held_out) > 1000
-    patience = 2 if is_smooth else 4
+    patience, rise = (2, 1.005) if len(held_out) > 1000 else (8, 1.25)
     while idle < patience and len(steps) <= _STEPS:
         penalty = replace(penalty, slope=_RATIO * penalty.slope)
         factors = advance(fitter, training, penalty, factors)
@@ -70,7 +69,7 @@ def validate(
         idle += 1
         if steps[-1].rmse < (1 - 1e-4) * least:
             best, least, idle = (penalty, factors), steps[-1].rmse, 0
-        elif is_smooth and steps[-1].rmse > 1.005 * least:
+        elif steps[-1].rmse > rise * least:
             break
     return *best, steps
 
