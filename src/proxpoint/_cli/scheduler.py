@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from proxpoint._extras import import_extra
 
 _PATIENCE_SECONDS = 3
+_WORKER_SECONDS = 10
 
 
 @contextmanager
@@ -28,7 +29,7 @@ def connected(address: str | None) -> Iterator[None]:
         ) from None
     with client:
         try:
-            client.wait_for_workers(1, timeout=3 * _PATIENCE_SECONDS)
+            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
         except TimeoutError:
             raise ConnectionError(
                 f"The Dask scheduler at {address} has no workers. "

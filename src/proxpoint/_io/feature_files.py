@@ -3,6 +3,7 @@
 import re
 import warnings
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -50,8 +51,8 @@ class FeatureFiles:
 
     def _read(self, files: list[Path], read: Any, *arguments: Any, **flags: Any) -> Chunks[Any]:
         if self.on_cluster:
-            delayed = import_extra("dask", "dask").delayed(read)
-            chunks = keep([delayed(file, *arguments, **flags) for file in files])
+            delayed = import_extra("dask", "dask").delayed
+            chunks = keep([delayed(partial(read, file, *arguments, **flags))() for file in files])
         else:
             chunks = LocalChunks(read(file, *arguments, **flags) for file in files)
         for file, notes in zip(files, chunks.ask(getattr, "notes"), strict=True):

@@ -7,6 +7,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from typing import Any, Generic, TypeVar
 
+import numpy as np
+
 Chunk = TypeVar("Chunk", covariant=True)
 Answer = TypeVar("Answer")
 
@@ -39,6 +41,11 @@ class LocalChunks(Chunks[Chunk]):
 def total(parts: Iterable[Any]) -> Any:
     """The sum from first to last, so that its rounding never depends on who answered first."""
     return functools.reduce(operator.add, parts)
+
+
+def aligned(value: Any) -> Any:
+    """An array from the network may start at any byte; NumPy is then slow and rounds otherwise."""
+    return np.require(value, requirements="A") if isinstance(value, np.ndarray) else value
 
 
 def is_dask(value: Any) -> bool:

@@ -135,6 +135,14 @@ class _Held:
     def __sizeof__(self) -> int:
         return self.size
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A chunk seldom moves, and a pickle of its own keeps its arrays aligned when it does.
+        return _received, (pickle.dumps(self.chunk, protocol=5), self.size)
+
+
+def _received(pickled: bytes, size: int) -> _Held:
+    return _Held(pickle.loads(pickled), size)
+
 
 def _hold(chunk: Any) -> _Held:
     return _Held(chunk, _bytes_in(chunk))

@@ -2,6 +2,7 @@
 
 import math
 import sys
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from proxpoint._extras import import_extra
-from proxpoint._terms.chunks import Answer, Chunks, LocalChunks, is_dask
+from proxpoint._terms.chunks import Answer, Chunks, LocalChunks, aligned, is_dask
 
 
 def split_rows(
@@ -70,7 +71,10 @@ def as_dask_matrix(matrix: Any, name: str) -> Any:
 
 def _as_dask_array(collection: Any, name: str) -> Any:
     if hasattr(collection, "to_dask_array"):
-        return collection.to_dask_array()
+        with warnings.catch_warnings():
+            # Text labels become objects, as they should.
+            warnings.filterwarnings("ignore", ".*pandas extension dtypes")
+            return collection.to_dask_array()
     if not hasattr(collection, "chunks"):
         raise TypeError(f"{name} must be a Dask array, not {type(collection).__name__}.")
     return collection
@@ -113,14 +117,14 @@ def _built(build: Callable[..., Answer], name: str, blocks: list[Any], *columns:
     rows = _joined(blocks)
     if any(column is not None and len(column) != rows.shape[0] for column in columns):
         raise ValueError(f"The chunks of {name} and of its labels or weights differ in length.")
-    return build(rows, *columns)
+    return build(rows, *map(aligned, columns))
 
 
 def _joined(blocks: list[Any]) -> Any:
     """The blocks that lie side by side, as one. The `sparse` package's become SciPy's."""
     blocks = [block.tocsr() if hasattr(block, "tocsr") else block for block in blocks]
     if len(blocks) == 1:
-        return blocks[0]
+        return aligned(blocks[0])
     return sp.hstack(blocks, format="csr") if any(map(sp.issparse, blocks)) else np.hstack(blocks)
 
 

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from proxpoint._linalg.arrays import Indices, Vector, as_real
 from proxpoint._linalg.operators import Matrix, Operator, as_operator
 from proxpoint._terms.chunked_rows import ChunkedRows
-from proxpoint._terms.chunks import is_dask
+from proxpoint._terms.chunks import aligned, is_dask
 from proxpoint._terms.dask_arrays import split_rows
 from proxpoint._terms.smooth import SmoothTerm
 from proxpoint._terms.weights import as_weights
@@ -100,7 +100,8 @@ class LocalRows:
 
 
 def _unpickled(A: Any, targets: Vector, weights: Vector | None) -> LocalRows:
-    return LocalRows(A if isinstance(A, Operator) else Operator.of_matrix(A), targets, weights)
+    operator = A if isinstance(A, Operator) else Operator.of_matrix(aligned(A))
+    return LocalRows(operator, aligned(targets), aligned(weights))
 
 
 def as_rows(A: Any, targets: Any, weights: Any, names: tuple[str, str], *, labels: bool) -> Rows:

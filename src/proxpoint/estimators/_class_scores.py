@@ -114,7 +114,8 @@ class _Design:
     def adjoint(self, slopes: Array) -> Vector:
         sums = slopes.sum(axis=-1, keepdims=True)
         products = ((self.X.T @ slopes.T).T - sums * self.center) / self.scale
-        return np.ravel(np.concatenate([products, sums], axis=-1))
+        gradient: Array = np.hstack([products, sums])
+        return gradient.ravel()
 
 
 class _SoftmaxSigmoidLoss:
