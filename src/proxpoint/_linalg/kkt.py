@@ -33,6 +33,8 @@ def is_affordable(Q: Matrix, A: Matrix) -> bool:
         return bool(size * size * (size / 3 + rows) <= _DENSE_WORK)
     if (size + rows) ** 3 / 6 <= _SPARSE_WORK:
         return True
+    if size + rows > 2_000_000:
+        return False
 
     from scipy.sparse.csgraph import reverse_cuthill_mckee
 

@@ -11,8 +11,8 @@ class InverseHessian:
     """Each product and each update is a pass or two of BLAS over one block of pairs."""
 
     def __init__(self, size: int) -> None:
-        # Up to 20 pairs, within about 160 MB.
-        self.capacity = capacity = int(np.clip(1e7 // max(size, 1), 4, 20))
+        # 40 pairs while they fit a cache, then 20, and fewer to stay within about 160 MB.
+        self.capacity = capacity = 40 if size <= 10_000 else min(max(10**7 // size, 4), 20)
         self.count = 0
         self.scale = 1.0  # γ: the product is γ·vector until a pair arrives
         self._pairs = np.empty((2 * capacity, size))  # rows s₀, y₀, s₁, y₁, ..., as a ring
@@ -43,7 +43,7 @@ class InverseHessian:
         self._diagonal[slot] = bend
         # The usual sᵀy/yᵀy is ruled by the stiffest direction in the pair, which the pairs
         # themselves take care of, so lean a little towards sᵀs/sᵀy.
-        self.scale = (bend / square) ** 0.75 * (length / bend) ** 0.25
+        self.scale = (bend / square) ** 0.875 * (length / bend) ** 0.125
         return True
 
     def times(self, vector: Vector) -> Vector:

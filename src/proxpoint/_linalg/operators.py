@@ -145,9 +145,11 @@ def extreme_eigenvalue(apply: Callable[[Vector], Vector], size: int, *, largest:
     from scipy.sparse.linalg import LinearOperator, eigsh
 
     start = np.random.default_rng(0).standard_normal(size)
-    spread = norm(apply(start)) / norm(start)
-    if spread == 0:
-        return 0.0
+    image = apply(start)
+    ratio, spread = float(image @ start / (start @ start)), norm(image) / norm(start)
+    # A random vector is an eigenvector only of a multiple of the identity.
+    if norm(image - ratio * start) <= 1e-12 * norm(image):
+        return ratio
     # Lanczos stops at a relative accuracy, which an eigenvalue near zero never reaches.
     shift = spread if largest else -2 * spread
     shifted = LinearOperator((size, size), lambda x: apply(x) + shift * x, dtype=np.float64)

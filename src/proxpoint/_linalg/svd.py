@@ -48,6 +48,8 @@ def is_wide(matrix: Array) -> bool:
 def spectrum_of(matrix: Array, resolution: float) -> Spectrum:
     """A spectrum of a finite matrix that resolves `resolution`, by the cheapest route."""
     wide = matrix if is_wide(matrix) else matrix.T
+    if not wide[:1].any() and not wide.any():
+        return Spectrum(np.zeros(1), np.eye(len(wide), 1))
     if wide.size > _SMALL:
         rough = _through_gram(wide)
         if rough is not None and rough.resolves(resolution):

@@ -21,8 +21,8 @@ class Diagnosis:
         self._horizon = 1e7 * max(norm(start.point), 1.0)
         self._depth = -1e50 * max(abs(start.fun), 1.0)
         self._count, self._size = 0, np.inf
-        self._has_searched = model.operator is None
-        self._feasible = start.point if model.operator is None else None
+        self._has_searched = start.infeasibility <= goal.feas_tol
+        self._feasible = start.point if self._has_searched else None
 
     def has_run_off(self, iterate: Iterate) -> bool:
         """Call at each iterate. True when they get much farther or lower, or keep drifting."""
@@ -40,7 +40,7 @@ class Diagnosis:
     def has_left_constraints(self, iterate: Iterate) -> bool:
         """Whether a far iterate is far from the constraints too, as a weak penalty allows."""
         size = norm(iterate.point)
-        if size < 1e-3 * self._horizon or norm(iterate.gap / self.model.row_sizes) <= 1e-7 * size:
+        if size < 1e-3 * self._horizon or self.model.violation(iterate.gap) <= 1e-7 * size:
             return False
         self._horizon = size
         return True

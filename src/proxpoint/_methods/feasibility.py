@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Vector, norm
+from proxpoint._linalg.arrays import Vector
 from proxpoint._linalg.cancel import sharpened
 from proxpoint._methods.auto.descent import Descent, default_phases
 from proxpoint._methods.auto.newton import newton_iterates
@@ -45,11 +45,11 @@ def _by_newton(model: Model, start: Vector, feas_tol: float) -> Steps[Vector | S
 
 
 def _by_descent(model: Model, start: Vector, feas_tol: float) -> Steps[Vector | Separation | None]:
-    objective = Objective(model, 1 / model.row_sizes**2)
+    objective = Objective(model, model.row_weights)
     descent, current = Descent(default_phases(model), State()), objective.evaluate(start)
     patience = itertools.count(5000, -1)
     for accuracy in (1e-1, 1e-2, 1e-4, 1e-6, 1e-8, 1e-10, 1e-12, 1e-14):
-        tolerance = accuracy * norm(current.gap / model.row_sizes)
+        tolerance = accuracy * model.violation(current.gap)
         for iterate in descent.run(objective, current, tolerance):
             yield None
             current = iterate or current

@@ -1,11 +1,12 @@
 """The flat problem that methods see."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from proxpoint._linalg.arrays import EPS, Vector
+from proxpoint._linalg.arrays import EPS, Vector, norm
 from proxpoint._linalg.operators import Operator
 from proxpoint._terms.blocks import Blocks
 from proxpoint._terms.layout import Layout
@@ -46,6 +47,24 @@ class Model:
                 sizes[block.entries] = sizes[block.entries].max()
         sizes[sizes == 0] = 1.0
         return sizes
+
+    @cached_property
+    def row_weights(self) -> float | Vector:
+        """Penalties in these proportions equilibrate A without changing any units."""
+        sizes = self.row_sizes
+        return float(sizes[0]) ** -2 if sizes.size and sizes.min() == sizes.max() else sizes**-2
+
+    @cached_property
+    def right_side(self) -> Vector | None:
+        """b, if every constraint is an equation."""
+        interval = self.target.interval
+        return interval[0].copy() if interval and np.array_equal(*interval) else None
+
+    def violation(self, gap: Vector) -> float:
+        """‖Ax − s‖ with each row of A scaled to length 1."""
+        if isinstance(self.row_weights, float):
+            return math.sqrt(self.row_weights) * norm(gap)
+        return norm(gap / self.row_sizes)
 
     def feasibility_model(self) -> "Model":
         """The same constraints and domain, with no objective."""

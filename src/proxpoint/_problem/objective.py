@@ -70,7 +70,11 @@ class Objective:
         self.model = model
         self.penalty = penalty
         self.multipliers = multipliers
-        self._shift = None if multipliers is None else multipliers / penalty
+        self._is_active = isinstance(penalty, np.ndarray) or penalty != 0
+
+    @cached_property
+    def _shift(self) -> Vector | None:
+        return None if self.multipliers is None else self.multipliers / self.penalty
 
     @cached_property
     def lipschitz(self) -> float | None:
@@ -158,16 +162,24 @@ class Objective:
         if operator is None:
             return Iterate(point, loss, gradient, h, None, gradient)
         image = operator.apply(point)
-        shifted = image if self._shift is None else image + self._shift
-        slack = self.model.target.project(shifted)
-        multiplier = shifted - slack
-        multiplier *= self.penalty
-        gap = np.subtract(image, slack, out=image)
+        if (slack := self.model.right_side) is not None:
+            gap = np.subtract(image, slack, out=image)
+            multiplier = self.penalty * gap
+            if self.multipliers is not None:
+                multiplier += self.multipliers
+        else:
+            shifted = image if self._shift is None else image + self._shift
+            slack = self.model.target.project(shifted)
+            multiplier = np.subtract(shifted, slack, out=None if shifted is image else shifted)
+            multiplier *= self.penalty
+            gap = np.subtract(image, slack, out=image)
         penalty = 0.5 * float(multiplier.dot(gap))
         if self.multipliers is not None:
             penalty += 0.5 * float(self.multipliers.dot(gap))
-        total = operator.adjoint(multiplier)
-        total += gradient
+        total = gradient
+        if self._is_active:
+            total = operator.adjoint(multiplier)
+            total += gradient
         return Iterate(
             point,
             loss,

@@ -50,7 +50,7 @@ class _Driver:
             model, self.start, settings.tol, settings.feas_tol, settings.method.accuracy
         )
         self.record = Record(self.start, self.goal)
-        self.display = ProgressLine() if settings.progress else None
+        self.display = ProgressLine(settings.display_sign) if settings.progress else None
         self.proof: Proof | None = None
         self.iterations = 0
         self.next_save, self.next_rescale = 0.0, 64
@@ -98,13 +98,10 @@ class _Driver:
         self.record.add(iterate, elapsed)
         if self.display is not None and self.display.is_due(elapsed):
             best = self.record.best
-            gap = {"infeasibility": best.infeasibility} if self.model.rows else {}
+            gap = best.infeasibility if self.model.rows else math.nan
+            count = f"iter {self.iterations}"
             self.display.show(
-                elapsed,
-                iteration=self.iterations,
-                objective=iterate.fun,
-                stationarity=best.stationarity,
-                **gap,
+                elapsed, count, iterate.fun, stationarity=best.stationarity, infeas=gap
             )
         is_stopped = self._call_back(iterate)
         is_due = self.iterations >= self.next_rescale and iterate.subgradient is not None

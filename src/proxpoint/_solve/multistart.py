@@ -32,12 +32,12 @@ def run_many(
 ) -> Result:
     """The best converged result; failing that, the first start's."""
     search = _Search(problem, model, x0, settings)
-    display = ProgressLine() if settings.progress else None
+    display = ProgressLine(settings.display_sign) if settings.progress else None
     try:
         for result in search.results(starts, np.random.default_rng(seed), n_jobs):
             search.add(result)
             if display is not None and display.is_due(search.elapsed):
-                display.show(search.elapsed, starts=search.finished, objective=search.best.fun)
+                display.show(search.elapsed, f"starts {search.finished}", search.best.fun)
             if settings.callback is not None:
                 facts = result.fun, search.totals["nit"], result.stationarity, result.infeasibility
                 settings.callback(Snapshot(model.layout.unflatten(search.flat(result)), *facts))

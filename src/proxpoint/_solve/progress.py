@@ -7,7 +7,8 @@ import sys
 class ProgressLine:
     """One line that rewrites itself in a terminal; in a log, a new line every few seconds."""
 
-    def __init__(self) -> None:
+    def __init__(self, sign: float) -> None:
+        self._sign = sign
         self._is_terminal = sys.stderr.isatty()
         self._due = 0.0
         self._width = 0
@@ -18,9 +19,9 @@ class ProgressLine:
         self._due = elapsed + (0.1 if self._is_terminal else 5.0)
         return True
 
-    def show(self, elapsed: float, **facts: float) -> None:
-        parts = (f"{name} {_formatted(name, x)}" for name, x in facts.items() if math.isfinite(x))
-        line = f"{elapsed:5.1f} s  " + "  ".join(parts)
+    def show(self, elapsed: float, count: str, fun: float, **residuals: float) -> None:
+        known = (f"{name} {size:.0e}" for name, size in residuals.items() if math.isfinite(size))
+        line = "  ".join([f"{elapsed:.1f} s", count, f"objective {self._sign * fun:.6g}", *known])
         if self._is_terminal:
             from shutil import get_terminal_size
 
@@ -31,9 +32,3 @@ class ProgressLine:
     def close(self) -> None:
         if self._width:
             print("\r" + " " * self._width + "\r", end="", file=sys.stderr, flush=True)
-
-
-def _formatted(name: str, value: float) -> str:
-    if isinstance(value, int):
-        return str(value)
-    return f"{value:.7g}" if name == "objective" else f"{value:.0e}"

@@ -22,6 +22,7 @@ class Settings:
     progress: bool
     warm_start: Result | None
     checkpoint: FilePath | None
+    display_sign: float  # −1 shows the objective of a maximisation in its own sense
 
     def __post_init__(self) -> None:
         for name in ("tol", "feas_tol"):

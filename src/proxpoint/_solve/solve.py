@@ -63,8 +63,11 @@ def solve(
         raise TypeError(
             f"problem must be a Problem, not {type(problem).__name__}. For a function, use minimize."
         )
+    sign = -1.0 if getattr(problem, "sense", "min") == "max" else 1.0
     limits = tol, feas_tol, max_iter, max_time
-    settings = Settings(as_method(method), *limits, callback, progress, warm_start, checkpoint)
+    settings = Settings(
+        as_method(method), *limits, callback, progress, warm_start, checkpoint, sign
+    )
     starts = as_count(starts, "starts")
     seed = 0 if seed is None else as_count(seed, "seed", least=0)
     if n_jobs is not None and not (isinstance(n_jobs, int | np.integer) and n_jobs):

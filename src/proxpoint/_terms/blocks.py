@@ -140,8 +140,10 @@ class OnBlock(SmoothTerm):
 
     def evaluate(self, x: Vector) -> tuple[float, Vector]:
         gradient = np.zeros_like(x)
-        value, gradient[self.entries] = self.term.evaluate(x[self.entries])
-        return value, gradient
+        return self.accumulate(x, 1.0, gradient), gradient
+
+    def accumulate(self, x: Vector, weight: float, total: Vector) -> float:
+        return self.term.accumulate(x[self.entries], weight, total[self.entries])
 
     @property
     def lipschitz(self) -> float | None:

@@ -46,7 +46,8 @@ class Box(ConvexSet):
         lower, upper = self.lower, self.upper
         if x.shape != self.shape and (lower.ndim or upper.ndim):
             lower, upper = self._fitted(x.shape)
-        return np.asarray(np.minimum(np.maximum(x, lower), upper))
+        nearest = np.asarray(np.maximum(x, lower))
+        return np.minimum(nearest, upper, out=nearest)
 
     def interval(self, shape: Shape) -> tuple[Array, Array]:
         lower, upper = self._fitted(shape)

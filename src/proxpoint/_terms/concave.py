@@ -208,8 +208,16 @@ class _Remainder(SmoothTerm):
         self.penalty = penalty
 
     def evaluate(self, x: Vector) -> tuple[float, Vector]:
-        values, relief = self.penalty.remainder(np.abs(x), self.penalty.weight)
-        return float(values.sum()), -np.copysign(relief, x)
+        gradient = np.zeros_like(x)
+        return self.accumulate(x, 1.0, gradient), gradient
+
+    def accumulate(self, x: Vector, weight: float, total: Vector) -> float:
+        # q and q' vanish at zero, where most entries end up.
+        entries = np.flatnonzero(x != 0)
+        kept, weights = x[entries], self.penalty.weight
+        values, relief = self.penalty.remainder(np.abs(kept), selected(weights, x.shape, entries))
+        total[entries] -= weight * np.copysign(relief, kept)
+        return weight * float(values.sum())
 
     @property
     def lipschitz(self) -> float:

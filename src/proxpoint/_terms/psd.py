@@ -11,6 +11,7 @@ from proxpoint._linalg.eigen import is_positive_definite, shrunk_factor
 from proxpoint._terms.chart import Chart
 from proxpoint._terms.psd_charts import cone_chart, fantope_chart
 from proxpoint._terms.regularizer import ConvexSet
+from proxpoint._terms.simplex import project_to_simplex
 
 
 class EigenvalueSet(ConvexSet):
@@ -82,6 +83,8 @@ class Fantope(EigenvalueSet):
         return super().project(x)
 
     def project_eigenvalues(self, descending: Vector) -> Vector:
+        if self.k <= 1:
+            return project_to_simplex(descending, self.k)
         # The shift lies within 1 of this eigenvalue, so the rest can be clipped without loss.
         pivot = descending[math.ceil(self.k) - 1]
         values = np.clip(descending - pivot, -2.0, 2.0)

@@ -34,11 +34,14 @@ class Quadratic(SmoothTerm):
         if linear is not None and linear.size != self.size:
             raise ValueError(f"c has shape {np.shape(c)}, but Q has shape {given.shape}.")
         self._operator = _symmetric_part(given)
+        self._is_linear = sp.issparse(given.matrix) and given.matrix.nnz == 0
         self.Q = Q if given.matrix is None else self._operator.matrix
         self.c = np.zeros(self.size) if linear is None else linear
         self.constant = as_number(constant, "constant")
 
     def evaluate(self, x: Vector) -> tuple[float, Vector]:
+        if self._is_linear:
+            return float(x.dot(self.c)) + self.constant, self.c.copy()
         gradient = self._operator.apply(x)
         value = 0.5 * x.dot(gradient) + x.dot(self.c) + self.constant
         gradient += self.c

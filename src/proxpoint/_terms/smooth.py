@@ -31,6 +31,14 @@ class SmoothTerm(ABC):
     def evaluate(self, x: Vector) -> tuple[float, Vector]:
         """The value and a newly allocated gradient at a flat vector, which is left unchanged."""
 
+    def accumulate(self, x: Vector, weight: float, total: Vector) -> float:
+        """Add the weighted gradient to `total`, and return the weighted value."""
+        value, gradient = self.evaluate(x)
+        if weight != 1:
+            gradient *= weight
+        total += gradient
+        return weight * value
+
     def value(self, x: Any) -> float:
         """The term's value at `x`."""
         layout = Layout.of(x, "x")
@@ -109,14 +117,14 @@ class Sum(SmoothTerm):
         )
 
     def evaluate(self, x: Vector) -> tuple[float, Vector]:
-        total, gradient = self.constant, None
-        for weight, term in self.parts:
-            value, part = term.evaluate(x)
-            total += weight * value
-            if weight != 1:
-                part *= weight
-            gradient = part if gradient is None else np.add(gradient, part, out=gradient)
-        return total, np.zeros_like(x) if gradient is None else gradient
+        if not self.parts:
+            return self.constant, np.zeros_like(x)
+        (weight, first), *others = self.parts
+        value, gradient = first.evaluate(x)
+        if weight != 1:
+            gradient *= weight
+        values = [term.accumulate(x, factor, gradient) for factor, term in others]
+        return self.constant + weight * value + sum(values), gradient
 
     @property
     def lipschitz(self) -> float | None:

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from proxpoint._linalg.arrays import Array, Shape, Vector, all_finite, as_positive
 from proxpoint._linalg.svd import (
@@ -94,10 +95,9 @@ class Nuclear(Spectral):
         return self, None
 
     def chart(self, x: Array, gradient: Array) -> Chart | None:
-        factors = _balanced_factors(x, self._last)
-        if not 0 < 3 * factors.shape[1] <= min(x.shape):
+        if not 0 < 3 * _is_significant(self._last.of(x, 0.0)).sum() <= min(x.shape):
             return None
-        return _FactorChart(self, factors, len(x))
+        return _FactorChart(self, _balanced_factors(x, self._last), len(x))
 
 
 class _FactorChart(Chart):
@@ -160,11 +160,15 @@ class _SpectralRemainder(SmoothTerm):
 def _balanced_factors(x: Array, last: LastSpectrum) -> Array:
     """U√Σ stacked on V√Σ, over the singular values that are not rounding."""
     spectrum = last.of(x, 0.0)
-    kept = spectrum.values > 1e-13 * spectrum.values.max(initial=0.0)
+    kept = _is_significant(spectrum)
     vectors, roots = spectrum.vectors[:, kept], np.sqrt(spectrum.values[kept])
     if is_wide(x):
         return np.concatenate([vectors * roots, x.T @ (vectors / roots)])
     return np.concatenate([x @ (vectors / roots), vectors * roots])
+
+
+def _is_significant(spectrum: Spectrum) -> NDArray[np.bool_]:
+    return spectrum.values > 1e-13 * spectrum.values.max(initial=0.0)
 
 
 def _ratio(new: Vector, old: Vector) -> Vector:

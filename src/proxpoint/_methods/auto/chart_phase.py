@@ -44,9 +44,10 @@ class ChartPhase:
             # The face may be the wrong one, so ask a prox step before polishing it for long.
             target = max(0.5 * tolerance / start.stationarity, 1e-2) * norm(here.free_gradient)
 
-        count = 0
+        # Leaving a chart costs a decomposition, and often the pairs, so there stay longer.
+        count, budget = 0, 3 * BUDGET if objective.model.regularizer.decomposes else BUDGET
         while (
-            count < BUDGET
+            count < budget
             and norm(here.free_gradient) > target
             and (there := self._step(along, here))
         ):
@@ -55,7 +56,7 @@ class ChartPhase:
             here, count = there, count + 1
         self._coordinates = here.coordinates
         self._has_been_slow |= count >= _SLOW and chart.has_preconditioner
-        self._chances -= self._is_preconditioned and count == BUDGET
+        self._chances -= self._is_preconditioned and count == budget
         if here.iterate.subgradient is not None and self._inverse.count:
             state.step = self._inverse.scale
         return here.iterate

@@ -17,13 +17,15 @@ def with_multipliers(run: Run) -> Steps[Proof | None]:
 
     If feasibility gets worse, q is frozen and only c grows, as in R-QP-AIPP.
     """
-    state, goal, sizes = run.state, run.goal, run.model.row_sizes
-    penalty = state.penalty or _stiffness(run)
+    state, goal, model = run.state, run.goal, run.model
+    if (penalty := state.penalty) is None:
+        penalty = _stiffness(run)
+        if not model.regularizer.has_low_rank_corners:
+            state.step = state.step or 0.75 / penalty
     previous, tolerance, failures, cuts = math.inf, math.inf, 0, 0
     while failures < 12 and penalty < 1e150:
         state.penalty = penalty
-        # Dividing by the squared row norms equilibrates A without changing any units.
-        objective = Objective(run.model, penalty / sizes**2, state.multipliers)
+        objective = Objective(model, penalty * model.row_weights, state.multipliers)
         run.current = objective.adopt(run.current)
         tolerance = _next_tolerance(run, penalty, previous, tolerance)
         ending = yield from run.descend(
@@ -32,7 +34,7 @@ def with_multipliers(run: Run) -> Steps[Proof | None]:
         if not isinstance(ending, Ending):
             return ending
 
-        violation = norm(run.current.gap / sizes)
+        violation = model.violation(run.current.gap)
         if ending is Ending.RAN_OFF:
             factor, tolerance = 4.0, math.inf
         elif ending is Ending.UNFINISHED:
@@ -53,6 +55,9 @@ def with_multipliers(run: Run) -> Steps[Proof | None]:
             if violation <= 2 * previous:
                 state.multipliers = run.current.multiplier
             factor = 1.0 if violation <= 0.25 * previous else 4.0
+            if run.current.stationarity <= goal.tol:
+                # Only feasibility is missing, so spend the room that the tolerance leaves.
+                factor = max(factor, min(0.3 * goal.tol / (penalty * violation), 100.0))
             previous = violation
         penalty *= factor
         state.step = state.step and state.step / max(factor, 1.0)
@@ -67,8 +72,10 @@ def _next_tolerance(run: Run, penalty: float, previous: float, last: float) -> f
     floor = goal.tol if goal.is_feasible(current) else min(goal.tol, 0.5 * current.stationarity)
     if last == math.inf:
         return max(floor, 0.01 * min(current.stationarity, norm(current.gradient)))
-    useful = 0.1 * penalty * min(previous, norm(current.gap / run.model.row_sizes))
-    # Far inside the constraints the violation says nothing, so never leap too far at once.
+    useful = 0.1 * penalty * min(previous, run.model.violation(current.gap))
+    if goal.is_feasible(current):
+        useful = 0.0
+    # A feasible point may not stay so, so never leap too far at once.
     return max(floor, min(0.5 * last, max(useful, 1e-3 * last)))
 
 

@@ -9,7 +9,6 @@ f itself is only evaluated within its bounds, once for each multiplier update.
 """
 
 import math
-import os
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 
@@ -20,9 +19,9 @@ from proxpoint._methods.auto.quadratic_program import QuadraticProgram
 from proxpoint._methods.method import State
 from proxpoint._problem.objective import Iterate, Objective, with_multiplier
 
-P = dict(c0=10.0, cmax=1e8, rmin=1e-8, r0=1e-4, up=100.0, th=0.1, inner=0.1, rdown=0.1) | eval(
-    os.environ.get("NP", "{}")
-)
+# c and ρ, in units of the problem's curvature. Their extremes keep LDLᵀ stable without pivots.
+_FIRST_PENALTY, _LARGEST_PENALTY = 10.0, 1e8
+_FIRST_PROXIMAL, _LEAST_PROXIMAL = 1e-4, 1e-8
 
 
 @dataclass
@@ -113,9 +112,9 @@ def newton_iterates(
         multipliers[:count] = state.multipliers / program.rows
         pull = -program.columns * start.loss_gradient - program.adjoint(multipliers)
         multipliers[count:] = pull * (x == np.where(pull > 0, upper[count:], lower[count:]))
-    penalties = np.full(len(lower), P["c0"] * unit)
+    penalties = np.full(len(lower), _FIRST_PENALTY * unit)
     convexifier = 1.1 * program.weak_convexity
-    proximal, least = max(P["r0"] * unit, convexifier), P["rmin"] * unit
+    proximal, least = max(_FIRST_PROXIMAL * unit, convexifier), _LEAST_PROXIMAL * unit
     previous_gap, previous_move = np.full(len(lower), np.inf), np.zeros_like(x)
     tolerance, best, idle = math.inf, math.inf, 0
 
@@ -125,7 +124,7 @@ def newton_iterates(
         problem = _Subproblem(
             program, proximal, penalties, np.zeros_like(x), program.Q @ x + linear, below, above
         )
-        tolerance = P["inner"] * min(
+        tolerance = 0.1 * min(
             tolerance, norm(problem.gradient + program.adjoint(problem.multipliers()))
         )
         is_convex = yield from problem.minimize(tolerance)
@@ -157,9 +156,9 @@ def newton_iterates(
         if idle > (200 if convexifier else 20):
             return
         if (worst := gap.max()) > 0:
-            growth = np.where(gap > P["th"] * previous_gap, np.maximum(P["up"] * gap / worst, 1), 1)
-            penalties = np.minimum(penalties * growth, P["cmax"] * unit)
-        proximal = max(proximal * (0.5 if convexifier else P["rdown"]), least)
+            growth = np.where(gap > 0.1 * previous_gap, np.maximum(100 * gap / worst, 1), 1)
+            penalties = np.minimum(penalties * growth, _LARGEST_PENALTY * unit)
+        proximal = max(proximal * (0.5 if convexifier else 0.1), least)
         previous_gap, previous_move = gap, problem.move
 
 

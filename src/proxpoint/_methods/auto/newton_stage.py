@@ -50,7 +50,7 @@ def _escape(run: Run, program: QuadraticProgram, iterate: Iterate) -> Steps[Iter
     model = run.model
     curvature = program.curvature / float(program.columns.min()) ** 2
     multipliers = iterate.multiplier if model.rows else None
-    objective = Objective(model, 100 * curvature / model.row_sizes**2, multipliers)
+    objective = Objective(model, 100 * curvature * model.row_weights, multipliers)
     at = objective.adopt(iterate)
     at.stationarity = iterate.stationarity
     return run.escape(objective, at)
