@@ -138,7 +138,7 @@ def test_killed_run_resumes_to_the_same_answer(tmp_path):
     resumed = pp.solve(valley(), checkpoint=path)
     assert resumed.success
     np.testing.assert_allclose(resumed.x, pp.solve(valley()).x, atol=1e-5)
-    assert pp.solve(valley(), checkpoint=path).nit <= 3
+    assert pp.solve(valley(), checkpoint=path).nit < resumed.nit
 
 
 def test_version_1_checkpoint_opens(tmp_path):

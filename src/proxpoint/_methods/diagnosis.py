@@ -18,8 +18,8 @@ class Diagnosis:
     def __init__(self, model: Model, start: Iterate, goal: Goal) -> None:
         self.model, self.goal = model, goal
         self._start = start.point
-        self._horizon = 1e7 * max(norm(start.point), 1.0)
-        self._depth = -1e50 * max(abs(start.fun), 1.0)
+        self._horizon = self._far = 1e7 * max(norm(start.point), 1.0)
+        self._depth = self._deep = -1e50 * max(abs(start.fun), 1.0)
         self._count, self._size = 0, np.inf
         self._has_searched = start.infeasibility <= goal.feas_tol
         self._feasible = start.point if self._has_searched else None
@@ -40,9 +40,10 @@ class Diagnosis:
     def has_left_constraints(self, iterate: Iterate) -> bool:
         """Whether a far iterate is far from the constraints too, as a weak penalty allows."""
         size = norm(iterate.point)
-        if size < 1e-3 * self._horizon or self.model.violation(iterate.gap) <= 1e-7 * size:
+        is_near = size < self._far and iterate.fun >= self._deep
+        if is_near or self.model.violation(iterate.gap) <= 1e-7 * size:
             return False
-        self._horizon = size
+        self._horizon, self._depth = self._far, self._deep
         return True
 
     def explain(self, drift: Vector | None) -> Steps[Proof | None]:

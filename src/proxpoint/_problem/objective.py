@@ -70,6 +70,8 @@ class Objective:
         self.model = model
         self.penalty = penalty
         self.multipliers = multipliers
+        self.fence = math.inf
+        """φ counts as infinite where the constraints are violated by more than this."""
         self._is_active = isinstance(penalty, np.ndarray) or penalty != 0
 
     @cached_property
@@ -99,7 +101,10 @@ class Objective:
             return Iterate(point, math.inf, gradient, 0.0, None, gradient)
         if regularization is None:
             regularization = self.model.regularizer.value_inside(point)
-        return self._penalized(point, loss, gradient, regularization)
+        iterate = self._penalized(point, loss, gradient, regularization)
+        if self.fence < math.inf and self.model.violation(iterate.gap) > self.fence:
+            iterate.loss = math.inf
+        return iterate
 
     def adopt(self, other: Iterate) -> Iterate:
         """The same point under this penalty and these multipliers, at no cost in gradients."""

@@ -1,15 +1,13 @@
 """The default method."""
 
 import math
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
-from proxpoint._methods.auto.descent import Descent, default_phases
+from proxpoint._methods.auto.descent import default_phases
 from proxpoint._methods.auto.multipliers import with_multipliers
 from proxpoint._methods.auto.newton_stage import try_newton
-from proxpoint._methods.auto.phase import Phase
-from proxpoint._methods.auto.run import Ending, Run
+from proxpoint._methods.auto.run import Ending, Phases, Run
 from proxpoint._methods.method import Method, State, Steps
 from proxpoint._problem.goal import Goal
 from proxpoint._problem.model import Model
@@ -26,10 +24,10 @@ class Auto(Method):
 
     accuracy: ClassVar[float] = 1e-8
 
-    phases: Callable[[Model], Sequence[Phase]] = default_phases
+    phases: Phases = default_phases
 
     def run(self, model: Model, start: Iterate, state: State, goal: Goal) -> Steps[Proof | None]:
-        run = Run(model, start, goal, Descent(self.phases(model), state))
+        run = Run(model, start, state, goal, self.phases)
         if model.operator is None:
             return (yield from _without_constraints(run))
         return (yield from try_newton(run)) or (yield from with_multipliers(run))

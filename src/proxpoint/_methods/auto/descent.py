@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from proxpoint._linalg.arrays import norm
+from proxpoint._linalg.arrays import EPS, norm
 from proxpoint._methods.auto.chart_phase import ChartPhase
 from proxpoint._methods.auto.momentum_phase import MomentumPhase
 from proxpoint._methods.auto.phase import Phase
@@ -78,6 +78,9 @@ class Descent:
                 idle += 1
             if has_fallen or current.stationarity < best.stationarity:
                 best = current
+            terms = norm(best.loss_gradient) + norm(best.point) / current_step(best, self.state)
+            if idle and best.stationarity <= EPS * terms:
+                break
             if idle >= 3 and not objective.distrust_values():
                 # Assuming noisier values did not help, so take that back.
                 objective.model.precision = precision
@@ -136,7 +139,9 @@ class Descent:
         if accepted is None:
             return center
         self.state.step = 1 / curvature.value
-        self._prox_multiple *= 0.5**accepted.halvings if accepted.halvings else 2
+        decrease = center.merit - accepted.refinement.iterate.merit
+        is_gaining = decrease > objective.rounding(center, curvature.value)
+        self._prox_multiple *= 2 if is_gaining and not accepted.halvings else 0.5**accepted.halvings
         self._prox_multiple = min(max(self._prox_multiple, 1.0), 1e6)
         yield accepted.refinement.iterate
         return accepted.refinement.iterate

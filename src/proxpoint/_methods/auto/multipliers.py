@@ -23,10 +23,15 @@ def with_multipliers(run: Run) -> Steps[Proof | None]:
         if not model.regularizer.has_low_rank_corners:
             state.step = state.step or 0.75 / penalty
     previous, tolerance, failures, cuts = math.inf, math.inf, 0, 0
+    has_run_off = False
     while failures < 12 and penalty < 1e150:
         state.penalty = penalty
         objective = Objective(model, penalty * model.row_weights, state.multipliers)
         run.current = objective.adopt(run.current)
+        if has_run_off:
+            # No penalty holds an f that falls faster than a square, but a fence does.
+            size = max(model.violation(run.current.gap), norm(run.current.point))
+            objective.fence = 4 * (size or 1.0)
         tolerance = _next_tolerance(run, penalty, previous, tolerance)
         ending = yield from run.descend(
             objective, tolerance, 300 if cuts < _PENALTY_CUTS else math.inf
@@ -36,7 +41,8 @@ def with_multipliers(run: Run) -> Steps[Proof | None]:
 
         violation = model.violation(run.current.gap)
         if ending is Ending.RAN_OFF:
-            factor, tolerance = 4.0, math.inf
+            factor, tolerance, has_run_off = 4.0, math.inf, True
+            run.forget()
         elif ending is Ending.UNFINISHED:
             # A far start can leave c much stiffer than f is here, which only slows the descent.
             is_lopsided = penalty * violation < 10 * run.current.stationarity

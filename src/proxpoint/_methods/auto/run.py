@@ -1,9 +1,11 @@
 """What the stages of `auto` share: the current point, and a watchful descent from it."""
 
 import math
+from collections.abc import Callable, Sequence
 from enum import Enum, auto
 
 from proxpoint._methods.auto.descent import Descent
+from proxpoint._methods.auto.phase import Phase
 from proxpoint._methods.auto.saddle import escape, may_be_saddle
 from proxpoint._methods.diagnosis import Diagnosis
 from proxpoint._methods.method import State, Steps
@@ -11,6 +13,8 @@ from proxpoint._problem.goal import Goal
 from proxpoint._problem.model import Model
 from proxpoint._problem.objective import Iterate, Objective
 from proxpoint._problem.proofs import Proof
+
+Phases = Callable[[Model], Sequence[Phase]]
 
 
 class Ending(Enum):
@@ -21,9 +25,12 @@ class Ending(Enum):
 
 
 class Run:
-    def __init__(self, model: Model, start: Iterate, goal: Goal, descent: Descent) -> None:
-        self.model, self.goal, self.descent = model, goal, descent
-        self.state: State = descent.state
+    def __init__(
+        self, model: Model, start: Iterate, state: State, goal: Goal, phases: Phases
+    ) -> None:
+        self.model, self.state, self.goal = model, state, goal
+        self._phases = phases
+        self.descent = Descent(phases(model), state)
         self.start = self.current = start
         self.diagnosis = Diagnosis(model, start, goal)
         is_warm = self.state.step is not None or self.state.multipliers is not None
@@ -49,6 +56,11 @@ class Run:
                 continue
             yield iterate
             count += 1
+            if (
+                objective.fence < math.inf
+                and self.model.violation(iterate.gap) > objective.fence / 2
+            ):
+                return Ending.RAN_OFF
             if self.diagnosis.has_run_off(iterate):
                 if proof := (yield from self.diagnosis.explain(iterate.point - origin.point)):
                     return proof
@@ -57,6 +69,11 @@ class Run:
             if count >= allowance and iterate.subgradient is not None:
                 self.current = iterate
                 return Ending.UNFINISHED
+
+    def forget(self) -> None:
+        """Drop step sizes and curvature pairs that were learnt far from the current point."""
+        self.state.step = None
+        self.descent = Descent(self._phases(self.model), self.state)
 
     def is_suspect(self, iterate: Iterate) -> bool:
         """Whether the iterate would end the solve, but looks like a saddle."""
