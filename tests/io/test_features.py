@@ -73,6 +73,11 @@ def test_a_covariance_follows_the_order_of_its_columns(saved):
         read_matrix(saved(FRAME), covariance=True)
 
 
+def test_a_covariance_that_lost_a_column_is_refused(saved):
+    with pytest.raises(ValueError, match="3 rows and 2 numeric columns"):
+        read_matrix(saved(",a,b\na,2,1\nb,1,2\nc,0,1\n"), covariance=True)
+
+
 @pytest.mark.parametrize(
     "classes", [("2", "4"), ("0", "1"), ("-1", "+1"), ("9", "10"), ("mild", "none")]
 )

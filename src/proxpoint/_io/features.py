@@ -67,7 +67,7 @@ def read_matrix(
         # In a covariance matrix every variable counts, even one that is called "class".
         tag = None if covariance else named_label(table, table.kept(), ("label", "labels", "class"))
         data = _from_table(table, None, tag)
-    return _as_covariance(source, data) if covariance else data
+    return _as_covariance(source, data, options) if covariance else data
 
 
 def read_labelled(path: FilePath, options: TableOptions = DETECT) -> Features:
@@ -214,11 +214,13 @@ def _read_sparse(source: Source, options: TableOptions, like: Schema | None) -> 
     return Features(values, schema, labels, notes=tuple(source.notes))
 
 
-def _as_covariance(source: Source, data: Features) -> Features:
+def _as_covariance(source: Source, data: Features, options: TableOptions) -> Features:
     values, names = data.values, data.schema.features
     if data.row_names is not None:
         order = [at for at in match_names(list(data.row_names), names) if at is not None]
-        if len(order) == len(names):
+        # Rows go with their columns only when the user has chosen columns.
+        is_whole = len(order) == len(data.row_names) or options.columns or options.ignore
+        if len(order) == len(names) and is_whole:
             values, data = values[order], replace(data, row_names=data.row_names[order])
     if values.shape[0] != values.shape[1]:
         raise source.error(
