@@ -55,7 +55,7 @@ def _movielens(options: Options) -> Report:
         began = options.clock()
         (status, cpu_seconds), peak = in_fresh_process(_command, *files)
         # A CPU clock does not see the other process.
-        seconds = max(options.clock() - began, cpu_seconds * _is_cpu_clock(options))
+        seconds = cpu_seconds if options.clock is time.process_time else options.clock() - began
         ours = pd.read_csv(files[2])["prediction"].to_numpy()
 
     def rmse(predictions):
@@ -74,6 +74,8 @@ def _movielens(options: Options) -> Report:
             "its fit alone.",
             "SVD++ has its defaults and cache_ratings=True. The tuned SVD has 60 epochs, rate 0.01 "
             "and regularisation 0.08.",
+            "Our default θ and rank limit were compared with others on a validation share of these "
+            "training ratings, never on the held-out ones.",
         ],
     )
     ratios = [
@@ -87,10 +89,6 @@ def _movielens(options: Options) -> Report:
         for name, target in (("Surprise SVD++", 1), ("Surprise SVD, tuned", None))
     ]
     return Report([table], ratios)
-
-
-def _is_cpu_clock(options: Options) -> bool:
-    return options.clock is time.process_time
 
 
 def _command(train: str, test: str, output: str) -> tuple[str, float]:
@@ -127,8 +125,7 @@ def _gradient_scaling(options: Options) -> Table:
     from proxpoint.estimators._completion.factors import Factors, Penalty
 
     rows, base = [], 10_000 if options.quick else 100_000
-    for count in (base, 10 * base, 100 * base)[: 2 if options.quick else 3]:
-        side = count // 50
+    for count, side in ((base, base // 20), (10 * base, base // 20), (10 * base, base // 2)):
         cells = Cells.averaged(*_synthetic(side, count, options.seed), (side, side))
         near = Factors(cells.mean, *np.random.default_rng(0).standard_normal((2, side, RANK + 1)))
         objective = FactoredObjective(cells, Penalty(10.0, 300.0, 4.0, 4.0), near)
@@ -140,6 +137,7 @@ def _gradient_scaling(options: Options) -> Table:
         tracemalloc.stop()
         rows.append(
             {
+                "shape": f"{side:,} × {side:,}",
                 "ratings": len(cells),
                 "variables": x.size,
                 "ms a gradient": 1e3 * seconds,

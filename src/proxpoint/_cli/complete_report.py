@@ -39,6 +39,8 @@ def summary(model: MatrixCompletion) -> dict[str, Any]:
         "certified": model.certified_,
         "stationarity": result.stationarity,
         "infeasibility": result.infeasibility,
+        "tol": result.tol,
+        "feas_tol": result.feas_tol,
     }
 
 
@@ -54,7 +56,7 @@ def errors(tested: pd.DataFrame, mean: float) -> dict[str, float]:
 def print_summary(answer: dict[str, Any]) -> None:
     facts = {
         "data": "{ratings:,} ratings, {users:,} users, {items:,} items",
-        "status": "{status} (stationarity {stationarity:.1e}, infeasibility {infeasibility:.1e})",
+        "status": "{status}, with stationarity {stationarity:.1e} (asked: {tol:.1e})",
         "variables": "{certified}",
         "bounds": "none; pass --bounds LO HI to keep predictions in range",
         "rank": "{rank}" + ", the limit; --max-rank raises it" * answer["rank_is_limited"],
@@ -64,6 +66,8 @@ def print_summary(answer: dict[str, Any]) -> None:
         facts["bounds"] = (
             "{bounds[0]:g} to {bounds[1]:g}, as " + _ENFORCED[answer["constrained_cells"]]
         )
+    if answer["infeasibility"]:
+        facts["bounds"] += " (infeasibility {infeasibility:.1e})"
     if answer["validation_rmse"] is not None:
         facts["penalty"] += ", chosen at a validation RMSE of {validation_rmse:.4g}"
     if "rmse" in answer:

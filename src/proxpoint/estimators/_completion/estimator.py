@@ -45,6 +45,7 @@ class MatrixCompletion(SavingMixin, OneToOneFeatureMixin, TransformerMixin, Base
         layout: "triples", "table", or "auto" to tell from X, as `fit` describes.
         validation_fraction: The share of the cells on which λ is chosen.
         tol: The stationarity to reach, relative to the square root of twice the objective.
+            Left out, it is 1e-4, or 1e-3 above 50,000 observed cells.
         max_iter: The limit on the iterations of each solve.
         random_state: Seeds the validation share.
         verbose: Show progress on standard error.
@@ -84,7 +85,7 @@ class MatrixCompletion(SavingMixin, OneToOneFeatureMixin, TransformerMixin, Base
         max_rank: int | None = None,
         layout: str = "auto",
         validation_fraction: float = 0.1,
-        tol: float = 1e-4,
+        tol: float | None = None,
         max_iter: int = 20_000,
         random_state: Any = 0,
         verbose: bool = False,
@@ -192,7 +193,7 @@ class MatrixCompletion(SavingMixin, OneToOneFeatureMixin, TransformerMixin, Base
         )
 
     def _fit(self, data: inputs.Observations) -> Self:
-        cells, fitter = data.cells, self._fitter(data.cells.shape)
+        cells, fitter = data.cells, self._fitter(data.cells)
         theta = procedure.default_theta(cells) if self.theta is None else self.theta
         theta = as_positive(theta, "theta")
         _warn_of_oddities(data, fitter.bounds)
@@ -223,7 +224,7 @@ class MatrixCompletion(SavingMixin, OneToOneFeatureMixin, TransformerMixin, Base
             )
         return self
 
-    def _fitter(self, shape: tuple[int, int]) -> Fitter:
+    def _fitter(self, cells: Cells) -> Fitter:
         """Check the parameters."""
         if self.layout not in ("auto", "triples", "table"):
             raise ValueError(f"layout must be 'auto', 'triples' or 'table', not {self.layout!r}.")
@@ -231,11 +232,11 @@ class MatrixCompletion(SavingMixin, OneToOneFeatureMixin, TransformerMixin, Base
             raise ValueError(f"penalty must be 'auto' or a number, not {self.penalty!r}.")
         if (share := as_positive(self.validation_fraction, "validation_fraction")) >= 1:
             raise ValueError(f"validation_fraction must be below 1, but is {share:g}.")
-        limit = procedure.default_max_rank(shape) if self.max_rank is None else self.max_rank
+        limit = procedure.default_max_rank(cells.shape) if self.max_rank is None else self.max_rank
         return Fitter(
             _as_interval(self.bounds),
-            min(as_count(limit, "max_rank", least=0), *shape),
-            as_positive(self.tol, "tol"),
+            min(as_count(limit, "max_rank", least=0), *cells.shape),
+            procedure.default_accuracy(cells) if self.tol is None else as_positive(self.tol, "tol"),
             as_count(self.max_iter, "max_iter"),
             bool(self.verbose),
         )

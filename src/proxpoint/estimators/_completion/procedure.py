@@ -21,6 +21,11 @@ def default_max_rank(shape: tuple[int, int]) -> int:
     return min(max(_MOST_VARIABLES // sum(shape) - 1, _LEAST_RANK_LIMIT), _MOST_RANK)
 
 
+def default_accuracy(cells: Cells) -> float:
+    """On many cells the last digit takes most of the time, and the predictions hardly move."""
+    return 1e-4 if len(cells) <= 50_000 else 1e-3
+
+
 def default_theta(cells: Cells) -> float:
     """The singular value of a pattern whose cells are a tenth of the data's spread."""
     rated = (np.count_nonzero(np.bincount(side)) for side in (cells.rows, cells.columns))
