@@ -42,3 +42,10 @@ def test_box_qps_reach_their_published_optima(shared_data):
         shortfalls.append(1 + pp.solve(problem, starts=256).fun / float(row["objective"]))
     assert sum(shortfall < 1e-6 for shortfall in shortfalls) >= 12
     assert max(shortfalls) == pytest.approx(0, abs=0.01)
+
+
+def test_starts_keep_to_a_domain_that_no_bound_states():
+    result = pp.minimize(
+        lambda x: (np.sum(x - np.log(x)), 1 - 1 / x), np.ones(8), jac=True, starts=12
+    )
+    assert (len(result.start_values), result.distinct_values) == (12, 1)

@@ -105,3 +105,53 @@ def test_sign_of_the_multiplier():
     assert result.x[0] == pytest.approx(1, abs=1e-5)
     assert result.multipliers[0][0] == pytest.approx(-2, abs=1e-4)
     assert "nan" not in result.message
+
+
+def test_steep_start_does_not_loosen_the_tolerance():
+    result = pp.minimize(lambda x: (np.exp(x) - 2 * x, np.exp(x) - 2), 100.0, jac=True)
+    assert result.x == pytest.approx(np.log(2))
+
+
+def test_slope_that_the_constraints_cancel_does_not_loosen_the_tolerance():
+    big_m = pp.Problem(pp.Quadratic(None, [1e8, -1]), None, pp.Constraint(None, pp.Box(0, 10)))
+    np.testing.assert_allclose(pp.solve(big_m, np.ones(2)).x, [0, 10], atol=1e-5)
+    offset = pp.Problem(pp.Quadratic(np.eye(3), 1e6 + np.array([0, 0.1, 0.2])), pp.Simplex())
+    np.testing.assert_allclose(pp.solve(offset, [0, 0, 1]).x, np.array([13, 10, 7]) / 30, atol=1e-4)
+
+
+@pytest.mark.parametrize(("unit", "origin"), [(1e-6, 0), (1, 1e6), (1e6, 0)])
+def test_differences_find_their_own_width(unit, origin):
+    calls = []
+    start = origin + unit * np.array([-1.2, 1])
+    result = pp.minimize(lambda x: calls.append(1) or rosen((x - origin) / unit), start)
+    np.testing.assert_allclose((result.x - origin) / unit, 1, atol=1e-2)
+    assert result.nfev == len(calls)
+
+
+def test_differences_widen_when_values_are_lost_to_rounding():
+    assert pp.minimize(lambda x: 1e12 + (x - 1) ** 2, 0.0).x == pytest.approx(1, abs=1e-2)
+
+
+def test_tiny_right_hand_side():
+    rows = pp.Constraint([[1, 1]], pp.Point(1e-6))
+    result = pp.minimize(lambda x: (x @ x, 2 * x), np.zeros(2), jac=True, constraints=rows)
+    np.testing.assert_allclose(result.x, 5e-7, rtol=1e-3)
+
+
+def test_huge_variable_does_not_excuse_the_others():
+    def fun(x):
+        return rosen(x[:2]) + (x[2] - 1e6) ** 2, np.append(rosen_der(x[:2]), 2 * (x[2] - 1e6))
+
+    np.testing.assert_allclose(pp.minimize(fun, [-1.2, 1, 0], jac=True).x, [1, 1, 1e6], atol=1e-4)
+
+
+def test_constraints_far_from_the_start():
+    rows = pp.Constraint([[1, 1]], pp.Point(1e8))
+    result = pp.minimize(lambda x: (x @ x, 2 * x), np.zeros(2), jac=True, constraints=rows)
+    assert result.success
+    np.testing.assert_allclose(result.x, 5e7)
+
+
+def test_start_at_the_edge_of_a_barrier():
+    result = pp.minimize(lambda x: (np.sum(x - np.log(x)), 1 - 1 / x), np.full(3, 1e-50), jac=True)
+    np.testing.assert_allclose(result.x, 1, atol=1e-6)

@@ -171,3 +171,36 @@ def test_kink_in_f_does_not_loosen_the_default_tolerance():
         lambda x: (np.abs(x - np.pi).sum(), np.where(x > np.pi, 1.0, -1.0)), np.zeros(3), jac=True
     )
     assert not result.success
+
+
+@pytest.mark.parametrize(
+    "wall",
+    [
+        lambda x: (np.exp(x - 1e7), np.exp(x - 1e7)),
+        lambda x: (-np.log(1e8 - x), 1 / (1e8 - x)),
+        lambda x: ((x / 1e9) ** 30, 30e-9 * (x / 1e9) ** 29),
+    ],
+)
+def test_distant_wall_is_not_unbounded(wall):
+    result = pp.minimize(lambda x: (wall(x)[0] - x, wall(x)[1] - 1), 0.0, jac=True)
+    assert result.status != "unbounded"
+    assert result.x > 0.99e7
+
+
+@pytest.mark.parametrize(("unit", "offset"), [(1e-6, 0), (1e6, 0), (1, 1e6)])
+def test_wrong_gradient_is_found_at_any_scale(unit, offset):
+    def fun(x):
+        value, gradient = shifted(x / unit)
+        return offset + value, -gradient / unit
+
+    assert pp.minimize(fun, np.full(3, 3.0 * unit), jac=True).status == "failed"
+
+
+def test_contradiction_smaller_than_the_default_tolerance(quadratic):
+    rows = pp.Constraint([[1, 0]], pp.Point(1.5e-6))
+    solved(pp.Problem(quadratic(np.eye(2), [0, 0]), pp.Ball(1e-6), rows), [0, 0], "infeasible")
+
+
+def test_saddle_in_a_corner(quadratic):
+    problem = pp.Problem(quadratic([[0, -1], [-1, 0]], [0, 0]), None, at_most(2, [1, 1]), (0, None))
+    np.testing.assert_allclose(solved(problem, [0, 0]).x, 1, atol=1e-5)

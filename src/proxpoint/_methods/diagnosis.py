@@ -18,10 +18,10 @@ class Diagnosis:
     def __init__(self, model: Model, start: Iterate, goal: Goal) -> None:
         self.model, self.goal = model, goal
         self._start = start.point
-        self._horizon = self._far = 1e7 * max(norm(start.point), 1.0)
+        self._horizon = self._far = 1e7 * max(norm(start.point), model.violation(start.gap), 1.0)
         self._depth = self._deep = -1e50 * max(abs(start.fun), 1.0)
         self._count, self._size = 0, np.inf
-        self._has_searched = start.infeasibility <= goal.feas_tol
+        self._has_searched = goal.is_feasible(start)
         self._feasible = start.point if self._has_searched else None
 
     def has_run_off(self, iterate: Iterate) -> bool:
@@ -50,7 +50,7 @@ class Diagnosis:
         """Prove infeasibility, or else unboundedness along a direction close to `drift`."""
         if not self._has_searched:
             self._has_searched = True
-            found = yield from silently(find_feasible(self.model, self._start, self.goal.feas_tol))
+            found = yield from silently(find_feasible(self.model, self._start, self.goal))
             if isinstance(found, Separation):
                 return found
             self._feasible = found

@@ -10,33 +10,32 @@ from proxpoint._methods.auto.descent import Descent, default_phases
 from proxpoint._methods.auto.newton import newton_iterates
 from proxpoint._methods.auto.quadratic_program import QuadraticProgram
 from proxpoint._methods.method import State, Steps
+from proxpoint._problem.goal import Goal
 from proxpoint._problem.model import Model
 from proxpoint._problem.objective import Iterate, Objective
 from proxpoint._problem.proofs import Separation, separated_distance
 
 
-def find_feasible(
-    model: Model, start: Vector, feas_tol: float
-) -> Steps[Vector | Separation | None]:
+def find_feasible(model: Model, start: Vector, goal: Goal) -> Steps[Vector | Separation | None]:
     """A point within the tolerance, a separation, or None if the bounded search finds neither."""
     model = model.feasibility_model()
     for search in (_by_newton, _by_descent):
-        found = yield from search(model, start, feas_tol)
+        found = yield from search(model, start, goal)
         if isinstance(found, Separation):
-            return (yield from _nearest(model, found, feas_tol))
+            return (yield from _nearest(model, found, goal))
         if found is not None:
             return found
     return None
 
 
-def _by_newton(model: Model, start: Vector, feas_tol: float) -> Steps[Vector | Separation | None]:
+def _by_newton(model: Model, start: Vector, goal: Goal) -> Steps[Vector | Separation | None]:
     if (program := QuadraticProgram.of(model)) is None:
         return None
     previous = np.inf
     for iterate in newton_iterates(program, Objective(model).evaluate(start), State()):
         yield None
         if isinstance(iterate, Iterate):
-            if iterate.infeasibility <= feas_tol:
+            if goal.is_feasible(iterate):
                 return iterate.point
             if iterate.infeasibility > 0.5 * previous and (proof := _separation(model, iterate)):
                 return proof
@@ -44,7 +43,7 @@ def _by_newton(model: Model, start: Vector, feas_tol: float) -> Steps[Vector | S
     return None
 
 
-def _by_descent(model: Model, start: Vector, feas_tol: float) -> Steps[Vector | Separation | None]:
+def _by_descent(model: Model, start: Vector, goal: Goal) -> Steps[Vector | Separation | None]:
     objective = Objective(model, model.row_weights)
     descent, current = Descent(default_phases(model), State()), objective.evaluate(start)
     patience = itertools.count(5000, -1)
@@ -53,11 +52,11 @@ def _by_descent(model: Model, start: Vector, feas_tol: float) -> Steps[Vector | 
         for iterate in descent.run(objective, current, tolerance):
             yield None
             current = iterate or current
-            if current.infeasibility <= feas_tol:
+            if goal.is_feasible(current):
                 return current.point
             if next(patience) <= 0:
                 return _separation(model, current)
-        if current.infeasibility <= feas_tol:
+        if goal.is_feasible(current):
             return current.point
         if proof := _separation(model, current):
             return proof
@@ -79,7 +78,7 @@ def _separation(model: Model, iterate: Iterate) -> Separation | None:
     return None
 
 
-def _nearest(model: Model, proof: Separation, feas_tol: float) -> Steps[Vector | Separation]:
+def _nearest(model: Model, proof: Separation, goal: Goal) -> Steps[Vector | Separation]:
     """Move the proof to the point that is least infeasible in the user's own units."""
     objective = Objective(model, 1.0)
     nearest = objective.evaluate(proof.point)
@@ -89,7 +88,7 @@ def _nearest(model: Model, proof: Separation, feas_tol: float) -> Steps[Vector |
         yield None
         if iterate is not None and iterate.infeasibility <= nearest.infeasibility:
             nearest = iterate
-    if nearest.infeasibility <= feas_tol:
+    if goal.is_feasible(nearest):
         return nearest.point
     candidates = (Separation(nearest.point, y) for y in (nearest.gap, proof.vector))
     return next((c for c in candidates if separated_distance(model, c)), proof)

@@ -41,8 +41,7 @@ def flatten(problem: Problem, layout: Layout) -> Model:
 
     regularizer = Blocks(terms, shapes)
     smooth: SmoothTerm = problem.smooth or Sum([])
-    needs_bounds = smooth.evaluations_per_gradient > 1 or smooth.size is None
-    smooth = smooth.bind(layout, regularizer.box_hull if needs_bounds else None)
+    smooth = smooth.bind(layout, regularizer.box_hull)
     if concave:
         smooth = Sum((1.0, term) for term in (smooth, *concave))
     return Model(layout, smooth, regularizer, *_stacked(constraints, layout))

@@ -32,19 +32,26 @@ class Goal:
         self.model, self.accuracy = model, accuracy
         self.is_automatic = tol is None
         self.feas_tol = DEFAULT_FEAS_TOL if feas_tol is None else feas_tol
-        # A row of tiny coefficients would meet the default while x is still far from it.
-        self._magnifiers = None
-        if feas_tol is None and model.rows and model.row_sizes.min() < 1:
-            self._magnifiers = 1 / np.minimum(model.row_sizes, 1)
+        self._is_feasibility_scaled = feas_tol is None and model.rows > 0
         self._start_size = norm(start.point)
         slope = norm(start.loss_gradient)
-        self._floor = EPS**2 * slope
+        # Ends the descent where the gradient and its scale fade together, as for exp(−x).
+        self._floor = EPS**2 * min(slope, 1.0)
         self.tol = accuracy * (slope or 1.0) if tol is None else tol
 
     def is_feasible(self, iterate: Iterate) -> bool:
         if iterate.infeasibility > self.feas_tol:
             return False
-        return self._magnifiers is None or norm(iterate.gap * self._magnifiers) <= self.feas_tol
+        if not self._is_feasibility_scaled:
+            return True
+        # Tiny coefficients, or a tiny x, would meet the default while x is still far off.
+        violation = self.model.violation(iterate.gap)
+        if violation > 1e4 * self.accuracy * max(norm(iterate.point), 1e-6):
+            return False
+        return (
+            violation <= self.feas_tol
+            or norm(iterate.gap / np.minimum(self.model.row_sizes, 1)) <= self.feas_tol
+        )
 
     def is_met(self, iterate: Iterate) -> bool:
         return iterate.stationarity <= self.tol and self.is_feasible(iterate)
@@ -60,22 +67,29 @@ class Goal:
 
     def settle(self, iterate: Iterate) -> None:
         """Relax the default tolerances to what rounding allows, once progress has ended."""
-        self._magnifiers = None
-        if self.is_automatic and iterate.stationarity > self.tol:
+        self._is_feasibility_scaled = False
+        if self.is_automatic and 0 < iterate.stationarity < math.inf:
             # A wide probe keeps a kink in f from passing for a high curvature.
             loosest = _LEAST_ACCURACY * self._scales(iterate, iterate.residual, 1e-2)[1]
-            self.tol = max(self.tol, min(2 * iterate.stationarity, loosest))
+            self.tol = max(self.tol, min(max(2 * iterate.stationarity, 100 * self.tol), loosest))
 
     def _scales(self, at: Iterate, residual: Vector, reach: float = 1e-4) -> tuple[float, float]:
         """The gradient's scale with the softest, and the stiffest, curvature along the residual."""
-        size = norm(at.point)
-        size = max(size, 1e-2 * min(1.0, max(size, self._start_size) or 1.0))
+        whole = norm(at.point)
+        whole = max(whole, 1e-2 * min(1.0, max(whole, self._start_size) or 1.0))
+        # One huge variable must not excuse a residual in the ordinary ones.
+        root = math.sqrt(residual.size)
+        entry_sizes = np.maximum(np.abs(at.point), min(whole / root, 1.0))
+        size = (
+            min(whole, root * norm(residual) / (norm(residual / entry_sizes) or math.inf)) or whole
+        )
         # Entries that a bound holds have no residual, however steep f is there.
         slope = max(norm(at.loss_gradient[residual != 0]), abs(at.regularization) / size)
-        soft, stiff = (
-            max(slope, size * c) or 1.0 for c in self._curvatures(at, residual, reach * size)
-        )
-        return soft, stiff
+        soft, stiff = self._curvatures(at, residual, reach * size)
+        # Constraints or h cancel most of the slope, so it counts for little beside the curvature.
+        return max(1e-3 * slope, size * soft) or 1.0, max(
+            slope, max(size, 1e-8 * whole) * stiff
+        ) or 1.0
 
     def _curvatures(self, at: Iterate, residual: Vector, reach: float) -> tuple[float, float]:
         """Conjugate gradients on ∇²f estimate the distance that the residual stands for.

@@ -2,7 +2,9 @@
 
 import math
 
-from proxpoint._linalg.arrays import norm
+import numpy as np
+
+from proxpoint._linalg.arrays import Vector, norm
 from proxpoint._problem.model import Model
 from proxpoint._problem.objective import Iterate, Objective
 
@@ -12,20 +14,23 @@ def gradient_disagrees(model: Model, at: Iterate) -> bool:
 
     Noise in f would grow at the narrower width, and curvature would shrink.
     """
-    objective, size = Objective(model), max(norm(at.point), 1.0)
-    if not (steepness := norm(at.loss_gradient)):
-        return False
-    for sign in (1, -1):
-        far = model.regularizer.project(
-            at.point + sign * 1e-3 * size / steepness * at.loss_gradient
-        )
-        errors, slopes = [], []
-        for share in (1.0, 0.1):
-            move = share * (far - at.point)
-            end = objective.evaluate(at.point + move)
-            slopes.append(0.5 * float((at.loss_gradient + end.loss_gradient).dot(move)) / share)
-            errors.append((end.loss - at.loss) / share - slopes[-1])
-        is_large = abs(errors[1]) > max(0.01 * abs(slopes[1]), 1e-5 * abs(at.loss))
-        if is_large and math.isclose(*errors, rel_tol=0.1) and math.isfinite(errors[0]):
-            return True
-    return False
+    size, direction = norm(at.point), at.loss_gradient
+    if not 0 < norm(direction) < math.inf:
+        direction = np.ones_like(at.point)
+    unit = direction / norm(direction)
+    reaches = {1e-3 * sign * length for length in (size or 1.0, 1.0) for sign in (1, -1)}
+    return any(_disagrees_along(Objective(model), at, reach * unit) for reach in sorted(reaches))
+
+
+def _disagrees_along(objective: Objective, at: Iterate, move: Vector) -> bool:
+    move = objective.model.regularizer.project(at.point + move) - at.point
+    errors = []
+    for share in (1.0, 0.1):
+        end = objective.evaluate(at.point + share * move)
+        rise = (end.loss - at.loss) / share
+        first, last = float(at.loss_gradient.dot(move)), float(end.loss_gradient.dot(move))
+        errors.append(rise - 0.5 * (first + last))
+        # Values lost to rounding prove nothing, and nor does an error that bending could explain.
+        if not (rise and 0.01 * abs(first) + abs(last - first) < abs(errors[-1]) < math.inf):
+            return False
+    return math.isclose(*errors, rel_tol=0.1)

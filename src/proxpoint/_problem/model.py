@@ -1,6 +1,7 @@
 """The flat problem that methods see."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -17,6 +18,13 @@ from proxpoint._terms.smooth import SmoothTerm, Sum
 class Counts:
     gradients: int = 0
     proxes: int = 0
+    on_gradient: Callable[[], None] | None = None
+    """Lets the driver end a run in the middle of a line search, by raising."""
+
+    def add_gradient(self) -> None:
+        if self.on_gradient is not None:
+            self.on_gradient()
+        self.gradients += 1
 
 
 @dataclass

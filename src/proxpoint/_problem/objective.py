@@ -10,6 +10,7 @@ from proxpoint._linalg.arrays import Vector, all_finite, norm
 from proxpoint._problem.model import Model
 
 _NO_ROWS: Vector = np.empty(0)
+_SINGLE_PRECISION = 4 * float(np.finfo(np.float32).eps)
 
 
 @dataclass
@@ -51,6 +52,12 @@ class Iterate:
     def residual(self) -> Vector:
         assert self.subgradient is not None
         return self.gradient + self.subgradient
+
+    def value_rounding(self, precision: float) -> float:
+        # A value that single precision holds exactly was most likely computed in it.
+        if float(np.float32(self.loss)) == self.loss:
+            precision = max(precision, _SINGLE_PRECISION)
+        return precision * (abs(self.loss) + abs(self.penalty) + abs(self.regularization))
 
     def certify(self, subgradient: Vector) -> "Iterate":
         self.subgradient = subgradient
@@ -95,7 +102,7 @@ class Objective:
         """One gradient, at a point of dom h. Pass h(point) if it is known."""
         if not all_finite(point) or regularization == math.inf:
             return Iterate(point, math.inf, point, 0.0, None, point)
-        self.model.counts.gradients += 1
+        self.model.counts.add_gradient()
         loss, gradient = self.model.smooth.evaluate(point)
         if not (math.isfinite(loss) and all_finite(gradient)):
             return Iterate(point, math.inf, gradient, 0.0, None, gradient)
@@ -138,8 +145,7 @@ class Objective:
         size = norm(at.point)
         # A small value can be the difference of terms as large as these.
         hidden = size * (norm(at.loss_gradient) + curvature * size)
-        terms = abs(at.loss) + abs(at.penalty) + abs(at.regularization)
-        return self.model.precision * (terms + hidden)
+        return at.value_rounding(self.model.precision) + self.model.precision * hidden
 
     def curvature(self, start: Iterate, end: Iterate, expected: float = 0.0) -> float:
         """The M for which g(end) = ℓ(end; start) + (M/2)‖end − start‖²."""

@@ -11,7 +11,7 @@ from proxpoint._linalg.operators import Operator
 from proxpoint._problem.model import Model
 from proxpoint._terms.blocks import Block, Blocks
 
-CANCELLED = 1e-10
+CANCELLED = 1e-11
 """A sum counts as zero when it is this small beside its terms. A proof is then exact for a
 matrix whose entries differ from A's by this relative amount."""
 
@@ -58,7 +58,7 @@ def separated_distance(model: Model, proof: Separation) -> float:
     margin = float(pulled @ x - y @ slack)
     margin -= sum(_reach(b, b.of(x), -b.of(pulled)) for b in model.regularizer.blocks)
     margin -= sum(_reach(b, b.of(slack), b.of(y)) for b in model.target.blocks)
-    rounding = 10 * CANCELLED * float(sizes @ np.abs(x) + np.abs(y) @ np.abs(slack))
+    rounding = CANCELLED * float(sizes @ np.abs(x) + np.abs(y) @ np.abs(slack))
     return margin if margin > rounding else 0.0
 
 
@@ -130,7 +130,10 @@ def _falls(model: Model, x: Vector, direction: Vector) -> bool:
             return True
         if previous - value > 0.99 * pace:
             pace, streak = previous - value, streak + 1
-        elif streak >= 6 and (math.isnan(value) or _is_noise(model, x, direction, power, value)):
+        elif not math.isfinite(value):
+            # Overflow on the way down, or else the edge of the domain of f.
+            return math.isnan(value) and previous < -1e100 * max(abs(start), 1.0)
+        elif streak >= 6 and _is_noise(model, x, direction, power, value):
             return previous < start
         else:
             pace, streak = 0.0, 0
@@ -140,6 +143,7 @@ def _falls(model: Model, x: Vector, direction: Vector) -> bool:
 
 def _is_noise(model: Model, x: Vector, direction: Vector, power: int, value: float) -> bool:
     """Whether terms of f that cancel along the ray have grown enough to drown its value."""
-    signs = np.random.default_rng(0).uniform(0, 2, (3, x.size))
+    signs = np.random.default_rng(0).uniform(0, 1, (3, x.size))
     points = (model.regularizer.project(x + 10.0**power * direction * sign) for sign in signs)
-    return abs(value) <= 1e-13 * max(abs(model.smooth.evaluate(point)[0]) for point in points)
+    terms = max(abs(model.smooth.evaluate(point)[0]) for point in points)
+    return abs(value) <= 1e-13 * terms < math.inf

@@ -33,6 +33,10 @@ def run(model: Model, x0: Vector, settings: Settings) -> Result:
             return driver.finish(driver.iterate())
 
 
+class _OutOfTime(Exception):
+    pass
+
+
 class _Driver:
     def __init__(self, model: Model, x0: Vector, settings: Settings) -> None:
         self.model, self.settings = model, settings
@@ -61,6 +65,7 @@ class _Driver:
 
     def iterate(self) -> Status:
         steps = self.settings.method.run(self.model, self.start, self.state, self.goal)
+        self.model.counts.on_gradient = None if self.settings.max_time is None else self._check_time
         try:
             while not (limit := self._limit_reached()):
                 self._save_if_due()
@@ -72,6 +77,8 @@ class _Driver:
                 if iterate is not None and (status := self._observe(iterate)):
                     return status
             return limit
+        except _OutOfTime:
+            return Status.MAX_TIME
         except KeyboardInterrupt:
             return Status.STOPPED
         except RuntimeError as error:
@@ -80,16 +87,20 @@ class _Driver:
                 raise error.__cause__ from None
             raise
         finally:
+            self.model.counts.on_gradient = None
             steps.close()
             if self.display is not None:
                 self.display.close()
 
+    def _check_time(self) -> None:
+        if self.settings.max_time is not None and self.elapsed >= self.settings.max_time:
+            raise _OutOfTime
+
     def _limit_reached(self) -> Status | None:
-        max_iter, max_time = self.settings.max_iter, self.settings.max_time
+        self._check_time()
+        max_iter = self.settings.max_iter
         if max_iter is not None and self.iterations >= max_iter:
             return Status.MAX_ITER
-        if max_time is not None and self.elapsed >= max_time:
-            return Status.MAX_TIME
         return Status.STALLED if self.record.has_stalled else None
 
     def _observe(self, iterate: Iterate) -> Status | None:
@@ -144,8 +155,8 @@ class _Driver:
         best = self.record.best
         if status != Status.CONVERGED:
             status, best = self._proved() or self._unfinished(status)
-        # A wrong gradient can stall a descent, or lead a method with fixed steps uphill.
-        has_risen = not self.model.rows and best.fun > self.start.fun
+        # A wrong gradient can stall a descent, or lead to its own zero above a value seen before.
+        has_risen = not self.model.rows and best.fun > self.record.lowest + 1e-12 * abs(best.fun)
         if status == Status.STALLED or (status == Status.CONVERGED and has_risen):
             if any(gradient_disagrees(self.model, at) for at in (best, self.start)):
                 status = Status.FAILED
@@ -216,7 +227,7 @@ class _Driver:
             tol=self.goal.tol,
             feas_tol=self.goal.feas_tol,
             nit=self.iterations,
-            nfev=counts.gradients * model.smooth.evaluations_per_gradient,
+            nfev=counts.gradients + model.smooth.difference_calls,
             njev=counts.gradients,
             nprox=counts.proxes,
             time=self.elapsed,

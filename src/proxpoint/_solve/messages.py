@@ -14,7 +14,7 @@ def describe(status: Status, best: Iterate, goal: Goal, iterations: int, seconds
     message = {
         Status.CONVERGED: f"Converged to a stationary point, with {reached}. "
         "It need not be a global minimum.",
-        Status.INFEASIBLE: "No point meets the constraints: the nearest found is "
+        Status.INFEASIBLE: "No point meets the constraints (to within rounding in A): the nearest found is "
         f"{best.infeasibility:.3g} away. The multipliers hold a separating vector, whose largest "
         "entries mark the rows that conflict.",
         Status.UNBOUNDED: "The objective is unbounded below: it falls without end from x along "
@@ -28,6 +28,6 @@ def describe(status: Status, best: Iterate, goal: Goal, iterations: int, seconds
         Status.FAILED: "The gradient disagrees with f: finite differences give another slope near "
         "x. Check jac, and that f is smooth there.",
     }[status]
-    if goal.model.smooth.evaluations_per_gradient > 1:
+    if goal.model.smooth.difference_calls:
         message += " The gradient came from finite differences; pass jac for speed and accuracy."
     return message

@@ -10,6 +10,7 @@ import numpy as np
 from proxpoint._linalg.arrays import Vector, norm
 from proxpoint._problem.flatten import flatten
 from proxpoint._problem.model import Model
+from proxpoint._problem.objective import Objective
 from proxpoint._problem.problem import Problem
 from proxpoint._solve.driver import run
 from proxpoint._solve.progress import ProgressLine
@@ -85,9 +86,10 @@ class _Search:
         for first in range(1, starts, _ROUND):
             if time.time() >= deadline:
                 return
+            inside = self.flat(self.best)
             points = [self._draw(i, random) for i in range(first, min(first + _ROUND, starts))]
             tasks = (
-                delayed(_run_one)(self.problem, self.model.layout, x, quiet, deadline)
+                delayed(_run_one)(self.problem, self.model.layout, x, inside, quiet, deadline)
                 for x in points
             )
             yield from filter(None, Parallel(n_jobs=n_jobs)(tasks))
@@ -99,7 +101,9 @@ class _Search:
         spread = (
             max(norm(self.x0), norm(best)) / math.sqrt(best.size) or 1.0
         ) * 3 ** random.uniform(-1, 1)
-        point = self.x0 + max(spread, 1.0) * random.standard_normal(best.size)
+        point = self.x0 + (max(spread, 1.0) if index % 4 < 2 else spread) * random.standard_normal(
+            best.size
+        )
         closed = np.flatnonzero(np.isfinite(upper - lower))
         point[closed] = random.uniform(lower[closed], upper[closed])
         if index > _ROUND and index % 2:
@@ -112,9 +116,7 @@ class _Search:
         if result.success:
             self.values.append(result.fun)
             pulls = sum(norm(q) for q in result.multipliers)
-            self.errors.append(
-                result.tol * max(norm(self.flat(result)), 1.0) + pulls * result.infeasibility
-            )
+            self.errors.append(result.tol * norm(self.flat(result)) + pulls * result.infeasibility)
         is_lower = result.success and not (
             self.finished and self.best.success and self.best.fun <= result.fun
         )
@@ -144,15 +146,24 @@ class _Search:
 
 
 def _run_one(
-    problem: Problem, layout: Layout, x0: Vector, settings: Settings, deadline: float
+    problem: Problem,
+    layout: Layout,
+    x0: Vector,
+    inside: Vector,
+    settings: Settings,
+    deadline: float,
 ) -> Result | None:
     if (left := deadline - time.time()) <= 0:
         return None
     model = flatten(problem, layout)
     # One thread each keeps the rounding the same everywhere, and never oversubscribes.
     with one_blas_thread(), np.errstate(all="ignore"):
-        if not math.isfinite(model.smooth.evaluate(model.regularizer.project(x0))[0]):
-            return None
+        # f may have a domain that no bound states, so retreat towards a point inside it.
+        x0 = model.regularizer.project(x0)
+        for _ in range(60):
+            if Objective(model).evaluate(x0).loss < math.inf:
+                break
+            x0 = inside + 0.5 * (x0 - inside)
         result = run(model, x0, dataclasses.replace(settings, max_time=left))
     if result.status == Status.STOPPED:
         raise KeyboardInterrupt

@@ -16,6 +16,7 @@ class Record:
     def __init__(self, start: Iterate, goal: Goal) -> None:
         self.goal = goal
         self.best = self.latest = start
+        self.lowest = start.fun
         self._rows = array("d")
         self._count = self._last_progress = 0
         self._marks = (math.inf, math.inf, math.inf)
@@ -32,7 +33,7 @@ class Record:
         self._rows.extend((fun, known, infeasibility, self.goal.model.counts.gradients, elapsed))
         if fun == math.inf:
             return
-        self.latest = iterate
+        self.latest, self.lowest = iterate, min(self.lowest, fun)
         self.consider(iterate)
         lowest, smallest, nearest = self._marks
         if fun < lowest - 1e-13 * abs(fun):
@@ -53,7 +54,7 @@ class Record:
         model = self.goal.model
         if not model.rows:
             # Among values that rounding cannot tell apart, the residual decides.
-            noise = 100 * model.precision * (abs(old.loss) + abs(old.regularization))
+            noise = old.value_rounding(100 * model.precision)
             return new.fun < old.fun - noise or (
                 new.stationarity < old.stationarity and new.fun <= old.fun + noise
             )
@@ -61,9 +62,7 @@ class Record:
 
     def _shortfall(self, iterate: Iterate) -> tuple[float, float]:
         excess = max(iterate.infeasibility / self.goal.feas_tol, 1.0)
-        return max(excess, 1.0) * excess * max(
-            iterate.stationarity, self.goal.tol
-        ), iterate.stationarity
+        return excess * excess * max(iterate.stationarity, self.goal.tol), iterate.stationarity
 
     def history(self) -> dict[str, Array]:
         table = np.array(self._rows).reshape(-1, len(_COLUMNS))

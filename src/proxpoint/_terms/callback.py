@@ -1,5 +1,6 @@
 """The user's own function as a smooth term."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -64,8 +65,11 @@ class _BoundCallback(SmoothTerm):
     def __init__(self, term: Smooth, layout: Layout, bounds: tuple[Array, Array] | None) -> None:
         self.term, self.layout, self.bounds = term, layout, bounds
         self.size = layout.size
-        if term.jac is None:
-            self.evaluations_per_gradient = 2 * layout.size + 1
+        self._difference_calls = 0
+
+    @property
+    def difference_calls(self) -> int:
+        return self._difference_calls
 
     @property
     def lipschitz(self) -> float | None:
@@ -79,7 +83,7 @@ class _BoundCallback(SmoothTerm):
         returned = self._call(self.term.fun, x)
         if self.term.jac is None:
             value = _as_value(returned)
-            is_single = getattr(returned, "dtype", None) == np.float32
+            is_single = getattr(returned, "dtype", None) == np.float32 or _looks_single(value)
             return value, difference_gradient(self._value, x, value, self.bounds, is_single)
         if callable(self.term.jac):
             value, gradient = returned, self._call(self.term.jac, x)
@@ -90,6 +94,7 @@ class _BoundCallback(SmoothTerm):
         return _as_value(value), self.layout.flatten(gradient, "The gradient (jac)")
 
     def _value(self, x: Vector) -> float:
+        self._difference_calls += 1
         return _as_value(self._call(self.term.fun, x))
 
     def _call(self, function: Callable[..., Any], x: Vector) -> Any:
@@ -112,6 +117,11 @@ def _resolve(fun: Callable[..., Any], jac: Jacobian) -> tuple[Callable[..., Any]
 
 def _optional_constant(value: float | None, name: str) -> float | None:
     return None if value is None else as_positive(value, name, allow_zero=True)
+
+
+def _looks_single(value: float) -> bool:
+    """Whether the value fills single precision exactly, and is not merely a round number."""
+    return float(np.float32(value)) == value and math.frexp(value)[0] * 2**12 % 1 != 0
 
 
 def _as_value(returned: Any) -> float:

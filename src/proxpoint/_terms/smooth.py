@@ -21,9 +21,6 @@ class SmoothTerm(ABC):
     size: int | None = None
     """The number of variables, when the term's data fixes it."""
 
-    evaluations_per_gradient = 1
-    """Above 1 when the gradient comes from finite differences."""
-
     # Makes `np.float64(2) * term` defer to __rmul__.
     __array_ufunc__ = None
 
@@ -58,6 +55,11 @@ class SmoothTerm(ABC):
     def weak_convexity(self) -> float | None:
         """m: adding (m/2)‖x‖² makes the term convex."""
         return None
+
+    @property
+    def difference_calls(self) -> int:
+        """How often a function has been called so far for finite differences."""
+        return 0
 
     def bind(self, layout: Layout, bounds: tuple[Array, Array] | None = None) -> "SmoothTerm":
         """The term to evaluate on this variable, which stays within the flat `bounds`."""
@@ -112,9 +114,6 @@ class Sum(SmoothTerm):
         if len(sizes) > 1:
             raise ValueError(f"The terms take different numbers of variables: {sorted(sizes)}.")
         self.size = sizes.pop() if sizes else None
-        self.evaluations_per_gradient = max(
-            (term.evaluations_per_gradient for _, term in self.parts), default=1
-        )
 
     def evaluate(self, x: Vector) -> tuple[float, Vector]:
         if not self.parts:
@@ -134,6 +133,10 @@ class Sum(SmoothTerm):
     def weak_convexity(self) -> float | None:
         # Negating a term turns its largest curvature into its most negative one.
         return self._weighted([t.weak_convexity if w >= 0 else t.lipschitz for w, t in self.parts])
+
+    @property
+    def difference_calls(self) -> int:
+        return sum(term.difference_calls for _, term in self.parts)
 
     def _weighted(self, constants: list[float | None]) -> float | None:
         if None in constants:

@@ -87,6 +87,9 @@ class ChartPhase:
         if there is None:
             had_pairs = self._inverse.count > 0
             self._inverse.clear()
+            # Pairs from a far steeper place may have left a step too short to move at all.
+            shortest = 1e-8 * norm(here.coordinates) / norm(here.free_gradient)
+            self._inverse.scale = max(self._inverse.scale, shortest)
             return self._step(along, here) if had_pairs else None
         if not self._inverse.count:
             self._inverse.scale *= length

@@ -67,11 +67,12 @@ class Descent:
         if current is not start or current.stationarity <= tolerance:
             yield current
         best, idle, precision = current, 0, objective.model.precision
+        lowest = current.merit
         while best.stationarity > tolerance:
-            previous = current
+            lowest = min(lowest, current.merit)
             current = yield from self._step(objective, current, tolerance)
             rounding = objective.rounding(current, 1 / current_step(current, self.state))
-            has_fallen = current.merit < min(previous.merit, best.merit) - rounding
+            has_fallen = current.merit < lowest - rounding
             if has_fallen or current.stationarity < 0.9 * best.stationarity:
                 idle, precision = 0, objective.model.precision
             else:
@@ -81,7 +82,7 @@ class Descent:
             terms = norm(best.loss_gradient) + norm(best.point) / current_step(best, self.state)
             if idle and best.stationarity <= EPS * terms:
                 break
-            if idle >= 3 and not objective.distrust_values():
+            if idle >= 2 and not objective.distrust_values():
                 # Assuming noisier values did not help, so take that back.
                 objective.model.precision = precision
                 break

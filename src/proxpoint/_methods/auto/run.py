@@ -52,6 +52,7 @@ class Run:
                 yield None
                 continue
             if self.is_suspect(iterate) and (lower := (yield from self.escape(objective, iterate))):
+                self.current = lower
                 steps = self.descent.run(objective, lower, tolerance)
                 continue
             yield iterate

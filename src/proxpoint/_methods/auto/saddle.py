@@ -32,7 +32,11 @@ def escape(
     model = objective.model
     noise = np.random.default_rng(0).standard_normal(at.point.size)
     noise *= 1e-3 * (max(norm(at.point), min(norm(start.point), 1.0)) or 1.0) / norm(noise)
-    # A bound may block one of the two opposite nudges.
+    lower, upper = model.regularizer.box_hull
+    noise = np.where(
+        at.point == lower, np.abs(noise), np.where(at.point == upper, -np.abs(noise), noise)
+    )
+    # Another set may block one of the two opposite nudges.
     nudged = (model.regularizer.project(at.point + sign * noise) for sign in (1, -1))
     near = objective.evaluate(max(nudged, key=lambda point: norm(point - at.point)))
     if near.loss == np.inf:
