@@ -109,7 +109,7 @@ class _Design:
         coefficients, intercepts = in_user_units(variable, self.center, self.scale)
         if len(variable) == 1:
             return np.asarray(self.X @ coefficients[0] + intercepts[0])
-        return np.add((self.X @ coefficients.T).T, intercepts[:, None], order="C")
+        return np.ascontiguousarray((self.X @ coefficients.T + intercepts).T)
 
     def adjoint(self, slopes: Array) -> Vector:
         sums = slopes.sum(axis=-1, keepdims=True)
