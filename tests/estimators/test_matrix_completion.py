@@ -120,8 +120,13 @@ def test_a_planted_matrix_is_recovered(shape, seen, noise, error):
 
 @pytest.mark.parametrize("unit", [1e-8, 1e8])
 def test_the_answer_follows_the_units(model, unit):
-    scaled = MatrixCompletion().fit(RATINGS.assign(rating=unit * (RATINGS.rating + 100)))
-    assert scaled.predict(PAIRS) / unit - 100 == pytest.approx(model.predict(PAIRS), abs=1e-2)
+    ratings = RATINGS.assign(rating=unit * (RATINGS.rating + 100))
+    least = MatrixCompletion().fit(ratings).validation_.rmse.min()
+    assert least / unit == pytest.approx(model.validation_.rmse.min(), rel=1e-2)
+    # Neighbouring penalties nearly tie on validation, so predictions are compared at a given one.
+    scaled = MatrixCompletion(penalty=0.5 * unit).fit(ratings).predict(PAIRS)
+    plain = MatrixCompletion(penalty=0.5).fit(RATINGS).predict(PAIRS)
+    assert scaled / unit - 100 == pytest.approx(plain, abs=1e-2)
 
 
 def test_a_binding_rank_is_reported():
