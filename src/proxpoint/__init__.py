@@ -1,4 +1,4 @@
-"""Minimise f(x) + h(x) subject to A x ∈ S, with nothing to tune and a verdict that can be checked."""
+"""Minimise f(x) + h(x) subject to A x ∈ S, with nothing to tune and a checkable verdict."""
 
 from proxpoint._io.model_file import read_problem
 from proxpoint._methods.ag import AG

@@ -51,7 +51,7 @@ def _cancelled(vector: Vector, matrix: Matrix, must_vanish: MustVanish) -> Vecto
 
 def _least_norm(matrix: Matrix, right: Vector) -> Vector:
     if matrix.shape[0] * matrix.shape[1] <= 250_000:
-        return np.linalg.lstsq(matrix.toarray(), right, rcond=1e-11)[0]
+        return np.asarray(np.linalg.lstsq(matrix.toarray(), right, rcond=1e-11)[0])
 
     from scipy.sparse.linalg import lsqr
 

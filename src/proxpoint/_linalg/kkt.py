@@ -46,8 +46,8 @@ def is_affordable(Q: Matrix, A: Matrix) -> bool:
     order = reverse_cuthill_mckee(graph, symmetric_mode=True)
     graph = graph[order][:, order]
     widths = np.arange(len(sparse)) - np.minimum.reduceat(graph.indices, graph.indptr[:-1])
-    widths = widths + float(size + rows - len(sparse))
-    return bool(widths @ widths <= 2 * _SPARSE_WORK)
+    heights = widths + float(size + rows - len(sparse))
+    return bool(heights @ heights <= 2 * _SPARSE_WORK)
 
 
 class DenseSystem:

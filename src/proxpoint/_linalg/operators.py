@@ -75,6 +75,7 @@ class Operator:
     @cached_property
     def row_norms(self) -> Vector:
         """Exact for a matrix; otherwise estimated from random products."""
+        squares: Any
         if sp.issparse(self.matrix):
             rows = sp.csr_array(self.matrix)
             owners = np.repeat(np.arange(self.shape[0]), np.diff(rows.indptr))

@@ -37,7 +37,8 @@ class Checkpoint:
             ) from None
         if not (has_same_sizes and self._behaves_the_same()):
             raise ValueError(
-                f"{self.path} is the checkpoint of another problem. Delete it, or choose another path."
+                f"{self.path} is the checkpoint of another problem. "
+                "Delete it, or choose another path."
             )
         return point, state
 
@@ -55,6 +56,8 @@ class Checkpoint:
 
     def _behaves_the_same(self) -> bool:
         (values, sizes), found = self._fingerprint.T, self._measure(self._probe)[:, 0]
+        # At a probe that is a solution, the value and the gradient may be mere rounding.
+        sizes = np.concatenate([np.fmax(sizes[:3], sizes[3:6]), sizes[3:]])
         return bool(
             np.isclose(
                 found, values, rtol=0, atol=1e-9 * np.nan_to_num(sizes), equal_nan=True

@@ -14,9 +14,9 @@ def describe(status: Status, best: Iterate, goal: Goal, iterations: int, seconds
     message = {
         Status.CONVERGED: f"Converged to a stationary point, with {reached}. "
         "It need not be a global minimum.",
-        Status.INFEASIBLE: "No point meets the constraints (to within rounding in A): the nearest found is "
-        f"{best.infeasibility:.3g} away. The multipliers hold a separating vector, whose largest "
-        "entries mark the rows that conflict.",
+        Status.INFEASIBLE: "No point meets the constraints (to within rounding in A): the "
+        f"nearest found is {best.infeasibility:.3g} away. The multipliers hold a separating "
+        "vector, whose largest entries mark the rows that conflict.",
         Status.UNBOUNDED: "The objective is unbounded below: it falls without end from x along "
         "result.direction. A bound or a constraint may be missing.",
         Status.MAX_ITER: f"Stopped after {iterations} iterations with {reached}. {_GO_ON}",

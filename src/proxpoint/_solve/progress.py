@@ -7,7 +7,7 @@ import sys
 class ProgressLine:
     """One line that rewrites itself in a terminal; in a log, a new line every few seconds."""
 
-    def __init__(self, sign: float) -> None:
+    def __init__(self, sign: float = 1.0) -> None:
         self._sign = sign
         self._is_terminal = sys.stderr.isatty()
         self._due = 0.0

@@ -61,7 +61,8 @@ def solve(
     """
     if not isinstance(problem, Problem):
         raise TypeError(
-            f"problem must be a Problem, not {type(problem).__name__}. For a function, use minimize."
+            f"problem must be a Problem, not {type(problem).__name__}. "
+            "For a function, use minimize."
         )
     sign = -1.0 if getattr(problem, "sense", "min") == "max" else 1.0
     limits = tol, feas_tol, max_iter, max_time

@@ -47,7 +47,8 @@ class Box(ConvexSet):
         if x.shape != self.shape and (lower.ndim or upper.ndim):
             lower, upper = self._fitted(x.shape)
         nearest = np.asarray(np.maximum(x, lower))
-        return np.minimum(nearest, upper, out=nearest)
+        np.minimum(nearest, upper, out=nearest)
+        return nearest
 
     def interval(self, shape: Shape) -> tuple[Array, Array]:
         lower, upper = self._fitted(shape)

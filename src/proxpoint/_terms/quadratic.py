@@ -27,14 +27,14 @@ class Quadratic(SmoothTerm):
         if Q is None and c is None:
             raise ValueError("Quadratic needs Q, c or both.")
         linear = None if c is None else as_real(c, "c").ravel()
-        given = as_operator(sp.csr_array((np.size(linear),) * 2) if Q is None else Q, "Q")
+        given = as_operator(sp.csr_array((np.size(c),) * 2) if Q is None else Q, "Q")
         rows, self.size = given.shape
         if rows != self.size:
             raise ValueError(f"Q must be square, but has shape {given.shape}.")
         if linear is not None and linear.size != self.size:
             raise ValueError(f"c has shape {np.shape(c)}, but Q has shape {given.shape}.")
         self._operator = _symmetric_part(given)
-        self._is_linear = sp.issparse(given.matrix) and given.matrix.nnz == 0
+        self._is_linear = getattr(given.matrix, "nnz", None) == 0
         self.Q = Q if given.matrix is None else self._operator.matrix
         self.c = np.zeros(self.size) if linear is None else linear
         self.constant = as_number(constant, "constant")

@@ -168,7 +168,7 @@ def _balanced_factors(x: Array, last: LastSpectrum) -> Array:
 
 
 def _is_significant(spectrum: Spectrum) -> NDArray[np.bool_]:
-    return spectrum.values > 1e-13 * spectrum.values.max(initial=0.0)
+    return spectrum.values > 1e-13 * float(spectrum.values.max(initial=0.0))
 
 
 def _ratio(new: Vector, old: Vector) -> Vector:

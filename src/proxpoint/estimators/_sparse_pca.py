@@ -180,7 +180,7 @@ class SparsePCA(SavingMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin, 
                     continue
                 for tried, best in enumerate(search.best_so_far(starts, random), 1):
                     if self.progress and line.is_due(elapsed := time.perf_counter() - began):
-                        line.show(elapsed, component=number + 1, start=tried, objective=best.value)
+                        line.show(elapsed, f"component {number + 1}  start {tried}", best.value)
                 components[number] = search.refined(best.loadings)
                 covariance = covariance.deflated(components[number])
         return searches, components

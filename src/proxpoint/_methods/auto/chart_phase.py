@@ -64,10 +64,11 @@ class ChartPhase:
     def _chart_at(self, objective: Objective, start: Iterate, state: State) -> Chart | None:
         x, gradient, chart = start.point, start.gradient, self._chart
         wants_preconditioner = self._has_been_slow and self._chances > 0
-        if chart is not None and wants_preconditioner == self._is_preconditioned:
-            if (located := chart.locate(x, gradient, self._coordinates)) is not None:
-                self._coordinates = located
-                return chart
+        may_stay = wants_preconditioner == self._is_preconditioned
+        located = chart.locate(x, gradient, self._coordinates) if chart and may_stay else None
+        if located is not None:
+            self._coordinates = located
+            return chart
         if (chart := objective.model.regularizer.chart(x, gradient)) is None:
             return None
         better = chart.preconditioned(x, gradient) if wants_preconditioner else None

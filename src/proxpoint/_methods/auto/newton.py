@@ -37,7 +37,8 @@ class _Subproblem:
     above: Vector  # (row·x + q/c) − upper
 
     def multipliers(self) -> Vector:
-        return self.penalties * (np.maximum(self.above, 0) - np.maximum(self.below, 0))
+        excess: Vector = np.maximum(self.above, 0) - np.maximum(self.below, 0)
+        return self.penalties * excess
 
     def minimize(self, tolerance: float) -> Generator[None, None, bool]:
         """Newton steps. False if the subproblem proved not to be convex."""
@@ -62,7 +63,7 @@ class _Subproblem:
                 return size == 0 or iteration > 0
             bending = program.Q @ direction + self.proximal * direction
             rates = program.apply(direction)
-            length = self._exact_length(slope, float(direction.dot(bending)), rates, is_active)
+            length = self._exact_length(slope, float(direction.dot(bending)), rates)
             if not 0 < length < math.inf:
                 return False
             self.move += length * direction
@@ -73,7 +74,7 @@ class _Subproblem:
             yield None
         return True
 
-    def _exact_length(self, slope: float, bend: float, rates: Vector, is_active: Vector) -> float:
+    def _exact_length(self, slope: float, bend: float, rates: Vector) -> float:
         """The first zero of the derivative, which is piecewise linear in the length."""
         stiffness = self.penalties * rates * rates
         is_rising = rates > 0

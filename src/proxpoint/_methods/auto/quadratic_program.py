@@ -38,7 +38,9 @@ class QuadraticProgram:
     def of(cls, model: Model) -> "QuadraticProgram | None":
         if model.regularizer.interval is None or model.target.interval is None:
             return None
-        A = np.empty((0, model.layout.size)) if model.operator is None else model.operator.matrix
+        A: Matrix = (
+            np.empty((0, model.layout.size)) if model.operator is None else model.operator.matrix
+        )
         if A is None or (Q := model.smooth.hessian()) is None or not is_affordable(Q, A):
             return None
         system: NewtonSystem
