@@ -21,7 +21,7 @@ def _with_ids(words: str) -> list[str]:
 
 
 # In order of preference, for a file that has both movieId and title.
-_ROLES = {
+ROLES = {
     "user": _with_ids("user customer member reviewer rater person client reader u row"),
     "item": _with_ids(
         "item movie film product book song track artist game anime business article isbn asin "
@@ -40,7 +40,7 @@ _ROLES = {
     ],
 }
 _TIMES = ("timestamp", "time", "date", "datetime", "ts")
-_KNOWN = [*(name for names in _ROLES.values() for name in names), *_TIMES]
+_KNOWN = [*(name for names in ROLES.values() for name in names), *_TIMES]
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class Ratings(Pairs):
     """
 
     values: Vector
-    names: tuple[str, ...] = tuple(_ROLES)
+    names: tuple[str, ...] = tuple(ROLES)
     all_users: Texts | None = None
     all_items: Texts | None = None
 
@@ -87,9 +87,9 @@ def read_ratings(path: FilePath, options: TableOptions = DETECT) -> Ratings:
     table = read_table(source, options, _KNOWN)
     if options.wide or (options.wide is None and not options.columns and _is_wide(table)):
         return _from_wide(table)
-    user, item, rating = positions = _find_roles(table, list(_ROLES), ())
+    user, item, rating = positions = _find_roles(table, list(ROLES), ())
     values = table.numbers([rating])[:, 0]
-    names = tuple(table.names[at] or role for at, role in zip(positions, _ROLES, strict=True))
+    names = tuple(table.names[at] or role for at, role in zip(positions, ROLES, strict=True))
     users, items = table.texts(user, "user"), table.texts(item, "item")
     return Ratings(users, items, tuple(source.notes), values, names)
 
@@ -121,7 +121,7 @@ def _by_name(table: Table, roles: list[str], names: Sequence[str]) -> dict[str, 
     keys = {name_key(table.names[at].lstrip("#")): at for at in table.kept() if table.names[at]}
     found: dict[str, int] = {}
     for slot, role in enumerate(roles):
-        wanted = [*map(name_key, names[slot : slot + 1]), *_ROLES[role]]
+        wanted = [*map(name_key, names[slot : slot + 1]), *ROLES[role]]
         key = next((key for key in wanted if key in keys), None)
         if key is not None:
             found[role] = keys.pop(key)
@@ -203,7 +203,7 @@ def _user_column(table: Table) -> int | None:
 
 def _is_wide(table: Table) -> bool:
     """Whether gaps, where triples can have none, show a column for each item."""
-    kept, found = table.kept(), _by_name(table, list(_ROLES), ())
+    kept, found = table.kept(), _by_name(table, list(ROLES), ())
     if len(kept) < 3 or len(found) > 1 or "rating" in found:
         return False
     user = _user_column(table)

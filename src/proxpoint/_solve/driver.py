@@ -5,15 +5,16 @@ import time
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Vector, norm
+from proxpoint._linalg.arrays import Vector
 from proxpoint._methods.method import State
 from proxpoint._problem.certificate import Certificate, check_certificate
 from proxpoint._problem.goal import Goal
 from proxpoint._problem.gradient_check import gradient_disagrees
 from proxpoint._problem.model import Model
-from proxpoint._problem.objective import Iterate, Objective, with_multiplier
-from proxpoint._problem.proofs import Proof, Ray, Separation, is_endless_descent, separated_distance
+from proxpoint._problem.objective import Iterate
+from proxpoint._problem.proofs import Proof, Ray
 from proxpoint._solve.checkpoint import Checkpoint, step_sizes
+from proxpoint._solve.ending import proved, with_residual
 from proxpoint._solve.messages import describe
 from proxpoint._solve.progress import ProgressLine
 from proxpoint._solve.record import Record
@@ -154,7 +155,7 @@ class _Driver:
     def finish(self, status: Status) -> Result:
         best = self.record.best
         if status != Status.CONVERGED:
-            status, best = self._proved() or self._unfinished(status)
+            status, best = self._unfinished(status)
         # A wrong gradient can stall a descent, or lead to its own zero above a value seen before.
         has_risen = not self.model.rows and best.fun > self.record.lowest + 1e-12 * abs(best.fun)
         if status == Status.STALLED or (status == Status.CONVERGED and has_risen):
@@ -171,49 +172,21 @@ class _Driver:
         return self._result(status, best)
 
     def _unfinished(self, status: Status) -> tuple[Status, Iterate]:
-        """The last iterate may be better than any certified one; give it a true residual too."""
         latest = self.record.latest
+        if self.proof and (verdict := proved(self.model, self.proof, latest, self.goal.feas_tol)):
+            return verdict
         if latest.subgradient is None:
-            self.record.consider(self._with_residual(latest))
+            # The last iterate may be better than any certified one, so certify it too.
+            try:
+                self.record.consider(with_residual(self.model, latest, self.state.step))
+            except KeyboardInterrupt:
+                if self.record.best.subgradient is None:
+                    raise
         return status, self.record.best
-
-    def _with_residual(self, iterate: Iterate) -> Iterate:
-        """Any prox step certifies its end, and a short one stays close."""
-        objective = Objective(self.model)
-        step = self.state.step or 1e-8 * max(norm(iterate.point), 1.0) / (
-            norm(iterate.gradient) or 1.0
-        )
-        for shortened in step * 0.01 ** np.arange(1, 30):
-            end = objective.evaluate_prox(iterate.point - shortened * iterate.gradient, shortened)
-            if end.loss < math.inf:
-                break
-        if self.model.rows:
-            return with_multiplier(self.model, end, iterate.slack, iterate.multiplier)
-        return end
-
-    def _proved(self) -> tuple[Status, Iterate] | None:
-        """The only source of the verdicts `infeasible` and `unbounded`."""
-        model, proof = self.model, self.proof
-        if proof is None:
-            return None
-        at = Objective(model).evaluate(proof.point)
-        if at.loss == math.inf:
-            at = self.record.latest
-        at.certify(_some_subgradient(model, at))
-        if isinstance(proof, Ray) and is_endless_descent(
-            model, Ray(at.point, proof.direction), self.goal.feas_tol
-        ):
-            return Status.UNBOUNDED, at
-        if isinstance(proof, Separation) and separated_distance(
-            model, Separation(at.point, proof.vector)
-        ):
-            vector = proof.vector * (at.infeasibility / norm(proof.vector))
-            return Status.INFEASIBLE, with_multiplier(model, at, at.slack, vector)
-        return None
 
     def _result(self, status: Status, best: Iterate) -> Result:
         model, counts = self.model, self.model.counts
-        direction = self.proof.direction if isinstance(self.proof, Ray) else None
+        ray = self.proof if status == Status.UNBOUNDED else None
         return Result(
             x=model.layout.unflatten(best.point.copy()),
             fun=best.fun,
@@ -232,15 +205,8 @@ class _Driver:
             nprox=counts.proxes,
             time=self.elapsed,
             history=self.record.history(),
-            direction=None if direction is None else model.layout.unflatten(direction),
+            direction=model.layout.unflatten(ray.direction) if isinstance(ray, Ray) else None,
             start_values=[best.fun] if status == Status.CONVERGED else [],
             distinct_values=int(status == Status.CONVERGED),
             _step_sizes=step_sizes(self.state),
         )
-
-
-def _some_subgradient(model: Model, at: Iterate) -> Vector:
-    """A member of ∂h(x), up to rounding, from a prox step too short to move x noticeably."""
-    step = 1e-9 * max(norm(at.point), 1.0) / (norm(at.gradient) or 1.0)
-    target = at.point - step * at.gradient
-    return (target - model.regularizer.prox(target, step)) / step

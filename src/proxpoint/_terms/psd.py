@@ -42,7 +42,7 @@ class EigenvalueSet(ConvexSet):
         if not all_finite(x):
             return np.full_like(x, np.nan)
         factor = shrunk_factor(self.symmetric_part(x), self.project_eigenvalues)
-        return np.asarray(factor @ factor.T).reshape(x.shape)
+        return np.asarray((factor @ factor.T).reshape(x.shape))
 
 
 class PSDCone(EigenvalueSet):

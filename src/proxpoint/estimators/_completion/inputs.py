@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from proxpoint._io.ratings import _ROLES
+from proxpoint._io.ratings import ROLES
 from proxpoint._io.table_header import name_key
 from proxpoint._linalg.arrays import Indices, Vector
 from proxpoint.estimators._completion.cells import Cells
@@ -48,7 +48,7 @@ def named_roles(frame: pd.DataFrame, names: tuple[Any, ...] = ()) -> dict[str, i
     """The positions of the columns whose names mark them as the user, item and rating."""
     keys = {name_key(name): at for at, name in enumerate(frame.columns) if isinstance(name, str)}
     found = {}
-    for slot, (role, usual) in enumerate(_ROLES.items()):
+    for slot, (role, usual) in enumerate(ROLES.items()):
         own = [name_key(name) for name in names[slot : slot + 1] if isinstance(name, str)]
         if key := next((key for key in (*own, *usual) if key in keys), None):
             found[role] = keys.pop(key)
@@ -79,7 +79,7 @@ def role_columns(X: Any, count: int, names: tuple[Any, ...] = ()) -> list[pd.Ser
     """The user and item columns, and the rating if `count` is 3: by name, or else in order."""
     if sp.issparse(X):
         raise TypeError("X must list (user, item) pairs, so it cannot be a sparse matrix.")
-    frame, roles = as_frame(X), list(_ROLES)[:count]
+    frame, roles = as_frame(X), list(ROLES)[:count]
     found = named_roles(frame, names)
     spare = [at for at in range(frame.shape[1]) if at not in found.values()]
     missing = [role for role in roles if role not in found]

@@ -1,0 +1,45 @@
+"""The point and the true residuals that go with a verdict other than `converged`."""
+
+import math
+
+import numpy as np
+
+from proxpoint._linalg.arrays import norm
+from proxpoint._problem.model import Model
+from proxpoint._problem.objective import Iterate, Objective, with_multiplier
+from proxpoint._problem.proofs import Proof, Ray, Separation, is_endless_descent, separated_distance
+from proxpoint._solve.result import Status
+
+
+def proved(
+    model: Model, proof: Proof, latest: Iterate, feas_tol: float
+) -> tuple[Status, Iterate] | None:
+    """The only source of the verdicts `infeasible` and `unbounded`."""
+    at = Objective(model).evaluate(proof.point)
+    if at.loss == math.inf:
+        at = latest
+    # A prox step too short to move x noticeably gives a member of ∂h(x), up to rounding.
+    step = _step_of_size(1e-9, at)
+    target = at.point - step * at.gradient
+    at.certify((target - model.regularizer.prox(target, step)) / step)
+    if isinstance(proof, Ray):
+        is_proved = is_endless_descent(model, Ray(at.point, proof.direction), feas_tol)
+        return (Status.UNBOUNDED, at) if is_proved else None
+    if not separated_distance(model, Separation(at.point, proof.vector)):
+        return None
+    vector = proof.vector * (at.infeasibility / norm(proof.vector))
+    return Status.INFEASIBLE, with_multiplier(model, at, at.slack, vector)
+
+
+def with_residual(model: Model, iterate: Iterate, step: float | None) -> Iterate:
+    """Any prox step certifies its end, and a short one stays close."""
+    objective = Objective(model)
+    for length in (step or _step_of_size(1e-8, iterate)) * 0.01 ** np.arange(1, 30):
+        end = objective.evaluate_prox(iterate.point - length * iterate.gradient, length)
+        if end.loss < math.inf:
+            break
+    return with_multiplier(model, end, iterate.slack, iterate.multiplier) if model.rows else end
+
+
+def _step_of_size(share: float, at: Iterate) -> float:
+    return share * max(norm(at.point), 1.0) / (norm(at.gradient) or 1.0)
