@@ -98,6 +98,11 @@ def test_several_classes_and_one_that_the_model_lacks(run, answer):
     assert "two classes" in run("train.csv", "--positive", "x")[2]
 
 
+def test_a_label_that_occurs_once_is_pointed_out(run):
+    Path("typo.csv").write_text(TRAIN.read_text().replace("sound", "sound.", 1))
+    assert "only one row has the label 'sound.'" in run("typo.csv")[2]
+
+
 def test_penalty_and_sign_flags(answer):
     weights = answer(TRAIN, "--penalty", "L1", "--negative", "Hours")["coefficients"]["worn"]
     assert weights["hours"] == weights["humidity"] == 0 < weights["vibration_mm_s"]

@@ -34,7 +34,8 @@ class Reader:
         files = FeatureFiles(path, self.options, on_cluster=self.on_cluster)
         chunks, schema = files.read_labelled()
         _tell(files.notes)
-        count, rows = len(schema.classes), total(chunks.ask(_row_count))
+        sizes = total(chunks.ask(_class_sizes, schema.classes))
+        count, rows = len(sizes), sizes.sum()
         if count == 1:
             raise ValueError(
                 f"{path}: every label is {schema.classes[0]!r}; two classes are needed."
@@ -44,6 +45,8 @@ class Reader:
                 f"{path}: {schema.label!r} has {count:,} different values in {rows:,} rows, "
                 "too many to be classes. Name the right column with --label."
             )
+        if lone := [repr(schema.classes[at]) for at in np.flatnonzero(sizes == 1)]:
+            _tell([f"{path}: only one row has the label {listed(lone)}. Is it mistyped?"])
         return chunks, schema
 
     def like(self, path: Path, schema: Schema, *, need_labels: bool) -> Chunks[Features]:
@@ -153,8 +156,8 @@ def _find(given: list[str], schema: Schema, flag: str) -> list[str]:
     return found
 
 
-def _row_count(data: Features) -> int:
-    return int(data.values.shape[0])
+def _class_sizes(data: Features, classes: tuple[str, ...]) -> Any:
+    return np.bincount(_class_numbers(data, classes), minlength=len(classes))
 
 
 def _class_numbers(data: Features, classes: Any) -> Any:
@@ -163,7 +166,7 @@ def _class_numbers(data: Features, classes: Any) -> Any:
 
 
 def _samples(data: Features, classes: tuple[str, ...]) -> Samples:
-    return Samples(data.values, _class_numbers(data, classes), np.ones(_row_count(data)))
+    return Samples(data.values, _class_numbers(data, classes), np.ones(data.values.shape[0]))
 
 
 def _tally(data: Features, rule: LinearRule) -> Tally:
