@@ -29,6 +29,7 @@ _SPARSE_PCA_PEER = Alpaqa(5, 10, growth=4, first_tol=1e5, single_penalty=True)
 _COMPLETION_PEER = Alpaqa(2, 1, first_tol=1, single_penalty=True)
 
 _MAX_TIME = 120.0
+_LOG_WEIGHT, _THETA = math.sqrt(2) / 2, 2.0
 
 
 def qm(options: Options) -> Report:
@@ -100,7 +101,8 @@ def bounded_completion(options: Options) -> Report:
     def entrants(instance: Instance) -> tuple[Task, dict[str, Solver]]:
         task = completion_task(instance)
         peer = partial(_COMPLETION_PEER.solve, task, options)
-        return task, {OURS: _ours(instance, task, options), ALM: peer}
+        split = partial(_COMPLETION_PEER.solve, split_completion_task(instance), options)
+        return task, {OURS: _ours(instance, task, options), ALM: peer, "ALM, paper's split": split}
 
     small = experiments.matrix_completion(shape=(60, 400), density=0.1, seed=options.seed)
     contest = Contest("Bounded completion: the paper's parameters", options, {ALM: 5}, 1e-3)
@@ -142,9 +144,23 @@ def sparse_pca_task(instance: Instance) -> Task:
 
 
 def completion_task(instance: Instance) -> Task:
-    prox = proxes.spectral_log_sum(math.sqrt(2) / 2, 2.0, instance.x0.shape)
+    prox = proxes.spectral_log_sum(_LOG_WEIGHT, _THETA, instance.x0.shape)
     A = sp.eye_array(np.size(instance.x0), format="csr")
     return replace(callback_task(instance, prox), A=A, lower=0.0, upper=5.0)
+
+
+def split_completion_task(instance: Instance) -> Task:
+    """As the paper has it: h is the nuclear norm, and the concave rest of the log-sum joins f."""
+    whole, shape, slope = completion_task(instance), instance.x0.shape, _LOG_WEIGHT / _THETA
+
+    def fun(x: Vector) -> tuple[float, Vector]:
+        value, gradient = whole.fun(x)
+        right, sizes, left = np.linalg.svd(x.reshape(shape).T, full_matrices=False)
+        value += (_LOG_WEIGHT * np.log1p(sizes / _THETA) - slope * sizes).sum()
+        bends = _LOG_WEIGHT / (_THETA + sizes) - slope
+        return value, gradient + ((left.T * bends) @ right.T).ravel()
+
+    return replace(whole, fun=fun, prox=proxes.nuclear(slope, shape))
 
 
 def _ours(instance: Instance, task: Task, options: Options) -> Solver:

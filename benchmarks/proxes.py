@@ -55,6 +55,15 @@ def spectral_log_sum(weight: float, theta: float, shape: tuple[int, int]) -> Pro
     return prox
 
 
+def nuclear(weight: float, shape: tuple[int, int]) -> Prox:
+    def prox(x: Vector, step: float) -> tuple[Vector, float]:
+        right, sizes, left = np.linalg.svd(x.reshape(shape).T, full_matrices=False)
+        sizes = np.maximum(sizes - step * weight, 0.0)
+        return ((left.T * sizes) @ right.T).ravel(), weight * float(sizes.sum())
+
+    return prox
+
+
 def halves(first: Prox, second: Prox) -> Prox:
     """For a variable that is two blocks of one size, each with its own h."""
 

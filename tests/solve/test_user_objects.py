@@ -150,6 +150,14 @@ def test_as_a_method_of_scipy():
     assert isinstance(result, so.OptimizeResult)
     assert (result.success, result.status, len(seen)) == (True, 0, result.nit)
     np.testing.assert_allclose(result.x, [0.5022, 0.2489], atol=1e-4)
+    np.testing.assert_array_equal(result.jac, so.rosen_der(result.x))
+
+
+def test_scipy_options_that_do_not_apply_only_warn():
+    with pytest.warns(so.OptimizeWarning, match="ftol"):
+        assert so.minimize(
+            shifted, [0], jac=True, method=pp.scipy_method, options={"ftol": 1e-9}
+        ).success
 
 
 def test_start_may_be_left_out_only_if_the_shape_is_known():

@@ -18,7 +18,7 @@ def test_a_zero_residual_is_not_taken_on_trust(regularizer):
     problem = pp.Problem(SMOOTH, regularizer)
     early = pp.solve(problem, max_iter=1)
     forged = replace(early, residual=0 * early.residual, stationarity=0.0, status="converged")
-    assert not pp.verify(problem, forged, tol=1e-4).ok
+    assert not pp.verify(problem, forged, tol=1e-4)
 
 
 @pytest.mark.parametrize("regularizer", TERMS)

@@ -25,6 +25,9 @@ class Report:
     infeasibility: float
     message: str
 
+    def __bool__(self) -> bool:
+        return self.ok
+
 
 @dataclass(frozen=True)
 class Certificate:

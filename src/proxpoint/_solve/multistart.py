@@ -10,10 +10,10 @@ import numpy as np
 from proxpoint._linalg.arrays import Vector, norm
 from proxpoint._problem.flatten import flatten
 from proxpoint._problem.model import Model
-from proxpoint._problem.objective import Objective
 from proxpoint._problem.problem import Problem
 from proxpoint._solve.driver import run
 from proxpoint._solve.progress import ProgressLine
+from proxpoint._solve.random_starts import crossed, random_point, within_domain
 from proxpoint._solve.result import Result, Snapshot, Status
 from proxpoint._solve.settings import Settings
 from proxpoint._solve.threads import one_blas_thread
@@ -76,7 +76,7 @@ class _Search:
     ) -> Iterator[Result]:
         from joblib import Parallel, delayed
 
-        max_time = self.settings.max_time
+        max_time, layout = self.settings.max_time, self.model.layout
         deadline = math.inf if max_time is None else self.began + max_time
         quiet = dataclasses.replace(self.settings, callback=None, progress=False)
         # The first start runs here, so that a malformed problem fails once and at once.
@@ -86,29 +86,14 @@ class _Search:
         for first in range(1, starts, _ROUND):
             if time.time() >= deadline:
                 return
-            inside = self.flat(self.best)
-            points = [self._draw(i, random) for i in range(first, min(first + _ROUND, starts))]
-            tasks = (
-                delayed(_run_one)(self.problem, self.model.layout, x, inside, quiet, deadline)
-                for x in points
-            )
-            yield from filter(None, Parallel(n_jobs=n_jobs)(tasks))
-
-    def _draw(self, index: int, random: np.random.Generator) -> Vector:
-        """A random point; after the first round, every other one keeps part of the best so far."""
-        lower, upper = self.model.regularizer.box_hull
-        best = self.flat(self.best)
-        spread = (
-            max(norm(self.x0), norm(best)) / math.sqrt(best.size) or 1.0
-        ) * 3 ** random.uniform(-1, 1)
-        point = self.x0 + (max(spread, 1.0) if index % 4 < 2 else spread) * random.standard_normal(
-            best.size
-        )
-        closed = np.flatnonzero(np.isfinite(upper - lower))
-        point[closed] = random.uniform(lower[closed], upper[closed])
-        if index > _ROUND and index % 2:
-            return np.where(random.random(best.size) < random.uniform(0.2, 0.7), point, best)
-        return point
+            best, tasks = self.flat(self.best), []
+            for index in range(first, min(first + _ROUND, starts)):
+                point = random_point(self.model, self.x0, best, random)
+                if index > _ROUND and index % 2:
+                    point = crossed(point, best, random)
+                tasks.append(delayed(_run_one)(self.problem, layout, point, best, quiet, deadline))
+            # Results arrive in order and one by one, so an interruption loses none that finished.
+            yield from filter(None, Parallel(n_jobs=n_jobs, return_as="generator")(tasks))
 
     def add(self, result: Result) -> None:
         for name in self.totals:
@@ -135,11 +120,8 @@ class _Search:
             f" Of {starts} starts, {self.finished} ran and {len(self.values)} converged, "
             f"to {distinct} distinct value{'' if distinct == 1 else 's'}."
         )
-        result.start_values, result.distinct_values, result.time = (
-            self.values,
-            distinct,
-            self.elapsed,
-        )
+        result.start_values, result.distinct_values = self.values, distinct
+        result.time = self.elapsed
         for name, total in self.totals.items():
             setattr(result, name, total)
         return result
@@ -158,12 +140,7 @@ def _run_one(
     model = flatten(problem, layout)
     # One thread each keeps the rounding the same everywhere, and never oversubscribes.
     with one_blas_thread(), np.errstate(all="ignore"):
-        # f may have a domain that no bound states, so retreat towards a point inside it.
-        x0 = model.regularizer.project(x0)
-        for _ in range(60):
-            if Objective(model).evaluate(x0).loss < math.inf:
-                break
-            x0 = inside + 0.5 * (x0 - inside)
+        x0 = within_domain(model, x0, inside)
         result = run(model, x0, dataclasses.replace(settings, max_time=left))
     if result.status == Status.STOPPED:
         raise KeyboardInterrupt

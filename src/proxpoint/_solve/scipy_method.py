@@ -1,11 +1,13 @@
 """proxpoint as a custom method of `scipy.optimize.minimize`."""
 
 import inspect
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 from proxpoint._solve.result import Snapshot, Status
-from proxpoint._solve.solve import minimize
+from proxpoint._solve.solve import minimize, solve
+from proxpoint._terms.callback import Smooth
 
 
 def scipy_method(
@@ -24,14 +26,20 @@ def scipy_method(
     """Pass this as `method=` to `scipy.optimize.minimize`.
 
     `options` takes `regularizer`, the settings of `solve`, and SciPy's `maxiter`, `gtol` and
-    `disp`. Hessians are not used. The `OptimizeResult` holds every field of a `Result`, with
+    `disp`. Hessians are not used, and other options get a warning.
+    The `OptimizeResult` holds every field of a `Result`, with
     `status` as an integer that is 0 on success, and the `Result` itself as `result`.
     """
-    from scipy.optimize import Bounds, OptimizeResult
+    from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
 
     for theirs, ours in (("maxiter", "max_iter"), ("gtol", "tol"), ("disp", "progress")):
         if theirs in options:
             options[ours] = options.pop(theirs)
+    known = {*inspect.signature(solve).parameters, "regularizer"}
+    if unknown := sorted(set(options) - known):
+        # SciPy's own methods warn and go on, and programs rely on that.
+        warnings.warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, 3)
+        options = {name: value for name, value in options.items() if name in known}
     if bounds is not None and not isinstance(bounds, Bounds):
         bounds = [low for low, _ in bounds], [high for _, high in bounds]
 
@@ -46,4 +54,6 @@ def scipy_method(
     result = minimize(fun, x0, callback=callback and call_back, **options)
     fields = {name: value for name, value in vars(result).items() if not name.startswith("_")}
     fields.update(status=list(Status).index(result.status), success=result.success, result=result)
+    if jac is not None:
+        fields["jac"] = Smooth(fun, jac, args=args).gradient(result.x)
     return OptimizeResult(fields)

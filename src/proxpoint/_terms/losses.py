@@ -38,7 +38,7 @@ class Logistic(LinearModel):
 
     def __init__(self, X: Any, y: Any, *, weights: Any = None) -> None:
         rows = as_rows(X, y, weights, ("X", "y"), labels=True)
-        super().__init__(_LogisticLoss(), rows, mean=True)
+        super().__init__(LogisticLoss(), rows, mean=True)
 
 
 class Sigmoid(LinearModel):
@@ -52,7 +52,7 @@ class Sigmoid(LinearModel):
 
     def __init__(self, X: Any, y: Any, *, weights: Any = None) -> None:
         rows = as_rows(X, y, weights, ("X", "y"), labels=True)
-        super().__init__(_SigmoidLoss(), rows, mean=True)
+        super().__init__(SigmoidLoss(), rows, mean=True)
 
 
 class Huber(LinearModel):
@@ -110,7 +110,7 @@ class _SquareLoss:
         return 0.5 * residuals**2, residuals
 
 
-class _LogisticLoss:
+class LogisticLoss:
     curvature = (0.0, 0.25)
 
     def __call__(self, predictions: Vector, targets: Vector) -> tuple[Vector, Vector]:
@@ -120,7 +120,7 @@ class _LogisticLoss:
         return np.log1p(odds) - np.minimum(margins, 0.0), -targets * miss_chance
 
 
-class _SigmoidLoss:
+class SigmoidLoss:
     curvature = (-4 / math.sqrt(27), 4 / math.sqrt(27))
 
     def __call__(self, predictions: Vector, targets: Vector) -> tuple[Vector, Vector]:

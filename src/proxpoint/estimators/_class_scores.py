@@ -15,7 +15,7 @@ from proxpoint._linalg.operators import Matrix, Operator
 from proxpoint._terms.chunked_rows import ChunkedRows
 from proxpoint._terms.chunks import Chunks
 from proxpoint._terms.linear_model import LinearModel, LocalRows, Loss
-from proxpoint._terms.losses import _LogisticLoss, _SigmoidLoss
+from proxpoint._terms.losses import LogisticLoss, SigmoidLoss
 from proxpoint.estimators._samples import Samples, Scaling, nearness
 
 
@@ -32,12 +32,12 @@ class ClassScores:
         return 1 if self.classes == 2 else self.classes, self.scaling.scale.size + 1
 
     def sigmoid(self) -> LinearModel:
-        loss = _SigmoidLoss() if self.classes == 2 else _SoftmaxSigmoidLoss()
+        loss = SigmoidLoss() if self.classes == 2 else _SoftmaxSigmoidLoss()
         return self._mean(loss, near_only=False)
 
     def logistic(self, *, near_only: bool) -> LinearModel:
         """The convex loss that gives a start; `near_only` mutes the rows that lie far away."""
-        loss = _LogisticLoss() if self.classes == 2 else _SoftmaxLogisticLoss()
+        loss = LogisticLoss() if self.classes == 2 else _SoftmaxLogisticLoss()
         return self._mean(loss, near_only=near_only)
 
     def _mean(self, loss: Loss, *, near_only: bool) -> LinearModel:
