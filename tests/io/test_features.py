@@ -29,9 +29,8 @@ def test_text_ids_and_labels_are_set_aside_and_reported(saved):
     data = read_matrix(saved(FRAME.assign(town=list("abab"), ID=[7, 8, 9, 10], Class=[0, 1] * 2)))
     assert data.values.tolist() == VALUES
     assert data.schema.features == ("Body mass", "age")
-    assert data.set_aside == ("town", "ID", "Class")
     assert (data.row_title, data.row_names.tolist()) == ("ID", ["7", "8", "9", "10"])
-    assert all(repr(name) in " ".join(data.notes) for name in data.set_aside)
+    assert all(repr(name) in " ".join(data.notes) for name in ("town", "ID", "Class"))
 
 
 @pytest.mark.parametrize("options", [{"ignore": ("body_mass",)}, {"columns": ("2",)}])
@@ -200,7 +199,7 @@ def test_the_public_files(shared_data):
     pitprops = read_matrix(shared_data / "pca" / "pitprops.csv", covariance=True)
     assert tuple(pitprops.row_names) == pitprops.schema.features
     colon = read_matrix(shared_data / "pca" / "colon.csv")
-    assert (colon.values.shape, colon.set_aside) == ((62, 2000), ("labels",))
+    assert colon.values.shape == (62, 2000) and "'labels'" in colon.notes[0]
     schema = read_labelled(shared_data / "libsvm" / "a9a").schema
     test = read_like(shared_data / "libsvm" / "a9a.t", schema, need_labels=True)
     values, labels = load_svmlight_file(shared_data / "libsvm" / "a9a.t", n_features=123)

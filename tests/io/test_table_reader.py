@@ -1,7 +1,9 @@
 """An ordinary file, however it was saved, reads like a clean one."""
 
+import bz2
 import gzip
 import io
+import lzma
 import zipfile
 
 import numpy as np
@@ -92,6 +94,8 @@ SAME_CONTENT = {
     "total": CLEAN + "Total,,8.0\n",
     "two files joined": text(rows=TRIPLES[:2]) + "\ufeff" + text(rows=TRIPLES[2:]),
     "gzip": gzip.compress(CLEAN.encode("utf-16")),
+    "bzip2": bz2.compress(CLEAN.encode()),
+    "xz": lzma.compress(CLEAN.encode()),
     "xlsx": workbook(data=[HEADER, *TRIPLES]),
     "xlsx, no header": workbook(data=TRIPLES),
     "xlsx, set off": workbook(
@@ -219,9 +223,11 @@ def other_zip():
 UNUSABLE = [
     (b"", "empty"),
     (b",,\n", "no table"),
+    (bz2.compress(CLEAN.encode())[:-12], "stops early"),
+    (gzip.compress(bytes(2**21)), "binary or damaged"),
     (b"user,item,rating\n", "no rows"),
     (np.random.default_rng(0).bytes(3000), "binary"),
-    (gzip.compress(CLEAN.encode())[:-12], "cut short"),
+    (gzip.compress(CLEAN.encode())[:-12], "truncated"),
     (SAME_CONTENT["xlsx"][:-99], "damaged"),
     (SAME_CONTENT["parquet"][:-99], "damaged"),
     (other_zip(), "not an .xlsx workbook"),

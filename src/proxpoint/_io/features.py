@@ -32,7 +32,6 @@ class Features:
             "-1", so take the order of the classes from the schema.
         row_names: The text of a column that names or describes the rows, if there is one.
         row_title: That column's name; "" if it has none.
-        set_aside: The columns that were not used, other than the label and those ignored.
         notes: Sentences for standard error on what was assumed, skipped or set aside.
     """
 
@@ -41,7 +40,6 @@ class Features:
     labels: Texts | None = None
     row_names: Texts | None = None
     row_title: str = ""
-    set_aside: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
 
@@ -126,7 +124,7 @@ def read_like(
 
 def _from_table(table: Table, label: int | None, tag: int | None = None) -> Features:
     source = table.source
-    positions, aside = _choose_features(table, label, tag)
+    positions = _choose_features(table, label, tag)
     names = list(table.names)
     for at, number in zip(positions, numbered_names(len(positions)), strict=True):
         names[at] = names[at] or number
@@ -141,14 +139,11 @@ def _from_table(table: Table, label: int | None, tag: int | None = None) -> Feat
         labels, classes = unify_labels(read_labels(table, label))
         names[label] = names[label] or "label"
         schema = Schema(features, names[label], classes, tuple(names))
-    data = _assemble(table, positions, label, schema, labels)
-    return replace(data, set_aside=tuple(table.names[at] or str(at + 1) for at in aside))
+    return _assemble(table, positions, label, schema, labels)
 
 
-def _choose_features(
-    table: Table, label: int | None, tag: int | None
-) -> tuple[list[int], list[int]]:
-    """The columns to use, and those set aside. `tag` is a column of labels that nobody needs."""
+def _choose_features(table: Table, label: int | None, tag: int | None) -> list[int]:
+    """The columns to use. `tag` is a column of labels that nobody needs."""
     others = [at for at in table.chosen() if at != label]
     text, ids = [], []
     if not table.options.columns:
@@ -161,7 +156,7 @@ def _choose_features(
         )
     table.note_set_aside(text, "text")
     table.note_set_aside(ids, "ids or labels")
-    return [at for at in others if at not in aside], sorted(aside)
+    return [at for at in others if at not in aside]
 
 
 def _is_id(table: Table, position: int) -> bool:

@@ -1,31 +1,19 @@
 """The text of a model file, however it was compressed and encoded."""
 
-import bz2
-import codecs
-import gzip
-import io
-import lzma
 import re
-import zlib
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+
+from proxpoint._io.file_content import (
+    DamagedError,
+    TooLargeError,
+    marked_encoding,
+    stored_bytes,
+    unmarked_utf16,
+    unpacked,
+)
 
 MAX_BYTES = 256 * 2**20
 
-_CHUNK = 2**20
-_UNPACKERS: dict[bytes, Callable[[io.BytesIO], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh": bz2.open,
-    b"\xfd7zXZ\x00": lzma.open,
-}
-# UTF-32's marks come first, because one of them begins with UTF-16's.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 
 
@@ -48,7 +36,7 @@ def line_at(text: str, position: int) -> int:
 
 def read_text(path: Path, notes: list[str]) -> str:
     """The file's text with plain line ends, spaces and minus signs. Guesses go into `notes`."""
-    text = _decoded(_unpacked(_stored_bytes(path)), notes)
+    text = _decoded(_content(path), notes)
     for typed, plain in ("\r\n", "\n"), ("\r", "\n"), ("\xa0", " "), ("−", "-"), ("\ufeff", ""):
         text = text.replace(typed, plain)
     text = text.rstrip().removesuffix("\x1a")  # The end-of-file mark of DOS.
@@ -62,45 +50,24 @@ def read_text(path: Path, notes: list[str]) -> str:
     return text
 
 
-def _stored_bytes(path: Path) -> bytes:
-    _check_size(path.stat().st_size)
-    content = io.BytesIO()
-    with path.open("rb") as file:
-        while chunk := file.read(_CHUNK):  # A pipe does not know its size.
-            content.write(chunk)
-            _check_size(content.tell())
-    return content.getvalue()
-
-
-def _unpacked(content: bytes) -> bytes:
-    if content.startswith(b"PK\x03\x04"):
-        raise ModelError("it is a zip archive or a workbook. Give an MPS, QPS or LP file.")
-    unpack = next((opener for mark, opener in _UNPACKERS.items() if content.startswith(mark)), None)
-    if unpack is None:
-        return content
+def _content(path: Path) -> bytes:
     try:
-        with unpack(io.BytesIO(content)) as file:
-            # Measure first, so that a small file cannot fill the memory before it is refused.
-            while file.read(_CHUNK):
-                _check_size(file.tell())
-            file.seek(0)
-            return bytes(file.read())
-    except EOFError:
-        raise ModelError("the compressed data stops early, so the file is truncated.") from None
-    except (OSError, zlib.error, lzma.LZMAError) as error:
-        raise ModelError(f"the compressed data is damaged ({error}).") from None
-
-
-def _check_size(size: int) -> None:
-    if size > MAX_BYTES:
+        content = unpacked(stored_bytes(path, MAX_BYTES), MAX_BYTES)
+    except DamagedError as error:
+        raise ModelError(str(error)) from None
+    except TooLargeError:
         raise ModelError(
             f"it holds more than {MAX_BYTES / 2**20:g} MiB of text, the limit for a model file. "
             "Build a larger model in Python, from sparse matrices."
-        )
+        ) from None
+    if content.startswith(b"PK\x03\x04"):
+        raise ModelError("it is a zip archive or a workbook. Give an MPS, QPS or LP file.")
+    return content
 
 
 def _decoded(content: bytes, notes: list[str]) -> str:
-    if encoding := _wide_encoding(content):
+    encoding = marked_encoding(content) or unmarked_utf16(content)
+    if encoding and encoding != "utf-8":
         try:
             return content.decode(encoding)
         except UnicodeDecodeError as error:
@@ -117,12 +84,3 @@ def _decoded(content: bytes, notes: list[str]) -> str:
         return content.decode("cp1252")
     except UnicodeDecodeError:
         return content.decode("latin-1")
-
-
-def _wide_encoding(content: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if content.startswith(mark):
-            return encoding
-    if re.match(rb"([\t-~]\x00){2}", content):
-        return "utf-16-le"
-    return "utf-16-be" if re.match(rb"(\x00[\t-~]){2}", content) else None

@@ -1,13 +1,19 @@
 """From a path to a data file's content: unpacked, recognised and decoded to UTF-8."""
 
 import codecs
-import gzip
-import io
 import re
-import zlib
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from proxpoint._io.file_content import (
+    GZIP_MARK,
+    DamagedError,
+    TooLargeError,
+    marked_encoding,
+    stored_bytes,
+    unmarked_utf16,
+    unpacked,
+)
 from proxpoint._io.table_options import TableOptions
 from proxpoint._solve.archive import FilePath
 
@@ -15,16 +21,8 @@ MAX_BYTES = 2_000_000_000
 MAX_CELLS = 250_000_000
 MAX_COLUMNS = 200_000
 
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _UNREADABLE = {
     rb"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password. Save it as plain .xlsx",
-    rb"BZh\d1AY": "packed with bzip2. Unpack it first",
-    rb"\xfd7zXZ": "packed with xz. Unpack it first",
     rb"%PDF-": "a PDF document, not a table",
     rb"(?i)\s*<(!doctype|html|\?xml)": "a web page or XML, not a table",
     rb'\s*(\[\s*)?\{\s*"': "JSON, not a table. Save it as CSV",
@@ -64,7 +62,7 @@ class Source:
 def open_source(path: FilePath, options: TableOptions) -> Source:
     """Read `path`, which may be a pipe, and recognise its format by its content."""
     name = str(path)
-    content = _unpacked(Path(path))
+    content = _content(Path(path))
     if content.startswith(b"PK\x03\x04") or options.format == "xlsx":
         return Source(name, "xlsx", content)
     if (content.startswith(b"PAR1") and b"\0" in content[:4096]) or options.format == "parquet":
@@ -83,41 +81,25 @@ def open_source(path: FilePath, options: TableOptions) -> Source:
     return Source(name, known or _text_format(text), text, notes)
 
 
-def _unpacked(path: Path) -> bytes:
-    too_large = ValueError(f"{path}: the data is past the limit of {MAX_BYTES:,} bytes.")
+def _content(path: Path) -> bytes:
+    too_large = f"{path}: the data is past the limit of {MAX_BYTES:,} bytes."
     try:
-        if path.stat().st_size > MAX_BYTES:
-            raise too_large
-        with path.open("rb") as file:
-            content = file.read() if path.is_file() else _read_to_limit(file)
+        content = stored_bytes(path, MAX_BYTES)
+        # A gzip file's last four bytes state the unpacked size, unless it was cut short.
+        stated = int.from_bytes(content[-4:], "little") if content.startswith(GZIP_MARK) else 0
+        if MAX_BYTES < stated < 1032 * len(content):
+            raise ValueError(f"{too_large} Or the gzip file is truncated.")
+        return unpacked(content, MAX_BYTES)
+    except TooLargeError:
+        raise ValueError(too_large) from None
+    except DamagedError as error:
+        raise ValueError(f"{path}: {error}") from None
     except OSError as error:
         raise ValueError(f"{path}: {error.strerror}.") from None
-    if content.startswith(b"\x1f\x8b"):
-        # The last four bytes state the unpacked size, unless the file was cut short.
-        if MAX_BYTES < int.from_bytes(content[-4:], "little") < 1032 * len(content):
-            raise ValueError(f"{too_large} Or the gzip file is cut short.")
-        try:
-            content = _read_to_limit(gzip.GzipFile(fileobj=io.BytesIO(content)))
-        except (OSError, EOFError, zlib.error):
-            raise ValueError(f"{path}: the gzip file is damaged or cut short.") from None
-    if len(content) > MAX_BYTES:
-        raise too_large
-    return content
-
-
-def _read_to_limit(stream: io.BufferedIOBase) -> bytes:
-    content = io.BytesIO()
-    while content.tell() <= MAX_BYTES and (block := stream.read(1 << 22)):
-        content.write(block)
-        if not block.strip(b"\0") and len(block) == 1 << 22:
-            break  # No table holds this, and an endless device need not be read on.
-    return content.getvalue()
 
 
 def _as_utf8(name: str, content: bytes, encoding: str | None, notes: list[str]) -> bytes:
-    marked = (found for mark, found in _BYTE_ORDER_MARKS.items() if content.startswith(mark))
-    encoding = next(marked, "utf-8" if content.startswith(codecs.BOM_UTF8) else encoding)
-    encoding = encoding or _unmarked_utf16(content[:4096])
+    encoding = marked_encoding(content) or encoding or unmarked_utf16(content)
     if encoding is None:
         if b"\0" in content or len(re.findall(rb"[\x01-\x08\x0e-\x19]", content[:4096])) > 40:
             raise ValueError(f"{name}: the file is binary or damaged, not a table.")
@@ -133,13 +115,6 @@ def _as_utf8(name: str, content: bytes, encoding: str | None, notes: list[str]) 
         raise ValueError(
             f"{name}, line {line}: the text is not {encoding}. Name its encoding with --encoding."
         ) from None
-
-
-def _unmarked_utf16(head: bytes) -> str | None:
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 8 and min(even, odd) < max(even, odd) / 10:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
 
 
 def _likely_encoding(content: bytes) -> str:
