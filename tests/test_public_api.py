@@ -81,12 +81,12 @@ SETS = """
     Spectraplex()
 """
 ESTIMATORS = """
-    MatrixCompletion(bounds=None, *, penalty='auto', theta=None, max_rank=None, layout='auto',
-        validation_fraction=0.1, tol=None, max_iter=20000, random_state=0, verbose=False)
+    MatrixCompletion(bounds=None, *, alpha=None, theta=None, max_rank=None, layout='auto',
+        validation_fraction=0.1, tol=None, max_iter=20000, random_state=0, progress=False)
     SigmoidClassifier(penalty='l2', *, alpha=None, signs=None, constraints=None,
         fit_intercept=True, class_weight=None, tol=1e-06, max_iter=10000, progress=False)
-    SparsePCA(n_components=1, n_nonzero=None, *, penalty=None, covariance=False,
-        standardize=False, n_starts=12, random_state=0, progress=False)
+    SparsePCA(n_components=1, n_nonzero=None, *, alpha=None, covariance=False,
+        standardize=False, starts=12, random_state=0, progress=False)
 """
 EXPERIMENTS = """
     Instance(problem, x0, gradient_norm, rho, feas_tol)
@@ -112,9 +112,9 @@ COMMANDS = {
     "demo": "--seed --plot",
     "solve": f"""model --method --tol --feas-tol --max-time --max-iter --starts --seed --jobs
         --checkpoint {OUTPUT_FLAGS}""",
-    "complete": f"""ratings --bounds --test --predict --top --save --load --penalty --max-rank
+    "complete": f"""ratings --bounds --test --predict --top --save --load --alpha --max-rank
         --max-iter --wide --long {OUTPUT_FLAGS} {TABLE_FLAGS}""",
-    "pca": f"""path --components --nonzeros --penalty --covariance --standardize --save --load
+    "pca": f"""path --components --nonzeros --alpha --covariance --standardize --save --load
         --loadings {OUTPUT_FLAGS} {TABLE_FLAGS}""",
     "classify": f"""train --test --predict --save --load --penalty --alpha --positive --negative
         --balanced --max-iter --scheduler --label {OUTPUT_FLAGS} {TABLE_FLAGS}""",

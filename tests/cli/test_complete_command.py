@@ -2,30 +2,20 @@
 
 import io
 import json
-import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from proxpoint._cli.app import main
-
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 RATINGS, TEST = EXAMPLES / "ratings.csv", EXAMPLES / "ratings-test.csv"
 
 
 @pytest.fixture
-def run(monkeypatch, capsys, tmp_path):
-    monkeypatch.chdir(tmp_path)
-
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["proxpoint", "complete", *map(str, arguments)])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        return ended.value.code or 0, *capsys.readouterr()
-
-    return run
+def run(command_line):
+    return partial(command_line, "complete")
 
 
 def rows(text):
@@ -58,7 +48,7 @@ def test_a_saved_model_predicts_lists_and_draws_alike(run):
 
     _, out, _ = run("--load", "m", "--test", TEST, "--plot", "fit.svg")
     assert "1 to 5, as constraints on every cell" in out
-    assert "Choice of penalty" in Path("fit.svg").read_text()
+    assert "validation RMSE" in Path("fit.svg").read_text()
 
 
 def test_a_wide_table_keeps_its_empty_row_and_column(run):
@@ -84,7 +74,7 @@ def test_an_unfinished_fit_exits_with_1(run):
     [
         ((), "RATINGS"),
         ((RATINGS, "--bounds", 5, 1), "--bounds"),
-        ((RATINGS, "--penalty", -1), "penalty"),
+        ((RATINGS, "--alpha", -1), "alpha"),
         ((RATINGS, "--test", "absent.csv", "--save", "m"), "absent.csv"),
         ((RATINGS, "-o", "out.csv"), "--top"),
         ((RATINGS, "--top", 1, "--json", "-o", "-"), "standard output"),

@@ -2,7 +2,7 @@
 
 import io
 import json
-import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +10,6 @@ import pandas as pd
 import pytest
 from sklearn.datasets import dump_svmlight_file
 
-from proxpoint._cli.app import main
 from proxpoint.estimators._sparse_pca import SparsePCA
 
 BAKERY = Path(__file__).resolve().parents[2] / "examples" / "bakery.csv"
@@ -18,16 +17,8 @@ FIT = ("--standardize", "--nonzeros", "4,4,3")
 
 
 @pytest.fixture
-def run(monkeypatch, capsys, tmp_path):
-    monkeypatch.chdir(tmp_path)
-
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["proxpoint", "pca", *map(str, arguments)])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        return ended.value.code or 0, *capsys.readouterr()
-
-    return run
+def run(command_line):
+    return partial(command_line, "pca")
 
 
 @pytest.fixture
@@ -48,8 +39,8 @@ def test_json_names_the_planted_groups(run, bakery):
 
 def test_a_correlation_matrix_gives_the_loadings_of_its_data(run, bakery):
     bakery.corr().to_csv("matrix.csv")
-    run(BAKERY, "--standardize", "--components", 2, "--penalty", 0.3, "--loadings", "data.csv")
-    run("matrix.csv", "--covariance", "--components", 2, "--penalty", 0.3, "-o", "same.csv")
+    run(BAKERY, "--standardize", "--components", 2, "--alpha", 0.3, "--loadings", "data.csv")
+    run("matrix.csv", "--covariance", "--components", 2, "--alpha", 0.3, "-o", "same.csv")
     pd.testing.assert_frame_equal(pd.read_csv("data.csv"), pd.read_csv("same.csv"))
     assert "pass --covariance" in run("matrix.csv")[2]
 
@@ -96,7 +87,7 @@ def test_names_stay_text(run):
     [
         (["--nonzeros", "0"], "whole numbers from 1"),
         (["--nonzeros", "2,2", "--components", "3"], "2 numbers, but --components is 3"),
-        (["--nonzeros", "2", "--penalty", "1"], "not both"),
+        (["--nonzeros", "2", "--alpha", "1"], "not both"),
         (["--components", "15"], "14 variables cannot give 15"),
         (["--covariance"], "square"),
         (["--load", "model", "--nonzeros", "2"], "Leave out"),

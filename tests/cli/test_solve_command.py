@@ -8,7 +8,6 @@ from pathlib import Path
 
 import pytest
 
-from proxpoint._cli.app import main
 from proxpoint._solve.solve import solve
 from proxpoint._terms.quadratic import Quadratic
 
@@ -26,16 +25,8 @@ End"""
 
 
 @pytest.fixture
-def run(monkeypatch, capsys, tmp_path):
-    monkeypatch.chdir(tmp_path)
-
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["proxpoint", *map(str, arguments)])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        return ended.value.code or 0, *capsys.readouterr()
-
-    return run
+def run(command_line):
+    return command_line
 
 
 @pytest.fixture

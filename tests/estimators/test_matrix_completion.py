@@ -98,7 +98,7 @@ def test_factored_objective_is_the_log_sum_model_and_has_its_gradient():
 
 def test_dense_and_factored_forms_reach_the_same_point():
     dense, factored = (
-        MatrixCompletion(penalty=1.5, max_rank=limit, tol=1e-7).fit(TABLE) for limit in (None, 20)
+        MatrixCompletion(alpha=1.5, max_rank=limit, tol=1e-7).fit(TABLE) for limit in (None, 20)
     )
     assert "full matrix" in dense.certified_
     assert "factors" in factored.certified_
@@ -124,8 +124,8 @@ def test_the_answer_follows_the_units(model, unit):
     least = MatrixCompletion().fit(ratings).validation_.rmse.min()
     assert least / unit == pytest.approx(model.validation_.rmse.min(), rel=1e-2)
     # Neighbouring penalties nearly tie on validation, so predictions are compared at a given one.
-    scaled = MatrixCompletion(penalty=0.5 * unit).fit(ratings).predict(PAIRS)
-    plain = MatrixCompletion(penalty=0.5).fit(RATINGS).predict(PAIRS)
+    scaled = MatrixCompletion(alpha=0.5 * unit).fit(ratings).predict(PAIRS)
+    plain = MatrixCompletion(alpha=0.5).fit(RATINGS).predict(PAIRS)
     assert scaled / unit - 100 == pytest.approx(plain, abs=1e-2)
 
 
@@ -262,7 +262,7 @@ def test_a_model_of_triples_completes_rows_that_are_labelled_by_item(model):
 
 def test_pipelines_and_cross_validation():
     target = TRUTH.sum(axis=1)
-    pipeline = make_pipeline(MatrixCompletion(penalty=1.0), LinearRegression())
+    pipeline = make_pipeline(MatrixCompletion(alpha=1.0), LinearRegression())
     assert pipeline.fit(TABLE, target).score(TABLE, target) > 0.99
     counts = np.arange(40).reshape(20, 2)  # Whole numbers beside a target look like pairs.
     assert pipeline.fit(counts, counts[:, 0]).score(counts, counts[:, 0]) == pytest.approx(1)
@@ -299,7 +299,7 @@ def test_a_huge_matrix_is_never_formed():
     matrix = sp.coo_array((random.integers(1, 6, 3000), cells), shape=(side, side))
     MatrixCompletion(max_rank=0).fit(TABLE)  # Compiling is not the fit's memory.
     tracemalloc.start()
-    model = MatrixCompletion((1, 5), max_rank=1, penalty=2.0, tol=1e-2).fit(matrix)
+    model = MatrixCompletion((1, 5), max_rank=1, alpha=2.0, tol=1e-2).fit(matrix)
     assert len(model.recommend(range(200), 2)) == 400
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
@@ -322,8 +322,8 @@ def test_constant_data_predicts_the_constant(shape, value):
         ({"bounds": (5, 1)}, (TABLE,), "bounds"),
         ({"bounds": (np.nan, 1)}, (TABLE,), "bounds"),
         ({"bounds": 5}, (TABLE,), "bounds"),
-        ({"penalty": "best"}, (TABLE,), "penalty"),
-        ({"penalty": 0}, (TABLE,), "penalty"),
+        ({"alpha": np.nan}, (TABLE,), "alpha"),
+        ({"alpha": 0}, (TABLE,), "alpha"),
         ({"layout": "long"}, (TABLE,), "layout"),
         ({"max_rank": 1.5}, (TABLE,), "max_rank"),
         ({"validation_fraction": 1}, (TABLE,), "validation_fraction"),

@@ -51,7 +51,7 @@ def assert_certified(model):
 
 
 @estimator_checks.parametrize_with_checks(
-    [SparsePCA(2, 3, n_starts=2), SparsePCA(penalty=0.1, standardize=True, n_starts=1)]
+    [SparsePCA(2, 3, starts=2), SparsePCA(alpha=0.1, standardize=True, starts=1)]
 )
 def test_follows_scikit_learn(estimator, check):
     check(estimator)
@@ -67,7 +67,7 @@ def test_follows_scikit_learn(estimator, check):
     ],
 )
 def test_follows_scikit_learn_on_data_frames(check):
-    check("SparsePCA", SparsePCA(n_starts=1))
+    check("SparsePCA", SparsePCA(starts=1))
 
 
 @pytest.mark.parametrize("count", range(2, 9))
@@ -92,26 +92,26 @@ def test_colon_matches_the_truncated_power_method(colon, count, reference, monke
 @pytest.mark.parametrize("seed", range(6))
 def test_finds_the_planted_support(seed):
     instance = sparse_pca(s=(5, 10, 15)[seed % 3], seed=seed)
-    for limit in ({"n_nonzero": len(instance.support)}, {"penalty": 1.0}):
+    for limit in ({"n_nonzero": len(instance.support)}, {"alpha": 1.0}):
         model = SparsePCA(covariance=True, **limit).fit(instance.covariance)
         assert np.flatnonzero(model.components_).tolist() == instance.support.tolist()
 
 
-@pytest.mark.parametrize("penalty", [0.2, 1.0, 3.0, 1e6])
-def test_a_penalty_is_the_price_of_a_variable(penalty):
+@pytest.mark.parametrize("alpha", [0.2, 1.0, 3.0, 1e6])
+def test_alpha_is_the_price_of_a_variable(alpha):
     X = correlated(40, 9)
-    best = max(largest_variance(np.cov(X.T), k) - penalty * k for k in range(1, 10))
-    model = SparsePCA(penalty=penalty).fit(X)
-    net = model.explained_variance_[0] - penalty * np.count_nonzero(model.components_)
+    best = max(largest_variance(np.cov(X.T), k) - alpha * k for k in range(1, 10))
+    model = SparsePCA(alpha=alpha).fit(X)
+    net = model.explained_variance_[0] - alpha * np.count_nonzero(model.components_)
     assert net == pytest.approx(best, abs=1e-8)
     assert_certified(model)
 
 
-@pytest.mark.parametrize("limit", [{"n_nonzero": 500}, {"penalty": 0}])
+@pytest.mark.parametrize("limit", [{"n_nonzero": 500}, {"alpha": 0}])
 @pytest.mark.parametrize("shape", [(50, 8), (12, 130)])
 def test_without_sparsity_it_is_pca(limit, shape):
     X = correlated(*shape)
-    ours, theirs = SparsePCA(3, n_starts=1, **limit).fit(X), PCA(3).fit(X)
+    ours, theirs = SparsePCA(3, starts=1, **limit).fit(X), PCA(3).fit(X)
     assert ours.components_ == pytest.approx(theirs.components_, abs=1e-7)
     assert ours.explained_variance_ratio_ == pytest.approx(theirs.explained_variance_ratio_)
     assert ours.inverse_transform(ours.transform(X)) == pytest.approx(
@@ -181,7 +181,7 @@ def test_wide_data_never_forms_its_covariance():
     X = random.standard_normal((40, 4000))
     X[:, 100:108] += 2 * random.standard_normal((40, 1))
     tracemalloc.start()
-    model = SparsePCA(1, 8, standardize=True, n_starts=3).fit(X)
+    model = SparsePCA(1, 8, standardize=True, starts=3).fit(X)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert np.flatnonzero(model.components_).tolist() == list(range(100, 108))
@@ -207,10 +207,10 @@ def test_rows_of_a_covariance_frame_are_matched_by_label(bakery):
 @pytest.mark.parametrize(
     ("settings", "X", "message"),
     [
-        ({"n_nonzero": 2, "penalty": 1.0}, np.eye(3), "not both"),
+        ({"n_nonzero": 2, "alpha": 1.0}, np.eye(3), "not both"),
         ({"n_nonzero": 0}, np.eye(3), "n_nonzero must be a whole number"),
         ({"n_nonzero": [1, 2]}, np.eye(3), "2 numbers, but n_components is 1"),
-        ({"penalty": -1}, np.eye(3), "penalty must be at least 0"),
+        ({"alpha": -1}, np.eye(3), "alpha must be at least 0"),
         ({"n_components": 4}, np.eye(3), "only 3 feature"),
         ({}, [[1.0, 2.0]], "1 sample"),
         ({}, 1e200 * np.eye(2), "overflows"),

@@ -1,21 +1,17 @@
 """`proxpoint complete`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from proxpoint._cli.destinations import check_writable
+from proxpoint._cli.destinations import check_one_printed, check_writable
 from proxpoint._cli.exits import exit_with_status
 from proxpoint._cli.figures import check_plot
-from proxpoint._cli.options import JsonFlag, PlotFile
+from proxpoint._cli.options import JsonFlag, PlotFile, SaveFile, option
 from proxpoint._cli.output import print_json, say
 from proxpoint._cli.table_options import table_flags
 from proxpoint._io.table_options import TableOptions
-
-
-def _option(metavar: str, description: str, *names: str, **limits: Any) -> Any:
-    return typer.Option(*names, metavar=metavar, help=description, show_default=False, **limits)
 
 
 @table_flags("wide")
@@ -23,33 +19,32 @@ def complete(
     ratings: Annotated[
         Path | None,
         typer.Argument(
-            metavar="[RATINGS]",
+            metavar="RATINGS",
             help="Rows of user, item and rating; a table with gaps; or a Matrix Market file.",
         ),
     ] = None,
     bounds: Annotated[
-        tuple[float, float] | None, _option("LO HI", "No prediction leaves this range.")
+        tuple[float, float] | None, option("LO HI", "No prediction leaves this range.")
     ] = None,
-    test: Annotated[Path | None, _option("RATINGS", "Ratings to measure the error on.")] = None,
-    predict: Annotated[Path | None, _option("PAIRS", "Users and items to predict.")] = None,
-    top: Annotated[
-        int | None, _option("N", "List each user's N best unrated items.", min=1)
-    ] = None,
-    save: Annotated[Path | None, _option("MODEL", "Save the fitted model.")] = None,
-    load: Annotated[Path | None, _option("MODEL", "Use a saved model instead of RATINGS.")] = None,
-    penalty: Annotated[
-        float | None, _option("P", "Left out, it is chosen on a tenth of RATINGS.")
+    test: Annotated[Path | None, option("RATINGS", "Ratings to measure the error on.")] = None,
+    predict: Annotated[Path | None, option("PAIRS", "Users and items to predict.")] = None,
+    top: Annotated[int | None, option("N", "List each user's N best unrated items.", min=1)] = None,
+    save: SaveFile = None,
+    load: Annotated[Path | None, option("MODEL", "Use a saved model instead of RATINGS.")] = None,
+    alpha: Annotated[
+        float | None,
+        option("A", "The penalty's weight. Left out, it is chosen on a tenth of RATINGS."),
     ] = None,
     max_rank: Annotated[
-        int | None, _option("K", "The most that the rank may grow to.", min=0)
+        int | None, option("K", "The most that the rank may grow to.", min=0)
     ] = None,
     max_iter: Annotated[
-        int | None, _option("N", "Stop each solve after this many iterations.", min=1)
+        int | None, option("N", "Stop each solve after this many iterations.", min=1)
     ] = None,
     json: JsonFlag = False,
     output: Annotated[
         Path | None,
-        _option("FILE", "Save the rows of --predict, --top or --test.", "-o", "--output"),
+        option("FILE", "Save the rows of --predict, --top or --test.", "-o", "--output"),
     ] = None,
     plot: PlotFile = None,
     *,
@@ -61,7 +56,7 @@ def complete(
     .xlsx or .parquet file. With both flags, the lists are for the users in PAIRS. A pair that is
     rated twice gets the mean of its ratings.
     """
-    given = {"bounds": bounds, "penalty": penalty, "max_rank": max_rank, "max_iter": max_iter}
+    given = {"bounds": bounds, "alpha": alpha, "max_rank": max_rank, "max_iter": max_iter}
     settings = {name: value for name, value in given.items() if value is not None}
     if (ratings is None) == (load is None):
         raise ValueError("Give either a RATINGS file or --load MODEL.")
@@ -72,8 +67,7 @@ def complete(
     if output and not (predict or top or test):
         raise ValueError("-o saves the rows of --predict, --top or --test. Give one of them.")
     is_piped = output == Path("-") or bool((predict or top) and not output and not json)
-    if json and is_piped:
-        raise ValueError("--json and -o - both print to standard output. Choose one.")
+    check_one_printed(json=json, is_piped=is_piped)
 
     from proxpoint._cli import complete_model as work
     from proxpoint._cli import complete_report as report

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from proxpoint._cli.output import say, wants_progress
+from proxpoint._cli.output import print_notes, say, wants_progress
 from proxpoint._io.ratings import Pairs, Ratings, read_pairs, read_ratings
 from proxpoint._io.table_options import TableOptions
 from proxpoint.estimators._completion.estimator import MatrixCompletion
@@ -24,7 +24,7 @@ def prepared(
     if load is not None:
         return MatrixCompletion.load(load), None
     assert ratings is not None
-    model = MatrixCompletion(**settings, layout="triples", verbose=wants_progress())
+    model = MatrixCompletion(**settings, layout="triples", progress=wants_progress())
     return model, _noted(read_ratings(ratings, table))
 
 
@@ -44,8 +44,7 @@ def read_wanted(path: Path, table: TableOptions, names: Names) -> Pairs:
 
 
 def _noted(data: _Read) -> _Read:
-    for note in data.notes:
-        say(f"note: {note}", stderr=True)
+    print_notes(data.notes)
     return data
 
 
@@ -56,7 +55,7 @@ def fit(model: MatrixCompletion, training: Ratings) -> None:
     ]
     model.fit(pd.DataFrame(dict(enumerate(columns))), training.values)
     model._names = column_names(model, training)
-    model.set_params(verbose=False)
+    model.set_params(progress=False)
 
 
 def predictions(

@@ -30,7 +30,7 @@ def summary(model: MatrixCompletion) -> dict[str, Any]:
         "items": len(model.items_),
         "ratings": model._rated.nnz,
         "repeats": model.n_repeats_,
-        "penalty": model.penalty_,
+        "alpha": model.alpha_,
         "validation_rmse": validation["rmse"].min() if len(validation) else None,
         "rank": model.rank_,
         "rank_is_limited": model.rank_is_limited_,
@@ -55,23 +55,26 @@ def errors(tested: pd.DataFrame, mean: float) -> dict[str, float]:
 
 def print_summary(answer: dict[str, Any]) -> None:
     facts = {
-        "data": "{ratings:,} ratings, {users:,} users, {items:,} items",
-        "status": "{status}, with stationarity {stationarity:.1e} (asked: {tol:.1e})",
-        "variables": "{certified}",
-        "bounds": "none; pass --bounds LO HI to keep predictions in range",
-        "rank": "{rank}" + ", the limit; --max-rank raises it" * answer["rank_is_limited"],
-        "penalty": "{penalty:.4g}",
+        "Data": "{ratings:,} ratings, {users:,} users, {items:,} items",
+        "Status": "{status}",
+        "Stationarity": "{stationarity:.1e} (asked: {tol:.1e})",
+        "Variables": "{certified}",
+        "Bounds": "none; pass --bounds LO HI to keep predictions in range",
+        "Rank": "{rank}" + ", the limit; --max-rank raises it" * answer["rank_is_limited"],
+        "Alpha": "{alpha:.4g}",
     }
     if answer["bounds"]:
-        facts["bounds"] = (
+        facts["Bounds"] = (
             "{bounds[0]:g} to {bounds[1]:g}, as " + _ENFORCED[answer["constrained_cells"]]
         )
     if answer["infeasibility"]:
-        facts["bounds"] += " (infeasibility {infeasibility:.1e})"
+        facts["Bounds"] += " (infeasibility {infeasibility:.1e})"
     if answer["validation_rmse"] is not None:
-        facts["penalty"] += ", chosen at a validation RMSE of {validation_rmse:.4g}"
+        facts["Alpha"] += ", chosen at a validation RMSE of {validation_rmse:.4g}"
     if "rmse" in answer:
-        facts["test RMSE"] = "{rmse:.4g} on {test_pairs:,} ratings (the mean: {rmse_of_mean:.4g})"
+        facts["Test RMSE"] = (
+            "{rmse:.4g} on {test_pairs:,} ratings (always guessing the mean: {rmse_of_mean:.4g})"
+        )
     print_facts({label: text.format_map(answer) for label, text in facts.items()})
     if answer["status"] == "converged":
         say()
@@ -95,13 +98,18 @@ def save_plot(path: Path, model: MatrixCompletion, tested: pd.DataFrame | None) 
 
 def _draw_path(axes: "Axes", path: pd.DataFrame) -> None:
     best = path.loc[path["rmse"].idxmin()]
-    axes.plot(path["penalty"], path["rmse"], marker=".")
-    axes.plot(best["penalty"], best["rmse"], "o", color="C1", label="least error")
-    axes.set(title="Choice of penalty", xlabel="penalty", ylabel="validation RMSE", xscale="log")
-    ticks = path["penalty"][:: math.ceil(len(path) / 5)]
+    axes.plot(path["alpha"], path["rmse"], marker=".")
+    axes.plot(best["alpha"], best["rmse"], "o", color="C1", label="least error")
+    axes.set(
+        title="Choice of the penalty's weight",
+        xlabel="alpha",
+        ylabel="validation RMSE",
+        xscale="log",
+    )
+    ticks = path["alpha"][:: math.ceil(len(path) / 5)]
     axes.set_xticks(ticks, [f"{tick:.3g}" for tick in ticks])
     axes.minorticks_off()
-    axes.legend()
+    axes.legend(frameon=True)
 
 
 def _draw_test(axes: "Axes", ratings: Any, predictions: Any) -> None:

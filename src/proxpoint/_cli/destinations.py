@@ -25,3 +25,9 @@ def check_writable(*paths: Path | None, inputs: Iterable[Path | None] = ()) -> N
         if not os.access(target.parent, os.W_OK | os.X_OK):
             raise ValueError(f"Cannot write {path}: the folder {path.parent} is read-only.")
         taken[target] = "another output"
+
+
+def check_one_printed(*, json: bool, is_piped: bool) -> None:
+    """Standard output holds a JSON object or a table, never both."""
+    if json and is_piped:
+        raise ValueError("--json and the file name - both print to standard output. Choose one.")

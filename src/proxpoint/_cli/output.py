@@ -42,6 +42,12 @@ def say(text: str = "", *, style: str = "", stderr: bool = False) -> None:
     console.print(Text(one_line(text), style=style), soft_wrap=not console.is_terminal)
 
 
+def print_notes(notes: Iterable[str]) -> None:
+    """Tell on standard error what was assumed, skipped or set aside."""
+    for note in notes:
+        say(f"note: {note}", stderr=True)
+
+
 def print_facts(facts: Mapping[str, object]) -> None:
     """Print labelled values, one a line."""
     table = Table.grid(padding=(0, 2))

@@ -6,21 +6,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from proxpoint._cli.destinations import check_writable
+from proxpoint._cli.destinations import check_one_printed, check_writable
 from proxpoint._cli.exits import exit_with_status
 from proxpoint._cli.figures import check_plot
-from proxpoint._cli.options import JsonFlag, PlotFile
-from proxpoint._cli.output import print_json, say, wants_progress
+from proxpoint._cli.options import JsonFlag, PlotFile, SaveFile, option
+from proxpoint._cli.output import print_json, print_notes, say, wants_progress
 from proxpoint._cli.table_options import table_flags
 from proxpoint._io.table_options import TableOptions
 
 if TYPE_CHECKING:
     from proxpoint._io.features import Features
     from proxpoint.estimators._sparse_pca import SparsePCA
-
-
-def _file(description: str, *names: str) -> Any:
-    return typer.Option(*names, metavar="FILE", help=description)
 
 
 @table_flags()
@@ -39,9 +35,9 @@ def pca(
             "Left out, the square root of the number of variables.",
         ),
     ] = None,
-    penalty: Annotated[
+    alpha: Annotated[
         float | None,
-        typer.Option(metavar="P", min=0, help="Or the variance that each variable must add."),
+        option("A", "Instead of --nonzeros, the variance that a variable must add.", min=0),
     ] = None,
     covariance: Annotated[
         bool, typer.Option("--covariance", help="TABLE is a covariance or correlation matrix.")
@@ -49,13 +45,17 @@ def pca(
     standardize: Annotated[
         bool, typer.Option("--standardize", help="Scale each variable to variance 1.")
     ] = False,
-    save: Annotated[Path | None, _file("Save the model.")] = None,
-    load: Annotated[Path | None, _file("Score TABLE with a saved model; do not fit.")] = None,
+    save: SaveFile = None,
+    load: Annotated[
+        Path | None, option("MODEL", "Score TABLE with a saved model; do not fit.")
+    ] = None,
     output: Annotated[
         Path | None,
-        _file("Save each row's scores; with --covariance, the loadings.", "-o", "--output"),
+        option(
+            "FILE", "Save each row's scores; with --covariance, the loadings.", "-o", "--output"
+        ),
     ] = None,
-    loadings: Annotated[Path | None, _file("Save each variable's loadings.")] = None,
+    loadings: Annotated[Path | None, option("FILE", "Save each variable's loadings.")] = None,
     json: JsonFlag = False,
     plot: PlotFile = None,
     *,
@@ -69,13 +69,13 @@ def pca(
     from proxpoint._cli import pca_answer
     from proxpoint._io.table_output import check_destination, write_table
 
-    if load and (components or nonzeros or penalty is not None or covariance or standardize):
+    if load and (components or nonzeros or alpha is not None or covariance or standardize):
         raise ValueError(
-            "--load gives a fitted model. Leave out --components, --nonzeros, --penalty, "
+            "--load gives a fitted model. Leave out --components, --nonzeros, --alpha, "
             "--covariance and --standardize."
         )
-    if nonzeros is not None and penalty is not None:
-        raise ValueError("Give --nonzeros or --penalty, not both.")
+    if nonzeros is not None and alpha is not None:
+        raise ValueError("Give --nonzeros or --alpha, not both.")
     counts = _counts(nonzeros, components)
     if load and not (output or loadings or json or plot):
         output = Path("-")
@@ -84,13 +84,12 @@ def pca(
     check_destination(loadings)
     check_plot(plot)
     is_piped = Path("-") in (output, loadings)
-    if json and is_piped:
-        raise ValueError("--json and the file name - both print to standard output. Choose one.")
+    check_one_printed(json=json, is_piped=is_piped)
 
     if load:
         fitted, data = _load(load, path, table)
     else:
-        settings = {"penalty": penalty, "covariance": covariance, "standardize": standardize}
+        settings = {"alpha": alpha, "covariance": covariance, "standardize": standardize}
         components = components or (len(counts) if isinstance(counts, list) else 1)
         fitted, data = _fit(path, table, components, settings | {"n_nonzero": counts})
     scores = None if covariance else _scores(fitted, data)
@@ -135,7 +134,8 @@ def _fit(
     from proxpoint._io.features import read_matrix
     from proxpoint.estimators._sparse_pca import SparsePCA
 
-    data = _noted(read_matrix(path, table, covariance=settings["covariance"]))
+    data = read_matrix(path, table, covariance=settings["covariance"])
+    print_notes(data.notes)
     values, names = data.values, list(data.schema.features)
     if components > len(names):
         raise ValueError(f"{path}: {len(names)} variables cannot give {components} components.")
@@ -153,7 +153,7 @@ def _fit(
         fitted = SparsePCA(components, **settings, progress=wants_progress()).fit(values)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-    fitted.schema_, fitted.loadings_.index = data.schema, names
+    fitted._schema, fitted.loadings_.index = data.schema, names
     return fitted, data
 
 
@@ -164,17 +164,13 @@ def _load(model: Path, path: Path, table: TableOptions) -> tuple["SparsePCA", "F
 
     fitted = SparsePCA.load(model)
     names = getattr(fitted, "feature_names_in_", numbered_names(fitted.n_features_in_))
-    schema = getattr(fitted, "schema_", Schema(tuple(names)))
+    schema = getattr(fitted, "_schema", Schema(tuple(names)))
     if fitted.covariance:
         say(f"note: {model} came from a covariance matrix, so rows must be centred.", stderr=True)
     fitted.loadings_.index = list(schema.features)
-    return fitted, _noted(read_like(path, schema, table))
-
-
-def _noted(data: "Features") -> "Features":
-    for note in data.notes:
-        say(f"note: {note}", stderr=True)
-    return data
+    data = read_like(path, schema, table)
+    print_notes(data.notes)
+    return fitted, data
 
 
 def _scores(fitted: "SparsePCA", data: "Features") -> Any:

@@ -57,8 +57,9 @@ def print_summary(
     source = "covariances" if is_covariance else f"{rows:,} rows"
     print_facts(
         {
-            "Table": f"{path.name}: {source} of {columns:,} variables",
-            "Status": f"{answer['status']}, stationarity {answer['stationarity']:.0e}",
+            "Data": f"{path.name}: {source} of {columns:,} variables",
+            "Status": answer["status"],
+            "Stationarity": f"{answer['stationarity']:.1e}",
         }
     )
     components, shares = answer["components"], answer["explained_variance_ratio"]
@@ -90,21 +91,23 @@ def save_plot(path: Path, source: str, answer: dict[str, Any], scores: Array | N
     with saved_figure(path, (3.6 * columns, 2.9 * rows + 0.3)) as figure:
         figure.suptitle(f"Sparse components of {printable(source)}")
         axes = (figure.add_subplot(rows, columns, at + 1) for at in range(panels))
+        slots = max(4, *(len(_largest(component)) for component in components))
         for number, component in enumerate(components):
-            _draw_loadings(next(axes), number, component)
+            _draw_loadings(next(axes), number, component, slots)
         _draw_variance(next(axes), answer["explained_variance_ratio"])
         if scores is not None:
             _draw_scores(next(axes), scores)
 
 
-def _draw_loadings(axes: "Axes", number: int, component: dict[str, float]) -> None:
+def _draw_loadings(axes: "Axes", number: int, component: dict[str, float], slots: int) -> None:
+    """Every panel has room for `slots` bars, so that all bars are equally thick."""
     shown = _largest(component)
     labels = [printable(name) for name, _ in shown]
     labels = [x if len(x) <= _LONGEST_LABEL else f"{x[: _LONGEST_LABEL - 1]}…" for x in labels]
     axes.barh(range(len(shown)), [value for _, value in shown], color=f"C{number}")
     axes.set_yticks(range(len(shown)), labels, fontsize="small")
     axes.axvline(0, color="black", linewidth=0.8)
-    axes.invert_yaxis()
+    axes.set_ylim(slots - 0.4, -0.6)
     part = f": {len(shown)} largest of {len(component):,}" if len(shown) < len(component) else ""
     axes.set(title=_name(number) + part, xlabel="loading")
 
@@ -114,7 +117,7 @@ def _draw_variance(axes: "Axes", shares: Array) -> None:
     axes.bar(numbers, 100 * shares, color=[f"C{number - 1}" for number in numbers])
     if len(shares) > 1:
         axes.plot(numbers, 100 * np.cumsum(shares), "o-", color="black", label="so far")
-        axes.legend()
+        axes.legend(loc="upper left")
     axes.set_xticks(numbers[:: 1 + len(numbers) // 12])
     axes.set_xlim(0, len(numbers) + 1)
     axes.set(title="Adjusted variance", xlabel="component", ylabel="% of the total")
@@ -125,6 +128,7 @@ def _draw_scores(axes: "Axes", scores: Array) -> None:
         axes.hist(scores[:, 0], bins=30, color="0.4")
     else:
         axes.plot(*scores[:, :2].T, ".", color="0.3", alpha=0.6, rasterized=len(scores) > 5000)
+    axes.locator_params(axis="x", nbins=4)
     axes.set(title="Scores", xlabel=_name(0), ylabel=_name(1) if scores.shape[1] > 1 else "rows")
 
 

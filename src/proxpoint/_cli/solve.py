@@ -6,47 +6,43 @@ from typing import Annotated, Any
 import typer
 
 from proxpoint._cli.convergence import save_convergence_plot
-from proxpoint._cli.destinations import check_writable
+from proxpoint._cli.destinations import check_one_printed, check_writable
 from proxpoint._cli.exits import exit_with_status
 from proxpoint._cli.figures import check_plot
-from proxpoint._cli.options import JsonFlag, PlotFile
+from proxpoint._cli.options import JsonFlag, PlotFile, option
 from proxpoint._cli.output import print_json, printable, to_json, wants_progress
-
-
-def _option(metavar: str, description: str, *names: str, **limits: Any) -> Any:
-    return typer.Option(*names, metavar=metavar, help=description, **limits)
 
 
 def solve(
     model: Annotated[
-        Path, typer.Argument(metavar="MODEL", help="An MPS, QPS or LP file, gzipped or not.")
+        Path, typer.Argument(metavar="MODEL", help="An MPS, QPS or LP file, compressed or not.")
     ],
     method: Annotated[
         str,
-        _option("M", "auto, r-aipp, r-aipp-c, r-aipp-v1, r-aipp-v2, aipp, ag, nc-fista or upfag."),
+        option("M", "auto, r-aipp, r-aipp-c, r-aipp-v1, r-aipp-v2, aipp, ag, nc-fista or upfag."),
     ] = "auto",
     tol: Annotated[
-        float | None, _option("T", "Stationarity to reach. Left out, it follows the model's scale.")
+        float | None, option("T", "Stationarity to reach. Left out, it follows the model's scale.")
     ] = None,
     feas_tol: Annotated[
-        float | None, _option("T", "How far the rows may be violated; 1e-6 when left out.")
+        float | None, option("T", "How far the rows may be violated; 1e-6 when left out.")
     ] = None,
-    max_time: Annotated[float | None, _option("S", "Stop after this many seconds.")] = None,
+    max_time: Annotated[float | None, option("S", "Stop after this many seconds.")] = None,
     max_iter: Annotated[
-        int, _option("N", "Stop each start after this many iterations.")
+        int, option("N", "Stop each start after this many iterations.")
     ] = 1_000_000,
     starts: Annotated[
-        int, _option("N", "Try this many starting points, and keep the best answer.")
+        int, option("N", "Try this many starting points, and keep the best answer.")
     ] = 1,
-    seed: Annotated[int, _option("N", "Seed of the starting points.")] = 0,
-    jobs: Annotated[int, _option("N", "Processes to share the starts; -1 for every core.")] = 1,
+    seed: Annotated[int, option("N", "Seed of the starting points.")] = 0,
+    jobs: Annotated[int, option("N", "Processes to share the starts; -1 for every core.")] = 1,
     checkpoint: Annotated[
-        Path | None, _option("FILE", "Save the run here as it goes, and resume from it.")
+        Path | None, option("FILE", "Save the run here as it goes, and resume from it.")
     ] = None,
     json: JsonFlag = False,
     output: Annotated[
         Path | None,
-        _option("FILE", "Save the answer: .csv, .tsv, .xlsx, .parquet or .json.", "-o", "--output"),
+        option("FILE", "Save the answer: .csv, .tsv, .xlsx, .parquet or .json.", "-o", "--output"),
     ] = None,
     plot: PlotFile = None,
 ) -> None:
@@ -64,8 +60,7 @@ def solve(
     check_plot(plot)
     _check_output(output)
     is_piped = output == Path("-")
-    if json and is_piped:
-        raise ValueError("--json and -o - both print to standard output. Choose one.")
+    check_one_printed(json=json, is_piped=is_piped)
     problem = read_problem(model)
     result = solve_problem(
         problem,

@@ -42,13 +42,13 @@ class SparsePCA(SavingMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin, 
     Args:
         n_components: How many components to find.
         n_nonzero: The most variables in a component: one number, or one for each component.
-            With neither this nor `penalty`, the square root of the number of variables.
-        penalty: Instead of `n_nonzero`, the variance that a variable must add to earn its place.
+            With neither this nor `alpha`, the square root of the number of variables.
+        alpha: Instead of `n_nonzero`, the variance that a variable must add to earn its place.
             With `standardize`, that is its squared correlation with the component.
         covariance: `fit` is given a covariance or correlation matrix, not samples. The rows for
             `transform` must then be centred already.
         standardize: Scale each variable to variance 1, as variables in different units need.
-        n_starts: How many variables each component is started from, besides the ordinary
+        starts: How many variables each component is started from, besides the ordinary
             principal component.
         random_state: Seeds the eigensolver and, past 10,000 variables, the screening of starts.
         progress: Show a live line on standard error.
@@ -74,19 +74,19 @@ class SparsePCA(SavingMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin, 
         n_components: int = 1,
         n_nonzero: int | Sequence[int] | None = None,
         *,
-        penalty: float | None = None,
+        alpha: float | None = None,
         covariance: bool = False,
         standardize: bool = False,
-        n_starts: int = 12,
+        starts: int = 12,
         random_state: Any = 0,
         progress: bool = False,
     ) -> None:
         self.n_components = n_components
         self.n_nonzero = n_nonzero
-        self.penalty = penalty
+        self.alpha = alpha
         self.covariance = covariance
         self.standardize = standardize
-        self.n_starts = n_starts
+        self.starts = starts
         self.random_state = random_state
         self.progress = progress
 
@@ -153,10 +153,10 @@ class SparsePCA(SavingMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin, 
         components = as_count(self.n_components, "n_components")
         if components > size:
             raise ValueError(f"n_components is {components}, but X has only {size} feature(s).")
-        if self.penalty is not None:
+        if self.alpha is not None:
             if self.n_nonzero is not None:
-                raise ValueError("Give n_nonzero or penalty, not both.")
-            return [Price(as_positive(self.penalty, "penalty", allow_zero=True))] * components
+                raise ValueError("Give n_nonzero or alpha, not both.")
+            return [Price(as_positive(self.alpha, "alpha", allow_zero=True))] * components
         given: Any = math.ceil(math.sqrt(size)) if self.n_nonzero is None else self.n_nonzero
         counts = list(given) if np.ndim(given) else [given] * components
         if len(counts) != components:
@@ -167,7 +167,7 @@ class SparsePCA(SavingMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin, 
         return [Count(as_count(count, "n_nonzero")) for count in counts]
 
     def _find_components(self, covariance: Covariance) -> tuple[list[Search], Array]:
-        limits, starts = self._limits(covariance.size), as_count(self.n_starts, "n_starts")
+        limits, starts = self._limits(covariance.size), as_count(self.starts, "starts")
         random, began = check_random_state(self.random_state), time.perf_counter()
         searches, components = [], np.zeros((len(limits), covariance.size))
         with closing(ProgressLine()) as line:

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from dataclasses import astuple, replace
+from dataclasses import astuple
 from functools import cached_property
 from typing import Any, Self
 
@@ -14,18 +14,16 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_array, check_is_fitted, check_random_state, validate_data
 
 from proxpoint._linalg.arrays import Array, Indices, as_count, as_positive
-from proxpoint._terms.box import Box
 from proxpoint.estimators._completion import inputs, procedure
-from proxpoint.estimators._completion.cells import Cells
+from proxpoint.estimators._completion.checks import checked_fitter, warn_of_oddities
 from proxpoint.estimators._completion.dense import MOST_CELLS
 from proxpoint.estimators._completion.factors import Factors, Penalty
-from proxpoint.estimators._completion.fit import Fitter
+from proxpoint.estimators._completion.filling import check_returnable, estimate_rows
 from proxpoint.estimators._completion.ids import IdLookup
 from proxpoint.estimators._completion.path import follow
 from proxpoint.estimators._completion.ranking import top_items
 from proxpoint.estimators._saving import SavingMixin
 
-_MOST_RETURNED_CELLS = 5 * 10**8  # 4 GB
 _TABLE_CHECKS = {"accept_sparse": "coo", "dtype": np.float64, "ensure_all_finite": "allow-nan"}
 
 
@@ -37,7 +35,7 @@ class MatrixCompletion(SavingMixin, OneToOneFeatureMixin, TransformerMixin, Base
 
     Args:
         bounds: `(lower, upper)`, with None for an open side. No prediction leaves them.
-        penalty: λ, or "auto" to choose it on a validation share of the cells.
+        alpha: λ, the penalty's weight. Left out, it is chosen on a validation share of the cells.
         theta: θ: the singular value at which the penalty's slope has halved. Left out, it
             follows the spread of the data and the size of the matrix.
         max_rank: The most that the rank may grow to. Left out, there is no limit up to 10,000
@@ -48,7 +46,7 @@ class MatrixCompletion(SavingMixin, OneToOneFeatureMixin, TransformerMixin, Base
             Left out, it is 1e-4, or 1e-3 above 50,000 observed cells.
         max_iter: The limit on the iterations of each solve.
         random_state: Seeds the validation share.
-        verbose: Show progress on standard error.
+        progress: Show progress on standard error.
 
     Attributes:
         users_: The id of each row.
@@ -61,9 +59,9 @@ class MatrixCompletion(SavingMixin, OneToOneFeatureMixin, TransformerMixin, Base
         singular_values_: Those of X, in falling order.
         rank_: How many there are.
         rank_is_limited_: Whether the rank has reached its limit.
-        penalty_: λ.
+        alpha_: λ.
         theta_: θ.
-        validation_: A DataFrame of the penalties tried, with the `rank` and `rmse` of each.
+        validation_: A DataFrame with each `alpha` that was tried, and its `rank` and `rmse`.
         n_repeats_: How many values repeated a cell. Such a cell gets the mean of its values.
         constrained_cells_: The cells on which the bounds were constraints: "all", "observed" or
             "none". Predictions are clipped in any case.
@@ -80,7 +78,7 @@ class MatrixCompletion(SavingMixin, OneToOneFeatureMixin, TransformerMixin, Base
         self,
         bounds: tuple[float | None, float | None] | None = None,
         *,
-        penalty: float | str = "auto",
+        alpha: float | None = None,
         theta: float | None = None,
         max_rank: int | None = None,
         layout: str = "auto",
@@ -88,10 +86,10 @@ class MatrixCompletion(SavingMixin, OneToOneFeatureMixin, TransformerMixin, Base
         tol: float | None = None,
         max_iter: int = 20_000,
         random_state: Any = 0,
-        verbose: bool = False,
+        progress: bool = False,
     ) -> None:
         self.bounds = bounds
-        self.penalty = penalty
+        self.alpha = alpha
         self.theta = theta
         self.max_rank = max_rank
         self.layout = layout
@@ -99,7 +97,7 @@ class MatrixCompletion(SavingMixin, OneToOneFeatureMixin, TransformerMixin, Base
         self.tol = tol
         self.max_iter = max_iter
         self.random_state = random_state
-        self.verbose = verbose
+        self.progress = progress
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit to triples, to pairs and their ratings, or to a table.
@@ -128,7 +126,7 @@ class MatrixCompletion(SavingMixin, OneToOneFeatureMixin, TransformerMixin, Base
         if self.layout == "triples":
             raise ValueError("fit_transform fills a table. For triples, use fit and predict.")
         table = self._table(X)
-        _check_returnable(table.shape)
+        check_returnable(table.shape)
         return self._fit(inputs.from_table(table, X)).transform(X)
 
     def transform(self, X: Any) -> Any:
@@ -193,15 +191,15 @@ class MatrixCompletion(SavingMixin, OneToOneFeatureMixin, TransformerMixin, Base
         )
 
     def _fit(self, data: inputs.Observations) -> Self:
-        cells, fitter = data.cells, self._fitter(data.cells)
+        cells, fitter = data.cells, checked_fitter(self, data.cells)
         theta = procedure.default_theta(cells) if self.theta is None else self.theta
         theta = as_positive(theta, "theta")
-        _warn_of_oddities(data, fitter.bounds)
-        if isinstance(self.penalty, str):
+        warn_of_oddities(data, fitter.bounds)
+        if self.alpha is None:
             share, random = self.validation_fraction, check_random_state(self.random_state)
             penalty, start, steps = procedure.choose_penalty(fitter, cells, theta, share, random)
         else:
-            slope, steps = as_positive(self.penalty, "penalty"), []
+            slope, steps = as_positive(self.alpha, "alpha"), []
             penalty, start = follow(fitter, cells, theta, slope)
         is_dense = self.max_rank is None and math.prod(cells.shape) <= MOST_CELLS
         fit = procedure.certify(fitter, cells, penalty, start, is_dense)
@@ -210,8 +208,8 @@ class MatrixCompletion(SavingMixin, OneToOneFeatureMixin, TransformerMixin, Base
         self.users_, self.items_, self._names = data.users, data.items, data.names
         self._factors, self._penalty, self._bounds = fit.factors, penalty, fitter.bounds
         self._rated = cells.holding(np.ones(len(cells), dtype=bool))
-        self.penalty_, self.theta_ = penalty.slope, theta
-        self.validation_ = pd.DataFrame(map(astuple, steps), columns=["penalty", "rank", "rmse"])
+        self.alpha_, self.theta_ = penalty.slope, theta
+        self.validation_ = pd.DataFrame(map(astuple, steps), columns=["alpha", "rank", "rmse"])
         self.rank_is_limited_ = not is_dense and fitter.max_rank <= self.rank_ < min(cells.shape)
         self.constrained_cells_, self.certified_ = fit.constrained_cells, fit.subject
         self.problem_, self.result_ = fit.problem, fit.result
@@ -224,23 +222,6 @@ class MatrixCompletion(SavingMixin, OneToOneFeatureMixin, TransformerMixin, Base
             )
         return self
 
-    def _fitter(self, cells: Cells) -> Fitter:
-        """Check the parameters."""
-        if self.layout not in ("auto", "triples", "table"):
-            raise ValueError(f"layout must be 'auto', 'triples' or 'table', not {self.layout!r}.")
-        if isinstance(self.penalty, str) and self.penalty != "auto":
-            raise ValueError(f"penalty must be 'auto' or a number, not {self.penalty!r}.")
-        if (share := as_positive(self.validation_fraction, "validation_fraction")) >= 1:
-            raise ValueError(f"validation_fraction must be below 1, but is {share:g}.")
-        limit = procedure.default_max_rank(cells.shape) if self.max_rank is None else self.max_rank
-        return Fitter(
-            _as_interval(self.bounds),
-            min(as_count(limit, "max_rank", least=0), *cells.shape),
-            procedure.default_accuracy(cells) if self.tol is None else as_positive(self.tol, "tol"),
-            as_count(self.max_iter, "max_iter"),
-            bool(self.verbose),
-        )
-
     def _table(self, X: Any, *, reset: bool = True) -> Any:
         return validate_data(self, inputs.unsummed(X), reset=reset, **_TABLE_CHECKS)
 
@@ -251,12 +232,7 @@ class MatrixCompletion(SavingMixin, OneToOneFeatureMixin, TransformerMixin, Base
             columns = self._item_columns(X, table.shape[1])
         else:
             table, columns = self._table(X, reset=False), np.arange(self.n_features_in_)
-        _check_returnable(table.shape)
-        cells = Cells.averaged(*inputs.stored_cells(table), table.shape)
-        known = sp.csr_array((cells.values, (cells.rows, cells.columns)), shape=cells.shape)
-        ridges = [self._penalty.row_ridge, *self._penalty.slopes(self.singular_values_)]
-        factors = replace(self._factors, right=self._factors.right[columns])
-        whole = factors.whole_rows(factors.fold_in(known, ridges))
+        whole, cells = estimate_rows(table, columns, self._factors, self._penalty)
         np.clip(whole, *self._bounds, out=whole)
         if keeps_observed:
             whole[cells.rows, cells.columns] = cells.values
@@ -327,39 +303,3 @@ class MatrixCompletion(SavingMixin, OneToOneFeatureMixin, TransformerMixin, Base
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.sparse = True
         return tags
-
-
-def _as_interval(bounds: Any) -> tuple[float, float]:
-    if bounds is None:
-        return -math.inf, math.inf
-    try:
-        lower, upper = bounds
-        box = Box(lower, upper)
-        return float(box.lower.item()), float(box.upper.item())
-    except (TypeError, ValueError):
-        raise ValueError(
-            f"bounds must be two numbers, the lower one first, but is {bounds!r}."
-        ) from None
-
-
-def _check_returnable(shape: tuple[int, int]) -> None:
-    if math.prod(shape) > _MOST_RETURNED_CELLS:
-        raise ValueError(
-            f"{shape[0]:,} full rows of {shape[1]:,} exceed {_MOST_RETURNED_CELLS:,} cells. "
-            "Call fit, and then predict, recommend, or transform fewer rows at a time."
-        )
-
-
-def _warn_of_oddities(data: inputs.Observations, bounds: tuple[float, float]) -> None:
-    if data.repeats:
-        warnings.warn(
-            f"A pair that is rated again gets the mean of its ratings ({data.repeats:,} repeated).",
-            stacklevel=4,
-        )
-    values = data.cells.values
-    if outside := np.count_nonzero((values < bounds[0]) | (values > bounds[1])):
-        warnings.warn(
-            f"The bounds leave out {outside:,} of the observed values, which run from "
-            f"{values.min():g} to {values.max():g}.",
-            stacklevel=4,
-        )

@@ -15,12 +15,12 @@ _BLOCK_CELLS = 2**20
 
 @dataclass(frozen=True)
 class Penalty:
-    """λθ Σ log(1 + σₖ/θ) + (α/2)‖a‖² + (β/2)‖b‖²."""
+    """λθ Σ log(1 + σₖ/θ) + (r/2)‖a‖² + (s/2)‖b‖²."""
 
     slope: float  # λ
     theta: float
-    row_ridge: float  # α
-    column_ridge: float  # β
+    row_ridge: float  # r
+    column_ridge: float  # s
 
     def slopes(self, singular_values: Vector) -> Vector:
         """The derivative in each singular value: the ridge that its factors feel."""

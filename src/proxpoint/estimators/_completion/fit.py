@@ -38,7 +38,7 @@ class Fitter:
     max_rank: int
     accuracy: float
     max_iter: int
-    verbose: bool
+    progress: bool
     gradients: int = 0
 
     @property
@@ -46,11 +46,11 @@ class Fitter:
         return self.bounds != (-math.inf, math.inf)
 
     def report(self, line: str) -> None:
-        if self.verbose:
+        if self.progress:
             print(line, file=sys.stderr, flush=True)
 
     def solve(self, problem: Problem, x0: Any, tol: float, **settings: Any) -> Result:
-        is_watched = self.verbose and sys.stderr.isatty()
+        is_watched = self.progress and sys.stderr.isatty()
         result = solve(
             problem, x0, tol=tol, max_iter=self.max_iter, progress=is_watched, **settings
         )

@@ -20,7 +20,7 @@ _RIDGES = 1e-3, 1e3
 class Step:
     """A point of the path, with its error on the validation cells."""
 
-    penalty: float
+    alpha: float
     rank: int
     rmse: float
 
@@ -53,7 +53,7 @@ def validate(
         guesses = np.clip(factors.at(held_out.rows, held_out.columns), *fitter.bounds)
         rmse = norm(guesses - held_out.values) / math.sqrt(len(held_out))
         fitter.report(
-            f"penalty {penalty.slope:<9.4g} rank {factors.rank:<3} validation RMSE {rmse:.4g}"
+            f"alpha {penalty.slope:<9.4g} rank {factors.rank:<3} validation RMSE {rmse:.4g}"
         )
         return Step(penalty.slope, factors.rank, rmse)
 
@@ -82,7 +82,7 @@ def follow(fitter: Fitter, cells: Cells, theta: float, slope: float) -> tuple[Pe
             break
         penalty = replace(penalty, slope=_RATIO * penalty.slope)
         factors = advance(fitter, cells, penalty, factors)
-        fitter.report(f"penalty {penalty.slope:<9.4g} rank {factors.rank}")
+        fitter.report(f"alpha {penalty.slope:<9.4g} rank {factors.rank}")
     return replace(penalty, slope=slope), factors
 
 

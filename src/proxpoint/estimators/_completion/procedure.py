@@ -48,7 +48,7 @@ def choose_penalty(
 
 
 def certify(fitter: Fitter, cells: Cells, penalty: Penalty, start: Factors, is_dense: bool) -> Fit:
-    fitter.report(f"fitting all {len(cells):,} cells with penalty {penalty.slope:.4g}")
+    fitter.report(f"fitting all {len(cells):,} cells with alpha {penalty.slope:.4g}")
     start = settle_rank(fitter, cells, penalty, start)
     if is_dense:
         return fit_dense(fitter, cells, penalty, start)
