@@ -4,6 +4,7 @@ import json
 import socket
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import dask
@@ -19,7 +20,6 @@ from distributed import Client, LocalCluster
 
 import proxpoint as pp
 from proxpoint._cli import scheduler
-from proxpoint._cli.app import main
 from proxpoint.estimators import SigmoidClassifier
 
 PUMPS = Path(__file__).resolve().parents[1] / "examples" / "pumps.csv"
@@ -62,16 +62,8 @@ def anywhere(request):
 
 
 @pytest.fixture
-def classify(monkeypatch, capsys, tmp_path):
-    monkeypatch.chdir(tmp_path)
-
-    def classify(*arguments):
-        monkeypatch.setattr(sys, "argv", ["proxpoint", "classify", *map(str, arguments)])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        return ended.value.code or 0, *capsys.readouterr()
-
-    return classify
+def classify(command_line):
+    return partial(command_line, "classify")
 
 
 def chunked(matrix=X, form=np.asarray):

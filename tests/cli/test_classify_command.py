@@ -2,14 +2,13 @@
 
 import io
 import json
-import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from proxpoint._cli.app import main
 from proxpoint.estimators._sigmoid_classifier import SigmoidClassifier
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
@@ -17,16 +16,8 @@ TRAIN, TEST = EXAMPLES / "pumps.csv", EXAMPLES / "pumps-test.csv"
 
 
 @pytest.fixture
-def run(monkeypatch, capsys, tmp_path):
-    monkeypatch.chdir(tmp_path)
-
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["proxpoint", "classify", *map(str, arguments)])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        return ended.value.code or 0, *capsys.readouterr()
-
-    return run
+def run(command_line):
+    return partial(command_line, "classify")
 
 
 @pytest.fixture

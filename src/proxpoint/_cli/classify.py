@@ -5,18 +5,14 @@ from typing import Annotated, Any
 
 import typer
 
-from proxpoint._cli.destinations import check_writable
+from proxpoint._cli.destinations import check_one_printed, check_writable
 from proxpoint._cli.exits import exit_with_status
 from proxpoint._cli.figures import check_plot
-from proxpoint._cli.options import JsonFlag, PlotFile
+from proxpoint._cli.options import JsonFlag, PlotFile, SaveFile, option
 from proxpoint._cli.output import print_json, wants_progress
 from proxpoint._cli.scheduler import connected
 from proxpoint._cli.table_options import table_flags
 from proxpoint._io.table_options import TableOptions
-
-
-def _option(metavar: str, description: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=description, show_default=False)
 
 
 @table_flags("label")
@@ -24,37 +20,39 @@ def classify(
     train: Annotated[
         Path | None,
         typer.Argument(
-            metavar="[TRAIN]",
+            metavar="TRAIN",
             help="A table of features and labels, a LIBSVM file, or a folder of Parquet files.",
         ),
     ] = None,
-    test: Annotated[Path | None, _option("FILE", "Labelled rows to measure accuracy on.")] = None,
-    predict: Annotated[Path | None, _option("FILE", "Rows whose classes to predict.")] = None,
-    save: Annotated[Path | None, _option("MODEL", "Save the fitted model.")] = None,
-    load: Annotated[Path | None, _option("MODEL", "Use a saved model instead of TRAIN.")] = None,
+    test: Annotated[Path | None, option("FILE", "Labelled rows to measure accuracy on.")] = None,
+    predict: Annotated[Path | None, option("FILE", "Rows whose classes to predict.")] = None,
+    save: SaveFile = None,
+    load: Annotated[Path | None, option("MODEL", "Use a saved model instead of TRAIN.")] = None,
     penalty: Annotated[
-        str | None, _option("NAME", "l2 (the default); or l1 or mcp, which drop features.")
+        str | None, option("NAME", "l2 (the default); or l1 or mcp, which drop features.")
     ] = None,
     alpha: Annotated[
-        float | None, _option("A", "The penalty's weight. Left out, it follows the data's size.")
+        float | None, option("A", "The penalty's weight. Left out, it follows the data's size.")
     ] = None,
     positive: Annotated[
-        list[str] | None, _option("A,B,...", "Features that may only favour the second class.")
+        list[str] | None, option("A,B,...", "Features that may only favour the second class.")
     ] = None,
     negative: Annotated[
-        list[str] | None, _option("A,B,...", "Features that may only favour the first class.")
+        list[str] | None, option("A,B,...", "Features that may only favour the first class.")
     ] = None,
     balanced: Annotated[
         bool, typer.Option("--balanced", help="Give every class the same total weight.")
     ] = False,
-    max_iter: Annotated[int | None, _option("N", "Stop after this many iterations.")] = None,
+    max_iter: Annotated[
+        int | None, option("N", "Stop each solve after this many iterations.", min=1)
+    ] = None,
     scheduler: Annotated[
-        str | None, _option("ADDRESS", "Read and keep the data on this Dask cluster.")
+        str | None, option("ADDRESS", "Read and keep the data on this Dask cluster.")
     ] = None,
     json: JsonFlag = False,
     output: Annotated[
         Path | None,
-        _option(
+        option(
             "FILE", "Save the predictions; without --predict, the coefficients.", "-o", "--output"
         ),
     ] = None,
@@ -62,7 +60,7 @@ def classify(
     *,
     table: TableOptions,
 ) -> None:
-    """Fit a linear classifier that far-away mislabelled rows cannot pull.
+    """Fit a linear classifier that resists mislabelled outliers.
 
     Features need no scaling. The classes are in numeric or alphabetical order, and with two, a
     positive coefficient favours the second. Predictions go to standard output as CSV, unless -o
@@ -76,8 +74,7 @@ def classify(
     if load is not None and (settings or positive or negative):
         raise ValueError("--load gives a fitted model, so the flags for fitting do not apply.")
     is_piped = output == Path("-") or (predict is not None and output is None and not json)
-    if json and is_piped:
-        raise ValueError("--json and -o - both print to standard output. Choose one.")
+    check_one_printed(json=json, is_piped=is_piped)
 
     from proxpoint._cli import classify_report as report
     from proxpoint._cli.classify_model import Classifier, Reader

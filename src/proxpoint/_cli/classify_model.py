@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from proxpoint._cli.output import say
+from proxpoint._cli.output import print_notes
 from proxpoint._io.alignment import match_names
 from proxpoint._io.feature_files import FeatureFiles
 from proxpoint._io.features import Features
@@ -33,7 +33,7 @@ class Reader:
     def labelled(self, path: Path) -> tuple[Chunks[Features], Schema]:
         files = FeatureFiles(path, self.options, on_cluster=self.on_cluster)
         chunks, schema = files.read_labelled()
-        _tell(files.notes)
+        print_notes(files.notes)
         sizes = total(chunks.ask(_class_sizes, schema.classes))
         count, rows = len(sizes), sizes.sum()
         if count == 1:
@@ -46,13 +46,13 @@ class Reader:
                 "too many to be classes. Name the right column with --label."
             )
         if lone := [repr(schema.classes[at]) for at in np.flatnonzero(sizes == 1)]:
-            _tell([f"{path}: only one row has the label {listed(lone)}. Is it mistyped?"])
+            print_notes([f"{path}: only one row has the label {listed(lone)}. Is it mistyped?"])
         return chunks, schema
 
     def like(self, path: Path, schema: Schema, *, need_labels: bool) -> Chunks[Features]:
         files = FeatureFiles(path, self.options, on_cluster=self.on_cluster)
         chunks = files.read_like(schema, need_labels=need_labels)
-        _tell(files.notes)
+        print_notes(files.notes)
         return chunks
 
 
@@ -104,8 +104,8 @@ class Classifier:
     @classmethod
     def loaded(cls, path: Path) -> Self:
         model = SigmoidClassifier.load(path)
-        if hasattr(model, "schema_"):
-            return cls(model, model.schema_)
+        if hasattr(model, "_schema"):
+            return cls(model, model._schema)
         names = getattr(model, "feature_names_in_", numbered_names(model.n_features_in_))
         return cls(model, Schema(tuple(names), classes=tuple(map(str, model.classes_))))
 
@@ -116,7 +116,7 @@ class Classifier:
         # As numbers the classes keep the schema's order, in which "-1" comes before "+1".
         model._fit_chunks(data.map(_samples, schema.classes))
         model.classes_ = np.array(schema.classes, dtype=object)
-        model.schema_, model.progress = schema, False
+        model._schema, model.progress = schema, False
 
     def tally(self, data: Chunks[Features]) -> Tally:
         tally: Tally = total(data.ask(_tally, self._rule))
@@ -136,11 +136,6 @@ class Classifier:
     def _rule(self) -> LinearRule:
         classes = np.array(self.schema.classes, dtype=object)
         return LinearRule(self.model.coef_, self.model.intercept_, classes)
-
-
-def _tell(notes: list[str]) -> None:
-    for note in notes:
-        say(f"note: {note}", stderr=True)
 
 
 def _find(given: list[str], schema: Schema, flag: str) -> list[str]:

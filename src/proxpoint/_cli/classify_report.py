@@ -59,14 +59,15 @@ def mention_accuracy(answer: dict[str, Any]) -> None:
 def print_answer(classifier: Classifier, answer: dict[str, Any]) -> None:
     model, features = classifier.model, classifier.schema.features
     facts = {
-        "status": f"{answer['status']} (stationarity {answer['stationarity']:.0e})",
-        "penalty": f"{model.penalty}, alpha {model.alpha_:.3g}",
-        "features used": f"{model.coef_.any(axis=0).sum():,} of {len(features):,}",
+        "Status": answer["status"],
+        "Stationarity": f"{answer['stationarity']:.1e} (asked: {model.result_.tol:.1e})",
+        "Penalty": f"{model.penalty}, alpha {model.alpha_:.3g}",
+        "Features used": f"{model.coef_.any(axis=0).sum():,} of {len(features):,}",
     }
     by_class = {}
     for name, key in (("training", "training_accuracy"), ("test", "accuracy")):
         if key in answer:
-            facts[f"{name} accuracy"] = _accuracy(answer, key, f"{name}_rows")
+            facts[f"{name.capitalize()} accuracy"] = _accuracy(answer, key, f"{name}_rows")
             by_class[f"{name} accuracy"] = answer[f"{key}_by_class"]
     print_facts(facts)
     if by_class:
@@ -90,8 +91,8 @@ def _print_strongest(classifier: Classifier) -> None:
     favoured, rows = _favoured(classifier), []
     for at in shown:
         score = effects[:, at].argmax()
-        numbers = f"{classifier.model.coef_[score, at]:.4g}", f"{effects[score, at]:.2f}"
-        rows.append([classifier.schema.features[at], *map(float, numbers), favoured[score]])
+        numbers = float(f"{classifier.model.coef_[score, at]:.4g}"), f"{effects[score, at]:12.2f}"
+        rows.append([classifier.schema.features[at], *numbers, favoured[score]])
     columns, title = ["feature", "coefficient", "standardised", "for class"], "Strongest features:"
     if len(favoured) == 1:
         columns, title = columns[:-1], f"Strongest features (positive favours {favoured[0]}):"
@@ -140,6 +141,10 @@ def _draw_margins(axes: Any, classifier: Classifier, tally: Tally) -> None:
     ]
     axes.set_ylim(0, 1.05 * max(counts.sum(axis=0).max(), 1))
     axes.axvspan(MARGIN_EDGES[0], 0, color="0.93", zorder=0)
+    # The outer bars also hold every margin beyond them.
+    low, high = MARGIN_EDGES[[0, -1]]
+    ticks = np.linspace(low, high, 5)
+    axes.set_xticks(ticks, [f"≤ {low:g}", *(f"{tick:g}" for tick in ticks[1:-1]), f"≥ {high:g}"])
     axes.set_xlabel("margin of the labelled class (shaded: wrong)")
     axes.legend(bars, map(_short, labels), fontsize="small", loc="upper left")
 
