@@ -42,7 +42,8 @@ class EigenvalueSet(ConvexSet):
         if not all_finite(x):
             return np.full_like(x, np.nan)
         factor = shrunk_factor(self.symmetric_part(x), self.project_eigenvalues)
-        return np.asarray((factor @ factor.T).reshape(x.shape))
+        nearest: Array = (factor @ factor.T).reshape(x.shape)
+        return nearest
 
 
 class PSDCone(EigenvalueSet):
