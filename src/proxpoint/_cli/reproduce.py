@@ -18,7 +18,7 @@ def reproduce(
     tables: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[TABLE]...", help="qm, svm, lcqm, spca, bmc or aipp; all when left out."
+            metavar="TABLE", help="qm, svm, lcqm, spca, bmc or aipp; all when left out."
         ),
     ] = None,
     size: Annotated[

@@ -145,7 +145,8 @@ def _ratings(given: Any) -> Vector:
             f"The rating at position {bad[0]} is {array.ravel().tolist()[bad[0]]!r}, not a finite "
             "number. Leave out the pairs that have no rating."
         )
-    return values
+    # pandas may parse text a last digit off, where NumPy is exact.
+    return array.ravel().astype(np.float64)
 
 
 def _cells(rows: Indices, columns: Indices, values: Vector, shape: tuple[int, int]) -> Cells:
