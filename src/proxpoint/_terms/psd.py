@@ -40,7 +40,7 @@ class EigenvalueSet(ConvexSet):
     def project(self, x: Any) -> Array:
         x = np.asarray(x, dtype=np.float64)
         if not all_finite(x):
-            return np.full_like(x, np.nan)
+            return np.full(x.shape, np.nan)
         factor = shrunk_factor(self.symmetric_part(x), self.project_eigenvalues)
         nearest: Array = (factor @ factor.T).reshape(x.shape)
         return nearest
