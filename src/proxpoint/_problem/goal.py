@@ -87,9 +87,9 @@ class Goal:
         slope = max(norm(at.loss_gradient[residual != 0]), abs(at.regularization) / size)
         soft, stiff = self._curvatures(at, residual, reach * size)
         # Constraints or h cancel most of the slope, so it counts for little beside the curvature.
-        return max(1e-3 * slope, size * soft) or 1.0, max(
-            slope, max(size, 1e-8 * whole) * stiff
-        ) or 1.0
+        softest = max(1e-3 * slope, size * soft)
+        stiffest = max(slope, max(size, 1e-8 * whole) * stiff)
+        return softest or 1.0, stiffest or 1.0
 
     def _curvatures(self, at: Iterate, residual: Vector, reach: float) -> tuple[float, float]:
         """Conjugate gradients on ∇²f estimate the distance that the residual stands for.

@@ -113,8 +113,10 @@ class WholeSpace(Box):
         return np.broadcast_to(self.lower, size), np.broadcast_to(self.upper, size)
 
 
-class IdentityChart(Chart):
+class BoxChart(Chart):
     """The entries themselves, where h is zero."""
+
+    is_identity = True
 
     def __init__(self, x: Array, bounds: tuple[Vector, Vector] | None) -> None:
         self.shape = x.shape
@@ -129,12 +131,6 @@ class IdentityChart(Chart):
 
     def locate(self, x: Array, gradient: Array, near: Vector) -> Vector:
         return x.ravel()
-
-
-class BoxChart(IdentityChart):
-    """The entries of a whole box."""
-
-    is_identity = True
 
 
 def _side(values: Any, open_end: float, name: str) -> Array:

@@ -75,12 +75,11 @@ def _next_tolerance(run: Run, penalty: float, previous: float, last: float) -> f
     current, goal = run.current, run.goal
     if goal.is_met(current):
         return 0.5 * min(goal.tol, current.stationarity)
-    floor = goal.tol if goal.is_feasible(current) else min(goal.tol, 0.5 * current.stationarity)
+    is_feasible = goal.is_feasible(current)
+    floor = goal.tol if is_feasible else min(goal.tol, 0.5 * current.stationarity)
     if last == math.inf:
         return max(floor, 0.01 * min(current.stationarity, norm(current.gradient)))
-    useful = 0.1 * penalty * min(previous, run.model.violation(current.gap))
-    if goal.is_feasible(current):
-        useful = 0.0
+    useful = 0.0 if is_feasible else 0.1 * penalty * min(previous, run.model.violation(current.gap))
     # A feasible point may not stay so, so never leap too far at once.
     return max(floor, min(0.5 * last, max(useful, 1e-3 * last)))
 
