@@ -1,5 +1,7 @@
 """Small problems on which a false verdict is easy to give."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 import scipy.sparse.linalg as spla
@@ -116,6 +118,23 @@ def test_concave_but_held_by_constraints(quadratic):
 def test_distant_minimum_is_not_unbounded(quadratic, far):
     result = solved(pp.Problem(quadratic(2 / far, -2)), [0])
     assert result.x[0] == pytest.approx(far, rel=1e-6)
+
+
+@pytest.mark.parametrize("penalty", [pp.SCAD(0.7), pp.Spectral(pp.SCAD(0.7))])
+def test_a_penalty_that_levels_off_proves_no_ray(penalty):
+    # Far out, its convex and concave parts cancel, and their rounding grows tenfold each decade.
+    problem = pp.Problem(pp.Quadratic(None, np.zeros(24)), penalty)
+    result = pp.solve(problem, np.zeros((4, 6)), max_iter=1)
+    for seed in range(120):
+        x, direction = np.random.default_rng(seed).standard_normal((2, 4, 6))
+        ray = {"status": "unbounded", "x": x * (seed % 2), "direction": direction}
+        assert not pp.verify(problem, dataclasses.replace(result, **ray)).ok
+
+
+@pytest.mark.parametrize("penalty", [pp.MCP(1, 9), pp.Spectral(pp.MCP(1, 9))])
+def test_unbounded_beyond_a_penalty_that_levels_off(penalty):
+    smooth = pp.Quadratic(np.diag([1.0, 1, 1, 0]), [-9, 0, 0, -2])
+    solved(pp.Problem(smooth, penalty), np.zeros((2, 2)), "unbounded")
 
 
 def test_infimum_that_is_not_attained_is_not_unbounded():

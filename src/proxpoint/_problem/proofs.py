@@ -118,22 +118,26 @@ def _recedes(blocks: Blocks, anchor: Vector, direction: Vector, scale: float) ->
 
 
 def _falls(model: Model, x: Vector, direction: Vector) -> bool:
-    def objective(move: Vector) -> float:
+    def objective(move: Vector) -> tuple[float, float]:
+        """Its value, and the rounding in it where h cancels against a concave part of f."""
         point = model.regularizer.project(x + move)
-        return model.smooth.evaluate(point)[0] + model.regularizer.value_inside(point)
+        regularization = model.regularizer.value_inside(point)
+        return model.smooth.evaluate(point)[0] + regularization, 1e-12 * abs(regularization)
 
-    start = previous = objective(0 * direction)
+    start = previous = objective(0 * direction)[0]
     pace, streak = 0.0, 0
     for power in range(61):
-        value = objective(10.0**power * direction)
+        value, rounding = objective(10.0**power * direction)
         if value == -math.inf:
             return True
-        if previous - value > 0.99 * pace:
+        if previous - value > max(0.99 * pace, rounding):
             pace, streak = previous - value, streak + 1
         elif not math.isfinite(value):
             # Overflow on the way down, or else the edge of the domain of f.
             return math.isnan(value) and previous < -1e100 * max(abs(start), 1.0)
-        elif streak >= 6 and _is_noise(model, x, direction, power, value):
+        elif streak >= 6 and (
+            abs(value) <= 10 * rounding or _is_noise(model, x, direction, power, value)
+        ):
             return previous < start
         else:
             pace, streak = 0.0, 0
