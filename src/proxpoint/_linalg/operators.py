@@ -16,6 +16,8 @@ Matrix = Any
 class Operator:
     """A linear map. `matrix` holds its entries, or None when only products are known."""
 
+    is_identity = False
+
     def __init__(
         self,
         shape: tuple[int, int],
@@ -26,17 +28,15 @@ class Operator:
         self.shape = shape
         self.apply = apply
         self.adjoint = adjoint
-        self.matrix = matrix
+        self._matrix = matrix
+
+    @property
+    def matrix(self) -> Matrix | None:
+        return self._matrix
 
     @classmethod
     def of_matrix(cls, matrix: Matrix) -> "Operator":
         return cls(matrix.shape, matrix.__matmul__, matrix.T.__matmul__, matrix)
-
-    @classmethod
-    def identity(cls, size: int) -> "Operator":
-        identity = cls((size, size), np.copy, np.copy, sp.eye_array(size, format="csr"))
-        identity.norm, identity.row_norms = 1.0, np.ones(size)
-        return identity
 
     @classmethod
     def stacked(cls, parts: "list[Operator]") -> "Operator":
@@ -87,6 +87,20 @@ class Operator:
             images = (self.apply(random.standard_normal(self.shape[1])) for _ in range(probes))
             squares = sum(image**2 for image in images) / probes
         return np.asarray(np.sqrt(squares), dtype=np.float64)
+
+
+class Identity(Operator):
+    """Takes no memory until its matrix is asked for."""
+
+    is_identity = True
+
+    def __init__(self, size: int) -> None:
+        super().__init__((size, size), np.copy, np.copy)
+        self.norm, self.row_norms = 1.0, np.broadcast_to(1.0, size)
+
+    @cached_property
+    def matrix(self) -> Matrix:
+        return sp.eye_array(self.shape[0], format="csr")
 
 
 def as_matrix(A: Any, name: str) -> Matrix:

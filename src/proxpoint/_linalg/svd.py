@@ -1,17 +1,23 @@
 """Functions of a matrix's singular values, worked out on its short side."""
 
+import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
-from proxpoint._linalg.arrays import EPS, Array, Vector
+from proxpoint._linalg.arrays import EPS, Array, Shape, Vector
+from proxpoint._linalg.operators import Matrix
 
 PRECISION = 1e-11
 """The error of `Spectrum.scale`, relative to the matrix, when the spectrum resolves its factors."""
 
 # Up to this many entries a plain SVD costs no more than the detours.
 _SMALL = 1000
+# From this many entries, sparse products pay when at most this share of them is nonzero.
+_LARGE, _SPARSE = 250_000, 0.03
 
 
 @dataclass(frozen=True)
@@ -29,31 +35,61 @@ class Spectrum:
         """Whether it serves a function of σ that bends no sooner than at `size`."""
         return self.floor == 0 or max(size, self.values[-1]) >= self.floor
 
-    def scale(self, matrix: Array, factors: Vector) -> Array:
+    def scale(self, matrix: Matrix, factors: Vector) -> Array:
         """A new matrix: `matrix` with each singular value multiplied by its factor."""
         kept = np.flatnonzero(factors)
         vectors = self.vectors[:, kept]
         scaled = vectors * factors[kept]
         is_thin = 2 * kept.size < len(vectors)
-        if is_wide(matrix):
-            return scaled @ (vectors.T @ matrix) if is_thin else (scaled @ vectors.T) @ matrix
-        return (matrix @ vectors) @ scaled.T if is_thin else matrix @ (vectors @ scaled.T)
+        if not is_wide(matrix):
+            tall = (matrix @ vectors) @ scaled.T if is_thin else matrix @ (vectors @ scaled.T)
+            return np.asarray(tall)
+        if is_thin:
+            return np.asarray(scaled @ (vectors.T @ matrix))
+        return _times(scaled @ vectors.T, matrix)
 
 
-def is_wide(matrix: Array) -> bool:
+def compressed(matrix: Array) -> Matrix:
+    """The matrix in sparse form if that is quicker to decompose, as are observations alone."""
+    if matrix.size < _LARGE or np.count_nonzero(matrix[::16]) > 2 * _SPARSE * matrix[::16].size:
+        return matrix
+    entries = np.flatnonzero(matrix != 0)
+    if not 0 < entries.size <= _SPARSE * matrix.size:
+        return matrix
+    cells = np.divmod(entries, matrix.shape[1])
+    return sp.csr_array((matrix[cells], cells), matrix.shape)
+
+
+def _times(square: Array, wide: Matrix) -> Array:
+    if not sp.issparse(wide):
+        return np.asarray(square @ wide)
+    # SciPy forms the transpose of this product. A few rows at a time are turned in the cache.
+    product, tall = np.empty(wide.shape), wide.T.tocsr()
+    for row in range(0, len(square), 32):
+        product[row : row + 32] = (tall @ square[row : row + 32].T).T
+    return product
+
+
+def ratio(new: Vector, old: Vector) -> Vector:
+    """The factors that take singular values from `old` to `new`."""
+    return np.asarray(np.divide(new, old, out=np.zeros_like(old), where=old > 0))
+
+
+def is_wide(matrix: Matrix) -> bool:
     """Whether the short side's vectors are the left ones."""
     return bool(matrix.shape[0] <= matrix.shape[1])
 
 
-def spectrum_of(matrix: Array, resolution: float) -> Spectrum:
+def spectrum_of(matrix: Matrix, resolution: float) -> Spectrum:
     """A spectrum of a finite matrix that resolves `resolution`, by the cheapest route."""
     wide = matrix if is_wide(matrix) else matrix.T
-    if not wide[:1].any() and not wide.any():
+    if not sp.issparse(wide) and not wide[:1].any() and not wide.any():
         return Spectrum(np.zeros(1), np.eye(len(wide), 1))
-    if wide.size > _SMALL:
+    if math.prod(wide.shape) > _SMALL:
         rough = _through_gram(wide)
         if rough is not None and rough.resolves(resolution):
             return rough
+        wide = wide.toarray() if sp.issparse(wide) else wide
         if wide.shape[1] > 1.2 * wide.shape[0]:
             # The triangle has the same values and short-side vectors, to full accuracy.
             wide = _triangle(wide.T).T
@@ -72,9 +108,10 @@ def _triangle(tall: Array) -> Array:
     return np.asarray(np.linalg.qr(tall, mode="r"))
 
 
-def _through_gram(wide: Array) -> Spectrum | None:
+def _through_gram(wide: Matrix) -> Spectrum | None:
     with np.errstate(over="ignore", invalid="ignore"):
         gram = wide @ wide.T
+    gram = gram.toarray() if sp.issparse(gram) else gram
     if not 1e-200 < gram.diagonal().max() < 1e200:
         return None
     squares, vectors = np.linalg.eigh(gram)
@@ -85,29 +122,41 @@ def _through_gram(wide: Array) -> Spectrum | None:
 
 
 class LastSpectrum:
-    """Remembers one matrix, by its content, with its spectrum. Copies and pickles start empty."""
+    """Remembers the spectrum of one matrix. Copies and pickles start empty.
+
+    The matrix is known again by its product with an irregular vector, which is far cheaper than
+    a copy. A change that this product rounds away is within a decomposition's own error.
+    """
 
     def __init__(self) -> None:
-        self._known: tuple[Array, Spectrum] | None = None
+        self._known: tuple[Shape, Vector, Spectrum] | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), ()
 
     def remember(self, matrix: Array, spectrum: Spectrum) -> None:
-        self._known = None  # Frees the old copy before the new one is made.
-        self._known = matrix.copy(), spectrum
+        self._known = matrix.shape, _fingerprint(matrix), spectrum
+
+    def known(self, matrix: Array) -> Spectrum | None:
+        """The spectrum, if the matrix is the one remembered."""
+        if self._known is None:
+            return None
+        shape, fingerprint, spectrum = self._known
+        is_same = shape == matrix.shape and np.array_equal(fingerprint, _fingerprint(matrix))
+        return spectrum if is_same else None
 
     def of(self, matrix: Array, resolution: float) -> Spectrum:
         """Like `spectrum_of`, with no work if the matrix is the one remembered."""
-        known = self._known
-        if known is not None and known[1].resolves(resolution) and _equal(known[0], matrix):
-            return known[1]
-        del known
-        spectrum = spectrum_of(matrix, resolution)
-        self.remember(matrix, spectrum)
+        if (spectrum := self.known(matrix)) is None or not spectrum.resolves(resolution):
+            spectrum = spectrum_of(matrix, resolution)
+            self.remember(matrix, spectrum)
         return spectrum
 
 
-def _equal(first: Array, second: Array) -> bool:
-    # One row tells most matrices apart.
-    return np.array_equal(first[:1], second[:1]) and np.array_equal(first, second)
+def _fingerprint(matrix: Array) -> Vector:
+    return matrix @ _irregular(matrix.shape[1])
+
+
+@lru_cache(maxsize=4)
+def _irregular(size: int) -> Vector:
+    return np.random.default_rng(0).uniform(1, 2, size)

@@ -29,7 +29,7 @@ def estimate_lipschitz(objective: Objective, start: Iterate, state: State) -> fl
 
 def positive_lipschitz(objective: Objective, start: Iterate) -> float:
     """The known M. Any positive number bounds a linear g; this one suits the problem's units."""
-    return objective.lipschitz or (norm(start.gradient) or 1.0) / max(norm(start.point), 1.0)
+    return objective.lipschitz or (norm(start.gradient) or 1.0) / max(start.size, 1.0)
 
 
 def positive_weak_convexity(objective: Objective, start: Iterate) -> float:

@@ -18,7 +18,7 @@ class Diagnosis:
     def __init__(self, model: Model, start: Iterate, goal: Goal) -> None:
         self.model, self.goal = model, goal
         self._start = start.point
-        self._horizon = self._far = 1e7 * max(norm(start.point), model.violation(start.gap), 1.0)
+        self._horizon = self._far = 1e7 * max(start.size, model.violation(start.rows), 1.0)
         self._depth = self._deep = -1e50 * max(abs(start.fun), 1.0)
         self._count, self._size = 0, np.inf
         self._has_searched = goal.is_feasible(start)
@@ -26,7 +26,7 @@ class Diagnosis:
 
     def has_run_off(self, iterate: Iterate) -> bool:
         """Call at each iterate. True when they get much farther or lower, or keep drifting."""
-        size = norm(iterate.point)
+        size = iterate.size
         self._count += 1
         if size > self._horizon or iterate.fun < self._depth:
             self._horizon = max(self._horizon, 1e3 * size)
@@ -39,9 +39,9 @@ class Diagnosis:
 
     def has_left_constraints(self, iterate: Iterate) -> bool:
         """Whether a far iterate is far from the constraints too, as a weak penalty allows."""
-        size = norm(iterate.point)
+        size = iterate.size
         is_near = size < self._far and iterate.fun >= self._deep
-        if is_near or self.model.violation(iterate.gap) <= 1e-7 * size:
+        if is_near or self.model.violation(iterate.rows) <= 1e-7 * size:
             return False
         self._horizon, self._depth = self._far, self._deep
         return True

@@ -48,7 +48,7 @@ def _by_descent(model: Model, start: Vector, goal: Goal) -> Steps[Vector | Separ
     descent, current = Descent(default_phases(model), State()), objective.evaluate(start)
     patience = itertools.count(5000, -1)
     for accuracy in (1e-1, 1e-2, 1e-4, 1e-6, 1e-8, 1e-10, 1e-12, 1e-14):
-        tolerance = accuracy * model.violation(current.gap)
+        tolerance = accuracy * model.violation(current.rows)
         for iterate in descent.run(objective, current, tolerance):
             yield None
             current = iterate or current
@@ -68,7 +68,7 @@ def _separation(model: Model, iterate: Iterate) -> Separation | None:
     lower, upper = model.regularizer.box_hull
     matrix = model.operator.matrix if model.regularizer.interval and model.target.interval else None
     for vector in sharpened(
-        iterate.multiplier,
+        iterate.rows.multiplier,
         model.row_sizes,
         None if matrix is None else matrix.T,
         lambda pulls: np.abs(np.where(pulls > 0, lower, upper)) > 1e15,
@@ -90,5 +90,5 @@ def _nearest(model: Model, proof: Separation, goal: Goal) -> Steps[Vector | Sepa
             nearest = iterate
     if goal.is_feasible(nearest):
         return nearest.point
-    candidates = (Separation(nearest.point, y) for y in (nearest.gap, proof.vector))
+    candidates = (Separation(nearest.point, y) for y in (nearest.rows.gap, proof.vector))
     return next((c for c in candidates if separated_distance(model, c)), proof)

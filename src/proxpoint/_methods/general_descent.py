@@ -120,7 +120,7 @@ class GeneralDescent(PenaltyMethod):
         # That inequality implies this bound on λ‖v̂‖, which still bites where rounding hides Δ.
         # Without it, a step that does nothing would pass near a solution.
         z, prox_step = trial.iterate, trial.prox_step
-        size = (prox_step * curvature.value + 1) * norm(z.point) + prox_step * norm(z.gradient)
+        size = (prox_step * curvature.value + 1) * z.size + prox_step * norm(z.gradient)
         bound = (1 + 2 * math.sqrt(self.tau)) * norm(trial.displacement) + 10 * EPS * size
         return refinement if prox_step * refinement.iterate.stationarity <= bound else None
 

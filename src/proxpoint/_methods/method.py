@@ -10,6 +10,7 @@ from proxpoint._problem.goal import Goal
 from proxpoint._problem.model import Model
 from proxpoint._problem.objective import Iterate
 from proxpoint._problem.proofs import Proof
+from proxpoint._problem.start import first_iterate
 
 Outcome = TypeVar("Outcome")
 
@@ -36,6 +37,10 @@ class Method(ABC):
 
     def check(self, model: Model) -> None:  # noqa: B027
         """Raise ValueError if the method cannot run on this problem."""
+
+    def begin(self, model: Model, x0: Vector, state: State) -> tuple[Model, Iterate]:
+        """The first iterate, and the split of the problem into f and h that it belongs to."""
+        return model, first_iterate(model, x0)
 
     @abstractmethod
     def run(self, model: Model, start: Iterate, state: State, goal: Goal) -> Steps[Proof | None]:

@@ -3,20 +3,19 @@
 import math
 
 from proxpoint._linalg.arrays import norm
+from proxpoint._linalg.fused import plus_multiple
 from proxpoint._methods.method import State
 from proxpoint._problem.objective import Iterate, Objective
 
 
 def prox_gradient_step(objective: Objective, start: Iterate, step: float) -> Iterate:
-    target = start.gradient * -step
-    target += start.point
-    return objective.evaluate_prox(target, step)
+    return objective.evaluate_prox(plus_multiple(start.point, -step, start.gradient), step)
 
 
 def current_step(start: Iterate, state: State) -> float:
     """The state's step; at first, one that moves a tenth of the point's size, or 1 from 0."""
     if state.step is None:
-        size = norm(start.point)
+        size = start.size
         state.step = (0.1 * max(size, 1.0) if size else 1.0) / (norm(start.gradient) or 1.0)
     return state.step
 

@@ -1,10 +1,12 @@
 """The check of a stationarity certificate (x, v, s, q)."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from proxpoint._linalg.arrays import EPS, Array, Vector, all_finite, norm
+from proxpoint._linalg.fused import distance, pieces, plus_multiple
 from proxpoint._problem.model import Model
 from proxpoint._terms.blocks import Block
 
@@ -47,20 +49,22 @@ def check_certificate(
     infeasibility, abnormal = 0.0, 0.0
     subgradient, terms = v - gradient, norm(gradient)
     if model.operator is not None:
-        pulled = model.operator.adjoint(q)
+        operator = model.operator
+        pulled = q if operator.is_identity else operator.adjoint(q)
         subgradient -= pulled
         terms += norm(pulled)
-        infeasibility = norm(model.operator.apply(x) - s)
+        infeasibility = distance(x if operator.is_identity else operator.apply(x), s)
         for block in model.target.blocks:
             # A normal vector is a subgradient of the indicator; its error reaches v through A.
             gain = float(model.row_sizes[block.entries].max(initial=0)) or 1.0
             abnormal += gain * _miss(block, block.of(s), block.of(q), tol / gain)
 
     miss = sum(_miss(b, b.of(x), b.of(subgradient), tol) for b in model.regularizer.blocks)
-    stationarity = norm(v) + abnormal + max(0.0, miss - 4 * EPS * (terms + norm(v)))
+    claimed = norm(v)
+    stationarity = claimed + abnormal + max(0.0, miss - 4 * EPS * (terms + claimed))
     if not abnormal <= 0.1 * tol:
         fault = "s is outside S, or q is not a normal vector of S at s."
-    elif not stationarity <= tol and norm(v) <= tol:
+    elif not stationarity <= tol and claimed <= tol:
         fault = "x is outside the domain of h, or v is not in ∇f(x) + ∂h(x) + Aᵀq."
     elif not stationarity <= tol:
         fault = f"Stationarity is {stationarity:.1e}, above the tolerance {tol:.1e}."
@@ -77,16 +81,29 @@ def _miss(block: Block, x: Array, u: Array, resolution: float) -> float:
     """How far u is from ∂h(x), beyond what rounding explains; errors of `resolution` show."""
     term = block.term
     if (interval := block.domain.interval(block.shape)) is not None:
-        (lower, upper), flat, pull = interval, x.ravel(), u.ravel()
-        if np.any((flat < lower) | (flat > upper)):
-            return np.inf
-        if term is block.domain:
-            return norm(pull[np.where(pull > 0, flat < upper, flat > lower)])
+        off_box = _miss_of_box(x.ravel(), u.ravel(), *interval)
+        if term is block.domain or off_box == np.inf:
+            return off_box
+    if term.has_gradient(x, u, 1e-2 * resolution):
+        return 0.0
     # u ∈ ∂h(x) exactly when prox(x + t·u) = x. A long step would hide errors in a bounded set,
     # so take the shortest at which rounding stays at a hundredth of the resolution.
     size = max(norm(x), 1.0)
     step = 100 * term.precision * size / (max(resolution, term.precision * norm(u)) or 1.0)
-    moved = norm(term.prox(x + step * u, step) - x)
+    target = plus_multiple(x.ravel(), step, u.ravel()).reshape(x.shape)
+    moved = distance(term.prox(target, step).ravel(), x.ravel())
     if not moved < np.inf:
         return np.inf
     return max(0.0, moved - term.precision * (size + step * norm(u))) / step
+
+
+def _miss_of_box(x: Vector, u: Vector, lower: Vector, upper: Vector) -> float:
+    """The length of the part of u that is not normal to the box; ∞ if x is outside."""
+    miss = 0.0
+    for part in pieces(x.size):
+        own, pull, low, high = x[part], u[part], lower[part], upper[part]
+        if np.any((own < low) | (own > high)):
+            return np.inf
+        is_loose = ((pull > 0) & (own < high)) | ((pull < 0) & (own > low))
+        miss = math.hypot(miss, norm(pull[is_loose]))
+    return miss

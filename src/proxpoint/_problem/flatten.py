@@ -3,19 +3,21 @@
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from proxpoint._linalg.arrays import Array, Shape, Vector, as_real, fit_to
-from proxpoint._linalg.operators import Operator
-from proxpoint._problem.model import Model
+from proxpoint._linalg.operators import Identity, Operator
+from proxpoint._problem.model import Model, Ridged
 from proxpoint._problem.problem import Constraint, Problem
 from proxpoint._terms.blocks import Blocks, OnBlock
 from proxpoint._terms.box import Box, WholeSpace
 from proxpoint._terms.clipped import with_bounds
 from proxpoint._terms.foreign import as_regularizer
 from proxpoint._terms.layout import Layout, consecutive
+from proxpoint._terms.quadratic import Ridge
 from proxpoint._terms.regularizer import Regularizer
 from proxpoint._terms.smooth import SmoothTerm, Sum
 
@@ -25,11 +27,10 @@ def flatten(problem: Problem, layout: Layout) -> Model:
     if layout.size == 0:
         raise ValueError("x0 has no entries.")
     terms, shapes = _regularizers(problem.regularizer, layout)
-    concave = []
-    for i, entries in enumerate(consecutive([math.prod(shape) for shape in shapes])):
-        terms[i], part = terms[i].split(shapes[i])
-        if part is not None:
-            concave.append(part if len(shapes) == 1 else OnBlock(part, entries))
+    given, slices = list(terms), consecutive([math.prod(shape) for shape in shapes])
+    concave: list[SmoothTerm | None] = [None] * len(terms)
+    for i, term in enumerate(given):
+        terms[i], concave[i] = term.split(shapes[i])
 
     constraints = list(problem.constraints)
     if problem.bounds is not None:
@@ -40,11 +41,21 @@ def flatten(problem: Problem, layout: Layout) -> Model:
                 constraints.append(Constraint(None, box))
 
     regularizer = Blocks(terms, shapes)
-    smooth: SmoothTerm = problem.smooth or Sum([])
-    smooth = smooth.bind(layout, regularizer.box_hull)
-    if concave:
-        smooth = Sum((1.0, term) for term in (smooth, *concave))
-    return Model(layout, smooth, regularizer, *_stacked(constraints, layout))
+    smooth = (problem.smooth or Sum([])).bind(layout, regularizer.box_hull)
+    whole = _with_concave_parts(smooth, concave, slices)
+    model = Model(layout, whole, regularizer, *_stacked(constraints, layout))
+
+    offers = {i: offer for i, term in enumerate(given) if (offer := term.convexified())}
+    if offers:
+        for i, offer in offers.items():
+            terms[i], concave[i] = offer.term, Ridge(-offer.ridge)
+        whole = _with_concave_parts(smooth, concave, slices)
+        model.ridged = Ridged(
+            replace(model, smooth=whole, regularizer=Blocks(terms, shapes)),
+            max(offer.ridge for offer in offers.values()),
+            min(offer.reach for offer in offers.values()),
+        )
+    return model
 
 
 def implied_layout(problem: Problem) -> Layout:
@@ -64,6 +75,17 @@ def implied_layout(problem: Problem) -> Layout:
         if sizes:
             return Layout(((sizes[0],),))
     raise ValueError("x0 is needed, because nothing in this problem fixes the variable's shape.")
+
+
+def _with_concave_parts(
+    smooth: SmoothTerm, parts: list[SmoothTerm | None], slices: list[slice]
+) -> SmoothTerm:
+    placed = [
+        (1.0, part if len(slices) == 1 else OnBlock(part, entries))
+        for part, entries in zip(parts, slices, strict=True)
+        if part is not None
+    ]
+    return Sum([(1.0, smooth), *placed]) if placed else smooth
 
 
 @contextmanager
@@ -128,7 +150,7 @@ def _stacked(constraints: list[Constraint], layout: Layout) -> tuple[Operator | 
     for i, constraint in enumerate(constraints):
         operator, target = constraint.parts()
         is_identity = operator is None
-        operator = operator or Operator.identity(layout.size)
+        operator = operator or Identity(layout.size)
         rows, columns = operator.shape
         shape: Shape = (rows,)
         if is_identity and layout.kind == "array" and layout.shapes[0]:

@@ -33,8 +33,8 @@ class Goal:
         self.is_automatic = tol is None
         self.feas_tol = DEFAULT_FEAS_TOL if feas_tol is None else feas_tol
         self._is_feasibility_scaled = feas_tol is None and model.rows > 0
-        self._start_size = norm(start.point)
-        slope = norm(start.loss_gradient)
+        self._start_size = start.size
+        slope = start.slope
         # Ends the descent where the gradient and its scale fade together, as for exp(−x).
         self._floor = EPS**2 * min(slope, 1.0)
         self.tol = accuracy * (slope or 1.0) if tol is None else tol
@@ -45,12 +45,12 @@ class Goal:
         if not self._is_feasibility_scaled:
             return True
         # Tiny coefficients, or a tiny x, would meet the default while x is still far off.
-        violation = self.model.violation(iterate.gap)
-        if violation > 1e4 * self.accuracy * max(norm(iterate.point), 1e-6):
+        violation = self.model.violation(iterate.rows)
+        if violation > 1e4 * self.accuracy * max(iterate.size, 1e-6):
             return False
         return (
             violation <= self.feas_tol
-            or norm(iterate.gap / np.minimum(self.model.row_sizes, 1)) <= self.feas_tol
+            or norm(iterate.rows.gap / np.minimum(self.model.row_sizes, 1)) <= self.feas_tol
         )
 
     def is_met(self, iterate: Iterate) -> bool:
@@ -75,7 +75,7 @@ class Goal:
 
     def _scales(self, at: Iterate, residual: Vector, reach: float = 1e-4) -> tuple[float, float]:
         """The gradient's scale with the softest, and the stiffest, curvature along the residual."""
-        whole = norm(at.point)
+        whole = at.size
         whole = max(whole, 1e-2 * min(1.0, max(whole, self._start_size) or 1.0))
         # One huge variable must not excuse a residual in the ordinary ones.
         root = math.sqrt(residual.size)

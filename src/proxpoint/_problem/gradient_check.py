@@ -14,7 +14,7 @@ def gradient_disagrees(model: Model, at: Iterate) -> bool:
 
     Noise in f would grow at the narrower width, and curvature would shrink.
     """
-    size, direction = norm(at.point), at.loss_gradient
+    size, direction = at.size, at.loss_gradient
     if not 0 < norm(direction) < math.inf:
         direction = np.ones_like(at.point)
     unit = direction / norm(direction)

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from proxpoint._linalg.arrays import EPS, Vector, norm
 from proxpoint._linalg.operators import Operator
+from proxpoint._problem.rows import Rows
 from proxpoint._terms.blocks import Blocks
 from proxpoint._terms.layout import Layout
 from proxpoint._terms.smooth import SmoothTerm, Sum
@@ -39,6 +40,7 @@ class Model:
     counts: Counts = field(default_factory=Counts)
     precision: float = 8 * EPS
     """The relative error assumed in values of f."""
+    ridged: "Ridged | None" = None
 
     @property
     def rows(self) -> int:
@@ -49,6 +51,8 @@ class Model:
         """The norm of each row of A. Rows share one value unless their set is a box."""
         if self.operator is None:
             return np.empty(0)
+        if self.operator.is_identity:
+            return self.operator.row_norms
         sizes = self.operator.row_norms.copy()
         for block in self.target.blocks:
             if block.domain.interval(block.shape) is None:
@@ -59,22 +63,41 @@ class Model:
     @cached_property
     def row_weights(self) -> float | Vector:
         """Penalties in these proportions equilibrate A without changing any units."""
+        if self.operator is not None and self.operator.is_identity:
+            return 1.0
         sizes = self.row_sizes
         return float(sizes[0]) ** -2 if sizes.size and sizes.min() == sizes.max() else sizes**-2
 
     @cached_property
     def right_side(self) -> Vector | None:
         """b, if every constraint is an equation."""
-        interval = self.target.interval
-        return interval[0].copy() if interval and np.array_equal(*interval) else None
+        if (interval := self.target.interval) is None:
+            return None
+        lower, upper = interval
+        # The first row tells most boxes from a point.
+        is_point = np.array_equal(lower[:1], upper[:1]) and np.array_equal(lower, upper)
+        return lower.copy() if is_point else None
 
-    def violation(self, gap: Vector) -> float:
+    def violation(self, rows: Rows) -> float:
         """‖Ax − s‖ with each row of A scaled to length 1."""
         if isinstance(self.row_weights, float):
-            return math.sqrt(self.row_weights) * norm(gap)
-        return norm(gap / self.row_sizes)
+            return math.sqrt(self.row_weights) * rows.infeasibility
+        return norm(rows.gap / self.row_sizes)
+
+    def unconstrained(self) -> "Model":
+        """f and h alone, with the same counts."""
+        return replace(self, operator=None, target=Blocks([], []), ridged=None)
 
     def feasibility_model(self) -> "Model":
         """The same constraints and domain, with no objective."""
         nothing = Sum([]).bind(self.layout)
         return Model(self.layout, nothing, self.regularizer.domain(), self.operator, self.target)
+
+
+@dataclass(frozen=True)
+class Ridged:
+    """The same problem with a ridge moved from f to h, as `Convexified` terms offer."""
+
+    model: Model
+    ridge: float
+    reach: float

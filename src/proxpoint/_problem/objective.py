@@ -1,15 +1,17 @@
 """The counted oracle φ = g + h, where g is f plus the penalty on the constraints."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from proxpoint._linalg.arrays import Vector, all_finite, norm
+from proxpoint._linalg.fused import along, norm_of_sum, pieces
+from proxpoint._problem.augmented import AugmentedTerm
 from proxpoint._problem.model import Model
+from proxpoint._problem.rows import NO_ROWS, Rows
 
-_NO_ROWS: Vector = np.empty(0)
 _SINGLE_PRECISION = 4 * float(np.finfo(np.float32).eps)
 
 
@@ -26,12 +28,16 @@ class Iterate:
     regularization: float  # h(x)
     subgradient: Vector | None  # a member of ∂h(x), when one is known
     gradient: Vector  # ∇g(x) = ∇f(x) + Aᵀq
+    size: float  # ‖x‖
+    slope: float  # ‖∇f(x)‖
     penalty: float = 0.0  # g(x) − f(x)
-    slack: Vector = field(default_factory=lambda: _NO_ROWS)  # s ∈ S
-    multiplier: Vector = field(default_factory=lambda: _NO_ROWS)  # q ∈ N_S(s)
-    gap: Vector = field(default_factory=lambda: _NO_ROWS)  # Ax − s
+    rows: Rows = NO_ROWS
     stationarity: float = math.inf  # ‖v‖, or ∞ with no subgradient
-    infeasibility: float = 0.0  # ‖Ax − s‖
+
+    @property
+    def infeasibility(self) -> float:
+        """‖Ax − s‖."""
+        return self.rows.infeasibility
 
     @property
     def fun(self) -> float:
@@ -61,14 +67,20 @@ class Iterate:
 
     def certify(self, subgradient: Vector) -> "Iterate":
         self.subgradient = subgradient
-        self.stationarity = norm(self.gradient + subgradient)
+        self.stationarity = norm_of_sum(self.gradient, subgradient)
         return self
+
+    def under(self, penalty: float, gradient: Vector, rows: Rows) -> "Iterate":
+        """The same point, f and h, with another term for the constraints."""
+        own = self.point, self.loss, self.loss_gradient, self.regularization
+        other = Iterate(*own, None, gradient, self.size, self.slope, penalty, rows)
+        return other if self.subgradient is None else other.certify(self.subgradient)
 
 
 class Objective:
-    """g(x) = f(x) + Σᵢ (cᵢ/2)(Ax + q/c − s)ᵢ² − qᵢ²/(2cᵢ), where s = Π_S(Ax + q/c).
+    """g is f plus the augmented Lagrangian's term for the penalties c and the multipliers q.
 
-    With no multipliers q and one penalty c, this is the paper's f + (c/2) dist(Ax, S)².
+    With no multipliers and one penalty, this is the paper's f + (c/2) dist(Ax, S)².
     """
 
     def __init__(
@@ -79,11 +91,7 @@ class Objective:
         self.multipliers = multipliers
         self.fence = math.inf
         """φ counts as infinite where the constraints are violated by more than this."""
-        self._is_active = isinstance(penalty, np.ndarray) or penalty != 0
-
-    @cached_property
-    def _shift(self) -> Vector | None:
-        return None if self.multipliers is None else self.multipliers / self.penalty
+        self._term = AugmentedTerm(model, penalty, multipliers) if model.rows else None
 
     @cached_property
     def lipschitz(self) -> float | None:
@@ -100,23 +108,31 @@ class Objective:
 
     def evaluate(self, point: Vector, regularization: float | None = None) -> Iterate:
         """One gradient, at a point of dom h. Pass h(point) if it is known."""
-        if not all_finite(point) or regularization == math.inf:
-            return Iterate(point, math.inf, point, 0.0, None, point)
+        size = norm(point)
+        if regularization == math.inf or not (size < math.inf or all_finite(point)):
+            return Iterate(point, math.inf, point, 0.0, None, point, size, size)
         self.model.counts.add_gradient()
         loss, gradient = self.model.smooth.evaluate(point)
-        if not (math.isfinite(loss) and all_finite(gradient)):
-            return Iterate(point, math.inf, gradient, 0.0, None, gradient)
+        slope = norm(gradient)
+        if not (math.isfinite(loss) and (slope < math.inf or all_finite(gradient))):
+            return Iterate(point, math.inf, gradient, 0.0, None, gradient, size, slope)
         if regularization is None:
             regularization = self.model.regularizer.value_inside(point)
-        iterate = self._penalized(point, loss, gradient, regularization)
-        if self.fence < math.inf and self.model.violation(iterate.gap) > self.fence:
-            iterate.loss = math.inf
+        iterate = Iterate(point, loss, gradient, regularization, None, gradient, size, slope)
+        if self._term is not None:
+            iterate.penalty, iterate.gradient, iterate.rows = self._term.evaluate(point, gradient)
+            if self.fence < math.inf and self.model.violation(iterate.rows) > self.fence:
+                iterate.loss = math.inf
         return iterate
 
     def adopt(self, other: Iterate) -> Iterate:
         """The same point under this penalty and these multipliers, at no cost in gradients."""
-        own = self._penalized(other.point, other.loss, other.loss_gradient, other.regularization)
-        return own if other.subgradient is None else own.certify(other.subgradient)
+        if self._term is None:
+            return other.under(0.0, other.loss_gradient, NO_ROWS)
+        is_plain = other.gradient is other.loss_gradient and other.rows is not NO_ROWS
+        if is_plain and other.infeasibility == 0 and self.multipliers is None:
+            return replace(other)  # Inside the constraints, a penalty adds nothing.
+        return other.under(*self._term.evaluate(other.point, other.loss_gradient))
 
     def prox(self, target: Vector, step: float) -> Vector:
         if not all_finite(target):
@@ -125,13 +141,18 @@ class Objective:
         return self.model.regularizer.prox(target, step)
 
     def evaluate_prox(self, target: Vector, step: float) -> Iterate:
-        """Evaluate at x = prox(target), where (target − x)/step ∈ ∂h(x) gives an exact residual."""
+        """Evaluate at x = prox(target), where (target − x)/step ∈ ∂h(x) gives an exact residual.
+
+        That subgradient overwrites `target`.
+        """
         iterate = self.evaluate(self.prox(target, step))
         if iterate.loss == math.inf:
             return iterate
-        subgradient = target - iterate.point
-        subgradient /= step
-        return iterate.certify(subgradient)
+        for part in pieces(target.size):
+            piece = target[part]
+            piece -= iterate.point[part]
+            piece /= step
+        return iterate.certify(target)
 
     def certify_in_place(self, at: Iterate) -> bool:
         """Give `at` its smallest residual, if h can tell that without a prox step."""
@@ -142,23 +163,21 @@ class Objective:
 
     def rounding(self, at: Iterate, curvature: float = 0.0) -> float:
         """How far rounding may move φ near `at`, relative to the size of its terms."""
-        size = norm(at.point)
         # A small value can be the difference of terms as large as these.
-        hidden = size * (norm(at.loss_gradient) + curvature * size)
+        hidden = at.size * (at.slope + curvature * at.size)
         return at.value_rounding(self.model.precision) + self.model.precision * hidden
 
     def curvature(self, start: Iterate, end: Iterate, expected: float = 0.0) -> float:
         """The M for which g(end) = ℓ(end; start) + (M/2)‖end − start‖²."""
         if end.loss == math.inf:
             return math.inf
-        move = end.point - start.point
-        if (square := float(move.dot(move))) == 0:
+        square, slope = along(start.point, end.point, start.gradient)
+        if square == 0:
             return 0.0
-        slope = float(start.gradient.dot(move))
         excess = end.smooth - start.smooth - slope
         # Values cancel near a solution and gradients do not, so there measure on gradients.
         if abs(excess) <= 10 * self.rounding(start, expected):
-            return float((end.gradient - start.gradient).dot(move)) / square
+            return along(start.point, end.point, end.gradient - start.gradient)[1] / square
         return 2 * excess / square
 
     def distrust_values(self) -> bool:
@@ -168,50 +187,9 @@ class Objective:
         self.model.precision *= 1e3
         return True
 
-    def _penalized(self, point: Vector, loss: float, gradient: Vector, h: float) -> Iterate:
-        operator = self.model.operator
-        if operator is None:
-            return Iterate(point, loss, gradient, h, None, gradient)
-        image = operator.apply(point)
-        if (slack := self.model.right_side) is not None:
-            gap = np.subtract(image, slack, out=image)
-            multiplier = self.penalty * gap
-            if self.multipliers is not None:
-                multiplier += self.multipliers
-        else:
-            shifted = image if self._shift is None else image + self._shift
-            slack = self.model.target.project(shifted)
-            multiplier = np.subtract(shifted, slack, out=None if shifted is image else shifted)
-            multiplier *= self.penalty
-            gap = np.subtract(image, slack, out=image)
-        penalty = 0.5 * float(multiplier.dot(gap))
-        if self.multipliers is not None:
-            penalty += 0.5 * float(self.multipliers.dot(gap))
-        total = gradient
-        if self._is_active:
-            total = operator.adjoint(multiplier)
-            total += gradient
-        return Iterate(
-            point,
-            loss,
-            gradient,
-            h,
-            None,
-            total,
-            penalty,
-            slack,
-            multiplier,
-            gap,
-            math.inf,
-            norm(gap),
-        )
-
 
 def with_multiplier(model: Model, at: Iterate, slack: Vector, multiplier: Vector) -> Iterate:
     """The point of `at` with a slack and a multiplier that were found elsewhere."""
     assert model.operator is not None
-    gap = model.operator.apply(at.point) - slack
-    gradient = at.loss_gradient + model.operator.adjoint(multiplier)
-    own = at.point, at.loss, at.loss_gradient, at.regularization
-    iterate = Iterate(*own, None, gradient, 0.0, slack, multiplier, gap, math.inf, norm(gap))
-    return iterate if at.subgradient is None else iterate.certify(at.subgradient)
+    rows = Rows(slack, multiplier, model.operator.apply(at.point) - slack)
+    return at.under(0.0, at.loss_gradient + model.operator.adjoint(multiplier), rows)

@@ -20,8 +20,8 @@ from proxpoint._solve.progress import ProgressLine
 from proxpoint._solve.record import Record
 from proxpoint._solve.result import Result, Snapshot, Status
 from proxpoint._solve.settings import Settings
-from proxpoint._solve.start import first_iterate, warm_state
 from proxpoint._solve.threads import blas_threads
+from proxpoint._solve.warm_start import warm_state
 
 _CHECKPOINT_SECONDS = 1.0
 
@@ -40,7 +40,7 @@ class _OutOfTime(Exception):
 
 class _Driver:
     def __init__(self, model: Model, x0: Vector, settings: Settings) -> None:
-        self.model, self.settings = model, settings
+        self.settings = settings
         self.began = time.perf_counter()
         self.state = State()
         if settings.warm_start is not None:
@@ -50,9 +50,9 @@ class _Driver:
         )
         if self.checkpoint is not None:
             x0, self.state = self.checkpoint.load() or (x0, self.state)
-        self.start = first_iterate(model, x0)
+        self.model, self.start = settings.method.begin(model, x0, self.state)
         self.goal = Goal(
-            model, self.start, settings.tol, settings.feas_tol, settings.method.accuracy
+            self.model, self.start, settings.tol, settings.feas_tol, settings.method.accuracy
         )
         self.record = Record(self.start, self.goal)
         self.display = ProgressLine(settings.display_sign) if settings.progress else None
@@ -142,7 +142,9 @@ class _Driver:
         """The only source of the verdict `converged`."""
         if not self.goal.is_met(iterate):
             return False
-        claim = Certificate(iterate.point, iterate.residual, iterate.slack, iterate.multiplier)
+        claim = Certificate(
+            iterate.point, iterate.residual, iterate.rows.slack, iterate.rows.multiplier
+        )
         tolerances = self.goal.tol, self.goal.feas_tol
         return check_certificate(self.model, claim, iterate.loss_gradient, *tolerances).ok
 
@@ -167,7 +169,7 @@ class _Driver:
         if self.checkpoint is not None:
             is_final = status == Status.CONVERGED
             if is_final and self.model.rows:
-                self.state.multipliers = best.multiplier
+                self.state.multipliers = best.rows.multiplier
             self.checkpoint.save((best if is_final else self.record.latest).point, self.state)
         return self._result(status, best)
 
@@ -193,8 +195,8 @@ class _Driver:
             status=status,
             message=describe(status, best, self.goal, self.iterations, self.elapsed),
             residual=model.layout.unflatten(best.residual),
-            multipliers=model.target.split(best.multiplier),
-            slacks=model.target.split(best.slack),
+            multipliers=model.target.split(best.rows.multiplier),
+            slacks=model.target.split(best.rows.slack),
             stationarity=best.stationarity,
             infeasibility=best.infeasibility,
             tol=self.goal.tol,

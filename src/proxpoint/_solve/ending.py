@@ -28,7 +28,7 @@ def proved(
     if not separated_distance(model, Separation(at.point, proof.vector)):
         return None
     vector = proof.vector * (at.infeasibility / norm(proof.vector))
-    return Status.INFEASIBLE, with_multiplier(model, at, at.slack, vector)
+    return Status.INFEASIBLE, with_multiplier(model, at, at.rows.slack, vector)
 
 
 def with_residual(model: Model, iterate: Iterate, step: float | None) -> Iterate:
@@ -38,8 +38,12 @@ def with_residual(model: Model, iterate: Iterate, step: float | None) -> Iterate
         end = objective.evaluate_prox(iterate.point - length * iterate.gradient, length)
         if end.loss < math.inf:
             break
-    return with_multiplier(model, end, iterate.slack, iterate.multiplier) if model.rows else end
+    return (
+        with_multiplier(model, end, iterate.rows.slack, iterate.rows.multiplier)
+        if model.rows
+        else end
+    )
 
 
 def _step_of_size(share: float, at: Iterate) -> float:
-    return share * max(norm(at.point), 1.0) / (norm(at.gradient) or 1.0)
+    return share * max(at.size, 1.0) / (norm(at.gradient) or 1.0)

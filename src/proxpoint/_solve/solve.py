@@ -81,7 +81,7 @@ def solve(
     layout = implied_layout(problem) if x0 is None else Layout.of(x0, "x0")
     model = flatten(problem, layout)
     settings.method.check(model)
-    start = np.zeros(layout.size) if x0 is None else layout.flatten(x0, "x0")
+    start = np.zeros(layout.size) if x0 is None else layout.flatten(x0, "x0", copy=False)
     if starts == 1:
         return run(model, start, settings)
     return run_many(problem, model, start, settings, starts, seed, n_jobs)

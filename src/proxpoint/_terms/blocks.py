@@ -70,6 +70,8 @@ class Blocks:
     def box_hull(self) -> tuple[Vector, Vector]:
         """The bounds of those blocks whose domain is a box; the others are left open."""
         sides = [b.domain.interval(b.shape) or WholeSpace().interval(b.shape) for b in self.blocks]
+        if len(sides) == 1:
+            return sides[0]  # Joining would give a broadcast number an array of its own.
         return _joined([lower for lower, _ in sides]), _joined([upper for _, upper in sides])
 
     def nearest_subgradient(self, x: Vector, gradient: Vector) -> Vector | None:
@@ -125,6 +127,9 @@ class ProductChart(Chart):
                 return None
             located.append(found)
         return _joined(located)
+
+    def covers(self, x: Array, gradient: Array) -> bool:
+        return all(chart.covers(block.of(x), block.of(gradient)) for block, chart, _ in self.parts)
 
     def preconditioned(self, x: Array, gradient: Array) -> Chart | None:
         block, chart, _ = self.parts[0]

@@ -39,6 +39,13 @@ class Chart(ABC):
         """
         return None
 
+    def covers(self, x: Array, gradient: Array) -> bool:
+        """Whether the face of `x`, a point of this chart, still suffices under a new gradient.
+
+        True where only a prox step could tell.
+        """
+        return True
+
     def preconditioned(self, x: Array, gradient: Array) -> "Chart | None":
         """This chart in coordinates that even out the curvature of the face at `x`."""
         return None

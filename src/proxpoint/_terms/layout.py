@@ -54,10 +54,11 @@ class Layout:
         blocks = (vector[part].reshape(s) for part, s in zip(self.slices, self.shapes, strict=True))
         return tuple(blocks) if self.kind == "tuple" else dict(zip(self.keys, blocks, strict=True))
 
-    def flatten(self, x: Variable, name: str) -> Vector:
-        """A new flat vector. Shapes are checked; the values may be NaN or infinite."""
+    def flatten(self, x: Variable, name: str, *, copy: bool = True) -> Vector:
+        """A flat vector. Shapes are checked; the values may be NaN or infinite."""
         if self.kind == "array":
-            return _shaped(x, self.shapes[0], name).flatten()
+            shaped = _shaped(x, self.shapes[0], name)
+            return shaped.flatten() if copy else shaped.ravel()
         blocks = zip(self.blocks(x, name), self.shapes, self.keys, strict=True)
         return np.concatenate([_shaped(b, s, f"{name}[{key!r}]").ravel() for b, s, key in blocks])
 

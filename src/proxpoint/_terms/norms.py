@@ -100,11 +100,10 @@ class OrthantChart(Chart):
 
     def __init__(self, x: Array, gradient: Array, weights: Vector, ridge: Array) -> None:
         self.shape, self.size, self.weights = x.shape, x.size, weights
-        signs = _wanted_signs(x.ravel(), gradient.ravel(), weights)
-        self.entries = np.flatnonzero((signs != 0) | (weights == 0))
-        self.is_free = weights == 0
-        self.signs = signs
-        self.slopes = (signs * weights)[self.entries]
+        self.entries, signs = _wanted_signs(x.ravel(), gradient.ravel(), weights)
+        self.signs = np.zeros(x.size)
+        self.signs[self.entries] = signs
+        self.slopes = signs * weights[self.entries]
         self.ridge = selected(ridge, x.shape, self.entries)
         self.start = x.ravel()[self.entries]
         self.bounds = (
@@ -122,9 +121,11 @@ class OrthantChart(Chart):
         return gradient.ravel()[self.entries] + self.slopes + self.ridge * coordinates
 
     def locate(self, x: Array, gradient: Array, near: Vector) -> Vector | None:
-        signs = _wanted_signs(x.ravel(), gradient.ravel(), self.weights)
-        is_covered = (signs == 0) | (signs == self.signs) | self.is_free
-        return x.ravel()[self.entries] if is_covered.all() else None
+        return x.ravel()[self.entries] if self.covers(x, gradient) else None
+
+    def covers(self, x: Array, gradient: Array) -> bool:
+        entries, signs = _wanted_signs(x.ravel(), gradient.ravel(), self.weights)
+        return bool(np.all((signs == self.signs[entries]) | (self.weights[entries] == 0)))
 
     def within(self, lower: Vector, upper: Vector) -> Chart:
         low, high = self.bounds
@@ -142,9 +143,10 @@ def _l1_subgradient(x: Array, gradient: Array, weight: Array) -> Array:
     return np.where(x == 0, at_zero, np.copysign(weight, x))
 
 
-def _wanted_signs(x: Vector, gradient: Vector, weights: Vector) -> Vector:
-    """The sign of each entry; at zero, the side to which the gradient frees it, if any."""
-    return np.sign(np.where(x == 0, -gradient * (np.abs(gradient) > weights), x))
+def _wanted_signs(x: Vector, gradient: Vector, weights: Vector) -> tuple[Indices, Vector]:
+    """The entries that h does not hold at zero, and the side that each is on or is pulled to."""
+    entries = np.flatnonzero((x != 0) | (np.abs(gradient) > weights) | (weights == 0))
+    return entries, np.sign(np.where(x[entries] == 0, -gradient[entries], x[entries]))
 
 
 def _weighted_sum(weights: Array, values: Array) -> float:

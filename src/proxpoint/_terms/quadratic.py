@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from proxpoint._linalg.arrays import Indices, Vector, as_number, as_real
+from proxpoint._linalg.fused import plus_multiple
 from proxpoint._linalg.operators import Matrix, Operator, as_operator, extreme_eigenvalue
 from proxpoint._terms.smooth import SmoothTerm
 
@@ -62,6 +63,20 @@ class Quadratic(SmoothTerm):
         if (Q := self._operator.matrix) is None:
             return None
         return Quadratic(Q[entries][:, entries], self.c[entries], self.constant)
+
+
+class Ridge(SmoothTerm):
+    """(curvature/2)‖x‖², of either sign."""
+
+    def __init__(self, curvature: float) -> None:
+        self.curvature = curvature
+
+    def evaluate(self, x: Vector) -> tuple[float, Vector]:
+        return 0.5 * self.curvature * float(x.dot(x)), self.curvature * x
+
+    def accumulate(self, x: Vector, weight: float, total: Vector) -> float:
+        plus_multiple(total, weight * self.curvature, x, out=total)
+        return 0.5 * weight * self.curvature * float(x.dot(x))
 
 
 def _symmetric_part(Q: Operator) -> Operator:

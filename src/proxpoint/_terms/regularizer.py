@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -55,6 +56,10 @@ class Regularizer(ABC):
         """A convex regulariser and a smooth concave term, on the flat block, that sum to this."""
         return self, None
 
+    def convexified(self) -> "Convexified | None":
+        """Another split, offered where the concave term of `split` is dear to evaluate."""
+        return None
+
     def within(self, lower: Array, upper: Array) -> "Regularizer | None":
         """This function plus bounds in the variable's shape, if the sum has an exact prox."""
         return None
@@ -67,9 +72,22 @@ class Regularizer(ABC):
         """The u ∈ ∂h(x) that makes ‖gradient + u‖ least, which certifies x without a prox step."""
         return None
 
+    def has_gradient(self, x: Array, gradient: Array, error: float) -> bool:
+        """True if a test that is quicker than a prox shows this to be ∇h(x), within `error`."""
+        return False
+
     def restricted(self, shape: Shape, entries: Indices) -> "Regularizer | None":
         """For ℓ₁ and its kin: the function of the flat `entries`, with the others at zero."""
         return None
+
+
+@dataclass(frozen=True)
+class Convexified:
+    """A weakly convex function plus the ridge (m/2)‖x‖² that makes it convex."""
+
+    term: Regularizer
+    ridge: float  # m
+    reach: float  # the ‖x‖ beyond which rounding in the ridge would blur the function's value
 
 
 class ConvexSet(Regularizer):

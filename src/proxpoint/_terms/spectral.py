@@ -4,22 +4,23 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from proxpoint._linalg.arrays import Array, Shape, Vector, all_finite, as_positive
+from proxpoint._linalg.arrays import Array, Shape, Vector, all_finite, as_positive, norm
 from proxpoint._linalg.svd import (
     PRECISION,
     LastSpectrum,
     Spectrum,
+    compressed,
     is_wide,
+    ratio,
     spectrum_of,
-    spectrum_of_product,
 )
 from proxpoint._terms.chart import Chart
 from proxpoint._terms.concave import ConcavePenalty
 from proxpoint._terms.norms import L1, ElasticNet
-from proxpoint._terms.regularizer import Regularizer
+from proxpoint._terms.regularizer import Convexified, Regularizer
 from proxpoint._terms.smooth import SmoothTerm
+from proxpoint._terms.spectral_charts import BentChart, NuclearChart, SharingChart, is_thin
 
 
 class Spectral(Regularizer):
@@ -52,16 +53,17 @@ class Spectral(Regularizer):
     def value(self, x: Any) -> float:
         x = np.asarray(x, dtype=np.float64)
         self.check(x.shape)
-        return self.penalty.value(self._last.of(x, 0.0).values) if all_finite(x) else math.nan
+        return self._total(self._last.of(x, 0.0).values) if all_finite(x) else math.nan
 
     def prox(self, x: Any, step: float) -> Array:
         x = np.asarray(x, dtype=np.float64)
         self.check(x.shape)
         if not all_finite(x):
             return np.full(x.shape, np.nan)
-        spectrum = spectrum_of(x, self._threshold(step))
-        shrunk = self.penalty.prox(spectrum.values, step)
-        result = spectrum.scale(x, _ratio(shrunk, spectrum.values))
+        matrix = compressed(x)
+        spectrum = spectrum_of(matrix, self._threshold(step))
+        shrunk = self._shrunk(spectrum.values, step)
+        result = spectrum.scale(matrix, ratio(shrunk, spectrum.values))
         self._last.remember(result, Spectrum(shrunk[shrunk > 0], spectrum.vectors[:, shrunk > 0]))
         return result
 
@@ -71,8 +73,19 @@ class Spectral(Regularizer):
         if isinstance(self.penalty, ElasticNet):
             return self, None
         convex = Nuclear(self.penalty.slope.item())
-        convex._is_shared = True
+        convex._chart = SharingChart
         return convex, _SpectralRemainder(self.penalty, shape, convex._last)
+
+    def convexified(self) -> Convexified | None:
+        if not (isinstance(self.penalty, ConcavePenalty) and self.penalty.curvature > 0):
+            return None
+        return Convexified(_Ridged(self.penalty), self.penalty.curvature, 1e4 * self.penalty.knee)
+
+    def _total(self, values: Vector) -> float:
+        return self.penalty.value(values)
+
+    def _shrunk(self, values: Vector, step: float) -> Vector:
+        return self.penalty.prox(values, step)
 
     def _threshold(self, step: float) -> float:
         """A size up to which the prox sends every singular value to zero, or nearly so."""
@@ -84,8 +97,7 @@ class Spectral(Regularizer):
 class Nuclear(Spectral):
     """The sum of a matrix's singular values, times `weight`."""
 
-    # Whether a concave remainder will ask for the spectrum of each point of a chart.
-    _is_shared = False
+    _chart: type[NuclearChart] = NuclearChart
 
     def __init__(self, weight: float = 1.0) -> None:
         self.weight = as_positive(weight, "weight", allow_zero=True)
@@ -95,42 +107,47 @@ class Nuclear(Spectral):
         return self, None
 
     def chart(self, x: Array, gradient: Array) -> Chart | None:
-        if not 0 < 3 * _is_significant(self._last.of(x, 0.0)).sum() <= min(x.shape):
+        return self._chart(x, self.weight, self._last) if is_thin(x, self._last) else None
+
+
+class _Ridged(Spectral):
+    """A concave spectral penalty plus (m/2)‖X‖².
+
+    A step then takes one matrix product, where the nuclear norm and its remainder take two.
+    """
+
+    penalty: ConcavePenalty
+
+    def chart(self, x: Array, gradient: Array) -> Chart | None:
+        if not is_thin(x, self._last):
             return None
-        return _FactorChart(self, _balanced_factors(x, self._last), len(x))
+        return BentChart(x, self.penalty.slope.item(), self._last, self._rest)
 
+    def has_gradient(self, x: Array, gradient: Array, error: float) -> bool:
+        """At full rank the function is smooth. Compare products with random vectors (Freivalds)."""
+        spectrum = self._last.known(x)
+        if spectrum is None or np.count_nonzero(spectrum.values) < min(x.shape):
+            return False
+        wide, claimed = (x, gradient) if is_wide(x) else (x.T, gradient.T)
+        probes = np.random.default_rng(0).standard_normal((wide.shape[1], 4))
+        slopes = self.penalty.slope.item() + self._rest(spectrum.values)[1]
+        turned = spectrum.vectors.T @ (wide @ probes)
+        expected = (spectrum.vectors * (slopes / spectrum.values)) @ turned
+        # Four probes understate a difference a thousandfold with a chance of about 1e-13.
+        return norm(claimed @ probes - expected) <= 1e-3 * error
 
-class _FactorChart(Chart):
-    """X = LRᵀ with L stacked on R. The least (‖L‖² + ‖R‖²)/2 over such factors is ‖X‖_*."""
+    def _total(self, values: Vector) -> float:
+        return self.penalty.value(values) + 0.5 * self.penalty.curvature * float(values @ values)
 
-    def __init__(self, norm: Nuclear, factors: Array, rows: int) -> None:
-        self.norm, self.rows, self.shape = norm, rows, factors.shape
-        self.start = factors.ravel()
+    def _shrunk(self, values: Vector, step: float) -> Vector:
+        damping = 1 + step * self.penalty.curvature
+        return self.penalty.prox(values / damping, step / damping)
 
-    def point(self, coordinates: Vector) -> tuple[Array, float]:
-        left, right = self._factors(coordinates)
-        x = left @ right.T
-        value = 0.5 * self.norm.weight * float(coordinates.dot(coordinates))
-        if self.norm._is_shared and math.isfinite(value):
-            self.norm._last.remember(x, spectrum_of_product(left, right))
-        return x, value
-
-    def pull_back(self, coordinates: Vector, gradient: Array) -> Vector:
-        left, right = self._factors(coordinates)
-        pulled = np.concatenate([gradient @ right, gradient.T @ left]).ravel()
-        return pulled + self.norm.weight * coordinates
-
-    def locate(self, x: Array, gradient: Array, near: Vector) -> Vector | None:
-        factors = _balanced_factors(x, self.norm._last)
-        if factors.shape != self.shape:
-            return None
-        # Turning both factors alike leaves X as it is: take the turn that comes closest.
-        first, _, second = np.linalg.svd(factors.T @ near.reshape(self.shape))
-        return np.ravel(factors @ (first @ second))
-
-    def _factors(self, coordinates: Vector) -> tuple[Array, Array]:
-        factors = coordinates.reshape(self.shape)
-        return factors[: self.rows], factors[self.rows :]
+    def _rest(self, values: Vector) -> tuple[Vector, Vector]:
+        """What is added to the nuclear norm, and its slope."""
+        remainder, relief = self.penalty.remainder(values, self.penalty.weight.ravel())
+        ridge = self.penalty.curvature * values
+        return remainder + 0.5 * ridge * values, ridge - relief
 
 
 class _SpectralRemainder(SmoothTerm):
@@ -146,7 +163,7 @@ class _SpectralRemainder(SmoothTerm):
         matrix = x.reshape(self.shape)
         spectrum = self.last.of(matrix, self.penalty.knee)
         values, relief = self.penalty.remainder(spectrum.values, self.penalty.weight.ravel())
-        return float(values.sum()), spectrum.scale(matrix, -_ratio(relief, spectrum.values)).ravel()
+        return float(values.sum()), spectrum.scale(matrix, -ratio(relief, spectrum.values)).ravel()
 
     @property
     def lipschitz(self) -> float:
@@ -155,21 +172,3 @@ class _SpectralRemainder(SmoothTerm):
     @property
     def weak_convexity(self) -> float:
         return self.penalty.curvature
-
-
-def _balanced_factors(x: Array, last: LastSpectrum) -> Array:
-    """U√Σ stacked on V√Σ, over the singular values that are not rounding."""
-    spectrum = last.of(x, 0.0)
-    kept = _is_significant(spectrum)
-    vectors, roots = spectrum.vectors[:, kept], np.sqrt(spectrum.values[kept])
-    if is_wide(x):
-        return np.concatenate([vectors * roots, x.T @ (vectors / roots)])
-    return np.concatenate([x @ (vectors / roots), vectors * roots])
-
-
-def _is_significant(spectrum: Spectrum) -> NDArray[np.bool_]:
-    return spectrum.values > 1e-13 * float(spectrum.values.max(initial=0.0))
-
-
-def _ratio(new: Vector, old: Vector) -> Vector:
-    return np.asarray(np.divide(new, old, out=np.zeros_like(old), where=old > 0))

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from proxpoint._linalg.arrays import Vector, norm
+from proxpoint._linalg.fused import distance
 from proxpoint._linalg.lbfgs import InverseHessian
 from proxpoint._methods.auto.line_search import ChartObjective, Position
 from proxpoint._methods.auto.phase import BUDGET
@@ -16,6 +17,10 @@ from proxpoint._terms.chart import Chart
 # A call that needs this many iterations shows that preconditioning may pay.
 _SLOW = 12
 
+# The share of its gradient that a call leaves. The face may be the wrong one, so a prox step is
+# asked before polishing for long, unless a dear one has just confirmed it.
+_UNCERTIFIED, _UNCONFIRMED, _CONFIRMED = 0.02, 1e-2, 1e-4
+
 
 class ChartPhase:
     """Keeps its chart and curvature pairs from call to call, across multiplier updates too."""
@@ -23,6 +28,7 @@ class ChartPhase:
     def __init__(self) -> None:
         self._chart: Chart | None = None
         self._coordinates: Vector = np.empty(0)
+        self._point: Vector | None = None  # where those coordinates are known to lead
         self._inverse = InverseHessian(0)
         self._has_been_slow = self._is_preconditioned = False
         self._chances = 3  # for preconditioning to finish a call within the budget
@@ -30,22 +36,24 @@ class ChartPhase:
     def run(
         self, objective: Objective, start: Iterate, state: State, tolerance: float
     ) -> Steps[Iterate | None]:
+        earlier, decomposes = self._chart, objective.model.regularizer.decomposes
         if start.loss == math.inf or (chart := self._chart_at(objective, start, state)) is None:
             return None
         along = ChartObjective(objective, chart, 1 / current_step(start, state))
         first, target = start, tolerance
-        if not chart.is_identity:
+        if not chart.is_identity and start.point is not self._point:
             point, regularization = chart.point(self._coordinates)
-            if not norm(point - start.point) <= 1e-13 * norm(point):
+            if not distance(point, start.point) <= 1e-13 * norm(point):
                 first = objective.evaluate(point, regularization)
         if (here := along.position(self._coordinates, first)) is None:
             return None
         if not chart.is_identity:
-            # The face may be the wrong one, so ask a prox step before polishing it for long.
-            target = max(0.5 * tolerance / start.stationarity, 1e-2) * norm(here.free_gradient)
+            least = _CONFIRMED if decomposes and chart is earlier else _UNCONFIRMED
+            least = _UNCERTIFIED if start.subgradient is None else least
+            target = max(0.5 * tolerance / start.stationarity, least) * norm(here.free_gradient)
 
         # Leaving a chart costs a decomposition, and often the pairs, so there stay longer.
-        count, budget = 0, 3 * BUDGET if objective.model.regularizer.decomposes else BUDGET
+        count, budget = 0, 3 * BUDGET if decomposes else BUDGET
         while (
             count < budget
             and norm(here.free_gradient) > target
@@ -54,7 +62,7 @@ class ChartPhase:
             if count:
                 yield here.iterate
             here, count = there, count + 1
-        self._coordinates = here.coordinates
+        self._coordinates, self._point = here.coordinates, here.iterate.point
         self._has_been_slow |= count >= _SLOW and chart.has_preconditioner
         self._chances -= self._is_preconditioned and count == budget
         if here.iterate.subgradient is not None and self._inverse.count:
@@ -65,16 +73,18 @@ class ChartPhase:
         x, gradient, chart = start.point, start.gradient, self._chart
         wants_preconditioner = self._has_been_slow and self._chances > 0
         may_stay = wants_preconditioner == self._is_preconditioned
-        located = chart.locate(x, gradient, self._coordinates) if chart and may_stay else None
-        if located is not None:
-            self._coordinates = located
-            return chart
+        if chart and may_stay:
+            if x is self._point and chart.covers(x, gradient):
+                return chart
+            if (located := chart.locate(x, gradient, self._coordinates)) is not None:
+                self._coordinates, self._point = located, None
+                return chart
         if (chart := objective.model.regularizer.chart(x, gradient)) is None:
             return None
         better = chart.preconditioned(x, gradient) if wants_preconditioner else None
         self._chart, self._is_preconditioned = better or chart, better is not None
         self._has_been_slow = better is not None
-        self._coordinates = self._chart.start
+        self._coordinates, self._point = self._chart.start, None
         self._inverse = InverseHessian(self._coordinates.size)
         self._inverse.scale = current_step(start, state)
         return self._chart

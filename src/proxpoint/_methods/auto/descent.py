@@ -7,6 +7,7 @@ that test, R-ACG takes the step.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -79,7 +80,7 @@ class Descent:
                 idle += 1
             if has_fallen or current.stationarity < best.stationarity:
                 best = current
-            terms = norm(best.loss_gradient) + norm(best.point) / current_step(best, self.state)
+            terms = best.slope + best.size / current_step(best, self.state)
             if idle and best.stationarity <= EPS * terms:
                 break
             if idle >= 2 and not objective.distrust_values():
@@ -87,6 +88,13 @@ class Descent:
                 objective.model.precision = precision
                 break
         return best
+
+    def coast(self, objective: Objective, start: Iterate) -> Steps[Iterate | None]:
+        """A rough descent by the leading phase, with no prox step to certify where it ends."""
+        if not (phases := self._schedule.next_round()):
+            return None
+        uncertified = replace(start, subgradient=None, stationarity=math.inf)
+        return (yield from phases[0].run(objective, uncertified, self.state, 0.0))
 
     def _first_step(self, objective: Objective, start: Iterate, tolerance: float) -> Steps[Iterate]:
         """A certified point no higher than `start`."""
@@ -152,5 +160,5 @@ def _low_rank_point(objective: Objective, start: Iterate, step: float) -> Iterat
     """A short prox step leaves a high rank, which is dear, and a long one too low a rank to
     move in. Noise spreads the eigenvalues, so that about ten of them survive."""
     noise = np.random.default_rng(0).uniform(-1, 1, start.point.size)
-    noise *= 10 * max(norm(start.point), 1.0) / norm(noise)
+    noise *= 10 * max(start.size, 1.0) / norm(noise)
     return objective.evaluate_prox(start.point + noise - step * start.gradient, step)

@@ -6,7 +6,10 @@ prox and one gradient, stays in dom h, and has an exact residual.
 
 import math
 
+import numpy as np
+
 from proxpoint._linalg.arrays import Vector
+from proxpoint._linalg.fused import along, plus_multiple
 from proxpoint._methods.auto.phase import BUDGET
 from proxpoint._methods.method import State, Steps
 from proxpoint._methods.prox_gradient import current_step
@@ -34,23 +37,34 @@ class MomentumPhase:
                 break
             if count:
                 yield here
-            # With u ∈ ∂h(x), x = prox(x + t·u) for every t, so the step may change freely.
-            landing = here.point - step * here.residual
-            target = here.point - step * here.gradient
+            target, landing = plus_multiple(here.point, -step, here.gradient), None
             if self._age and self._landing is not None:
-                target += self._age / (self._age + 3) * (landing - self._landing)
-            there = objective.evaluate_prox(target, step)
+                landing = _landing(here, step)
+                push = np.subtract(landing, self._landing, out=self._landing)
+                plus_multiple(target, self._age / (self._age + 3), push, out=target)
+            there, taken = objective.evaluate_prox(target, step), step
             curvature = objective.curvature(here, there, 1 / step)
             is_downhill = there.merit <= here.merit + objective.rounding(here, 1 / step)
             if step * curvature > 1.3:
                 step = 0.25 * step if curvature == math.inf else max(0.9 / curvature, 0.1 * step)
             elif step * curvature < 0.5:
                 step *= 1.1 if self._age > 3 else 0.7 / max(step * curvature, 0.2)
-            if is_downhill:
-                is_overshot = float(there.residual.dot(there.point - here.point)) > 0
-                self._age = 0 if is_overshot else self._age + 1
-                here, self._landing = there, landing
-            else:
+            if not is_downhill:
                 self._age, step = 0, 0.7 * step
+            elif there.stationarity <= tolerance or _is_overshot(here, there):
+                here, self._age = there, 0
+            else:
+                self._landing = _landing(here, taken) if landing is None else landing
+                here, self._age = there, self._age + 1
         self._last, state.step = here, step
         return here
+
+
+def _landing(at: Iterate, step: float) -> Vector:
+    """With u ∈ ∂h(x), x = prox(x + t·u) for every t, so the step may change freely."""
+    residual = at.residual
+    return plus_multiple(at.point, -step, residual, out=residual)
+
+
+def _is_overshot(start: Iterate, end: Iterate) -> bool:
+    return along(start.point, end.point, end.residual)[1] > 0

@@ -4,12 +4,24 @@ import math
 
 from proxpoint._linalg.arrays import norm
 from proxpoint._methods.auto.run import Ending, Run
-from proxpoint._methods.method import State, Steps
-from proxpoint._methods.prox_gradient import current_step, prox_gradient_step
+from proxpoint._methods.auto.stiffness import measure_stiffness, penalty_stiffness
+from proxpoint._methods.method import Steps
 from proxpoint._problem.objective import Objective
 from proxpoint._problem.proofs import Proof
 
-_PENALTY_CUTS = 8
+# c grows by this factor, unless a round has cut the violation by as much.
+_GROWTH = 4.0
+_LARGEST_JUMP, _LARGEST_PENALTY = 100.0, 1e150
+
+# So many times, a round that takes this many iterations is broken off to reconsider c.
+_PENALTY_CUTS, _LONG_ROUND = 8, 300
+
+# In a round of fewer gradients than this, a decomposition is a large share of the cost.
+_SHORT_ROUND = 12
+# The violation may fall by this factor before a prox step has to confirm the face again.
+_LONGEST_COAST = 1e-4
+
+_MOST_FAILURES = 12
 
 
 def with_multipliers(run: Run) -> Steps[Proof | None]:
@@ -17,80 +29,136 @@ def with_multipliers(run: Run) -> Steps[Proof | None]:
 
     If feasibility gets worse, q is frozen and only c grows, as in R-QP-AIPP.
     """
-    state, goal, model = run.state, run.goal, run.model
-    if (penalty := state.penalty) is None:
-        penalty = _stiffness(run)
-        if not model.regularizer.has_low_rank_corners:
-            state.step = state.step or 0.75 / penalty
-    previous, tolerance, failures, cuts = math.inf, math.inf, 0, 0
-    has_run_off = False
-    while failures < 12 and penalty < 1e150:
-        state.penalty = penalty
-        objective = Objective(model, penalty * model.row_weights, state.multipliers)
-        run.current = objective.adopt(run.current)
-        if has_run_off:
-            # No penalty holds an f that falls faster than a square, but a fence does.
-            size = max(model.violation(run.current.gap), norm(run.current.point))
-            objective.fence = 4 * (size or 1.0)
-        tolerance = _next_tolerance(run, penalty, previous, tolerance)
-        ending = yield from run.descend(
-            objective, tolerance, 300 if cuts < _PENALTY_CUTS else math.inf
-        )
+    rounds = _Rounds(run)
+    while rounds.failures < _MOST_FAILURES and rounds.penalty < _LARGEST_PENALTY:
+        ending = yield from rounds.descend()
         if not isinstance(ending, Ending):
             return ending
-
-        violation = model.violation(run.current.gap)
         if ending is Ending.RAN_OFF:
-            factor, tolerance, has_run_off = 4.0, math.inf, True
-            run.forget()
+            rounds.after_running_off()
         elif ending is Ending.UNFINISHED:
-            # A far start can leave c much stiffer than f is here, which only slows the descent.
-            is_lopsided = penalty * violation < 10 * run.current.stationarity
-            factor = min(1.0, 100 * _stiffness(run) / penalty) if is_lopsided else 1.0
-            cuts, tolerance = cuts + 1, 2 * tolerance
-        elif goal.is_feasible(run.current):
-            # Rounding in the penalty's gradient grows with c.
-            factor = 0.1 if ending is Ending.STUCK else 1.0
-            failures += 4 if ending is Ending.STUCK else goal.is_met(run.current)
-            state.multipliers, previous = run.current.multiplier, math.inf
-        else:
-            if violation > 0.9 * previous:
-                failures += ending is Ending.STUCK
-                if proof := (yield from run.diagnosis.explain(None)):
-                    return proof
-            if violation <= 2 * previous:
-                state.multipliers = run.current.multiplier
-            factor = 1.0 if violation <= 0.25 * previous else 4.0
-            if run.current.stationarity <= goal.tol:
-                # Only feasibility is missing, so spend the room that the tolerance leaves.
-                factor = max(factor, min(0.3 * goal.tol / (penalty * violation), 100.0))
-            previous = violation
-        penalty *= factor
-        state.step = state.step and state.step / max(factor, 1.0)
+            rounds.after_breaking_off()
+        elif run.goal.is_feasible(run.current):
+            rounds.after_feasible(ending)
+        elif proof := (yield from rounds.after_infeasible(ending)):
+            return proof
     return (yield from run.give_up())
 
 
-def _next_tolerance(run: Run, penalty: float, previous: float, last: float) -> float:
-    """Solve only as accurately as the next multiplier update can use."""
-    current, goal = run.current, run.goal
-    if goal.is_met(current):
-        return 0.5 * min(goal.tol, current.stationarity)
-    is_feasible = goal.is_feasible(current)
-    floor = goal.tol if is_feasible else min(goal.tol, 0.5 * current.stationarity)
-    if last == math.inf:
-        return max(floor, 0.01 * min(current.stationarity, norm(current.gradient)))
-    useful = 0.0 if is_feasible else 0.1 * penalty * min(previous, run.model.violation(current.gap))
-    # A feasible point may not stay so, so never leap too far at once.
-    return max(floor, min(0.5 * last, max(useful, 1e-3 * last)))
+class _Rounds:
+    """A round is a descent with fixed q and c. How it ends decides the next q and c."""
 
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        # c starts as stiff as f, so that neither slows the other.
+        self.penalty = run.state.penalty or measure_stiffness(run.model, run.current).assumed
+        if run.state.step is None and not run.model.regularizer.has_low_rank_corners:
+            # Inequalities that the start meets add no curvature yet.
+            is_slack = run.model.right_side is None and run.current.infeasibility == 0
+            run.state.step = (1.0 if is_slack else 0.75) / self.penalty
+        self.failures = self._cuts = 0
+        self._tolerance = math.inf
+        self._previous = math.inf  # the last round's violation, if it ended infeasible
+        self._coasts_down_to = math.inf
+        self._has_run_off = False
 
-def _stiffness(run: Run) -> float:
-    """How fast ∇f changes along a step; for a flat f, its slope over the size of the point."""
-    objective = Objective(run.model)
-    start = objective.adopt(run.current)
-    step = current_step(start, State())
-    end = prox_gradient_step(objective, start, step)
-    distance, change = norm(end.point - start.point), norm(end.loss_gradient - start.loss_gradient)
-    if not (distance > 0 and 0 < change < math.inf):
-        return 0.1 / step
-    return max(change / distance, 0.1 / step if start.point.any() else 1e-6 / step)
+    @property
+    def _violation(self) -> float:
+        return self.run.model.violation(self.run.current.rows)
+
+    def descend(self) -> Steps[Proof | Ending]:
+        run, model = self.run, self.run.model
+        run.state.penalty = self.penalty
+        objective = Objective(model, self.penalty * model.row_weights, run.state.multipliers)
+        reached, run.current = run.current.stationarity, objective.adopt(run.current)
+        if self._has_run_off:
+            # No penalty holds an f that falls faster than a square, but a fence does.
+            objective.fence = 4 * (max(self._violation, run.current.size) or 1.0)
+        self._tolerance = self._next_tolerance(reached)
+        before = model.counts.gradients
+        ending: Proof | Ending = Ending.SOLVED
+        if not (yield from self._coast(objective)):
+            allowance = _LONG_ROUND if self._cuts < _PENALTY_CUTS else math.inf
+            ending = yield from run.descend(objective, self._tolerance, allowance)
+            self._coasts_down_to = _LONGEST_COAST * self._violation
+        if model.counts.gradients - before >= _SHORT_ROUND or not model.regularizer.decomposes:
+            self._coasts_down_to = math.inf
+        return ending
+
+    def after_running_off(self) -> None:
+        self._tolerance, self._has_run_off = math.inf, True
+        self.run.forget()
+        self._scale_penalty(_GROWTH)
+
+    def after_breaking_off(self) -> None:
+        self._cuts, self._tolerance = self._cuts + 1, 2 * self._tolerance
+        # A far start can leave c much stiffer than f is here, which only slows the descent.
+        if self.penalty * self._violation < 10 * self.run.current.stationarity:
+            stiffest = 100 * measure_stiffness(self.run.model, self.run.current).assumed
+            self._scale_penalty(min(1.0, stiffest / self.penalty))
+
+    def after_feasible(self, ending: Ending) -> None:
+        self.run.state.multipliers, self._previous = self.run.current.rows.multiplier, math.inf
+        if ending is Ending.STUCK:
+            # Rounding in the penalty's gradient grows with c.
+            self.failures += _MOST_FAILURES // 3
+            self._scale_penalty(0.1)
+        else:
+            self.failures += self.run.goal.is_met(self.run.current)
+
+    def after_infeasible(self, ending: Ending) -> Steps[Proof | None]:
+        run, violation, previous = self.run, self._violation, self._previous
+        if violation > 0.9 * previous:
+            self.failures += ending is Ending.STUCK
+            if proof := (yield from run.diagnosis.explain(None)):
+                return proof
+        if violation <= 2 * previous:
+            run.state.multipliers = run.current.rows.multiplier
+        factor = 1.0 if _GROWTH * violation <= previous else _GROWTH
+        if run.current.stationarity <= run.goal.tol:
+            # Only feasibility is missing, so spend the room that the tolerance leaves.
+            room = run.goal.tol / (self.penalty * violation)
+            factor = max(factor, min(room, _LARGEST_JUMP))
+        self._previous = violation
+        self._scale_penalty(factor)
+        return None
+
+    def _scale_penalty(self, factor: float) -> None:
+        run = self.run
+        if run.state.step and factor > _GROWTH:
+            # After a jump, one step of the right length can remove the violation.
+            added = (factor - 1) * self.penalty * penalty_stiffness(run.model, run.current)
+            run.state.step = 1 / (1 / run.state.step + added)
+        elif run.state.step and factor > 1:
+            run.state.step /= factor
+        self.penalty *= factor
+
+    def _coast(self, objective: Objective) -> Steps[bool]:
+        """Try the round with no prox step. It counts only if it halves the violation."""
+        run = self.run
+        if self._has_run_off or not self._coasts_down_to < self._previous < math.inf:
+            return False
+        end = yield from run.descent.coast(objective, run.current)
+        if end is None or (violation := run.model.violation(end.rows)) > 2 * self._previous:
+            return False
+        run.current = end
+        yield end
+        return violation <= 0.5 * self._previous
+
+    def _next_tolerance(self, reached: float) -> float:
+        """Solve only as accurately as the next multiplier update can use.
+
+        `reached` is the residual before the last update.
+        """
+        current, goal, last = self.run.current, self.run.goal, self._tolerance
+        if goal.is_met(current):
+            return 0.5 * min(goal.tol, current.stationarity)
+        is_feasible = goal.is_feasible(current)
+        # An infeasible point has to move: undo half of what the update added to the residual.
+        halfway = min(0.5 * (reached + current.stationarity), 0.9 * current.stationarity)
+        floor = goal.tol if is_feasible else min(goal.tol, halfway)
+        if last == math.inf:
+            return max(floor, 0.01 * min(current.stationarity, norm(current.gradient)))
+        useful = 0.0 if is_feasible else 0.1 * self.penalty * min(self._previous, self._violation)
+        # A feasible point may not stay so, so never leap too far at once.
+        return max(floor, min(0.5 * last, max(useful, 1e-3 * last)))

@@ -142,7 +142,7 @@ def newton_iterates(
         gap = np.abs(updated - multipliers) / penalties
         multipliers = updated
         iterate = _certified(program, x, multipliers)
-        state.multipliers = iterate.multiplier if count else None
+        state.multipliers = iterate.rows.multiplier if count else None
         yield iterate
         if iterate.loss == math.inf:
             return
@@ -185,6 +185,6 @@ def _certified(program: QuadraticProgram, x: Vector, multipliers: Vector) -> Ite
     iterate = Objective(model).evaluate(point, 0.0)
     if model.operator is not None and iterate.loss < math.inf:
         multiplier = multipliers[:count] * program.rows
-        slack = held(iterate.gap + iterate.slack, multiplier, model.target.box_hull)
+        slack = held(iterate.rows.gap + iterate.rows.slack, multiplier, model.target.box_hull)
         iterate = with_multiplier(model, iterate, slack, multiplier)
     return iterate.certify(subgradient)

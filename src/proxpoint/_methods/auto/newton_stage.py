@@ -42,14 +42,14 @@ def try_newton(run: Run) -> Steps[Proof | None]:
         score = max(iterate.stationarity / goal.tol, iterate.infeasibility / goal.feas_tol)
         if score < best and (has_rows or iterate.fun <= run.current.fun):
             best, run.current = score, iterate
-    run.state.multipliers = run.current.multiplier if has_rows and best < math.inf else None
+    run.state.multipliers = run.current.rows.multiplier if has_rows and best < math.inf else None
     return None if goal.is_feasible(run.current) else (yield from run.diagnosis.explain(None))
 
 
 def _escape(run: Run, program: QuadraticProgram, iterate: Iterate) -> Steps[Iterate | None]:
     model = run.model
     curvature = program.curvature / float(program.columns.min()) ** 2
-    multipliers = iterate.multiplier if model.rows else None
+    multipliers = iterate.rows.multiplier if model.rows else None
     objective = Objective(model, 100 * curvature * model.row_weights, multipliers)
     at = objective.adopt(iterate)
     at.stationarity = iterate.stationarity

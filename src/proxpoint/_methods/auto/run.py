@@ -59,7 +59,7 @@ class Run:
             count += 1
             if (
                 objective.fence < math.inf
-                and self.model.violation(iterate.gap) > objective.fence / 2
+                and self.model.violation(iterate.rows) > objective.fence / 2
             ):
                 return Ending.RAN_OFF
             if self.diagnosis.has_run_off(iterate):

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from proxpoint._linalg.arrays import norm
+from proxpoint._linalg.fused import distance
 from proxpoint._methods.auto.descent import Descent, default_phases
 from proxpoint._methods.method import State, Steps
 from proxpoint._problem.objective import Iterate, Objective
@@ -12,7 +13,7 @@ from proxpoint._problem.objective import Iterate, Objective
 
 def may_be_saddle(start: Iterate, end: Iterate) -> bool:
     """Descent avoids saddles from almost every start, but zeros and equal entries are special."""
-    if min(norm(end.point - start.point), norm(end.point)) <= 1e-9 * norm(start.point):
+    if min(distance(end.point, start.point), end.size) <= 1e-9 * start.size:
         return True
     if end.point.size > 2000:
         return False
@@ -31,7 +32,7 @@ def escape(
     """A clearly lower point, found by a few steps from a nudged one; or None."""
     model = objective.model
     noise = np.random.default_rng(0).standard_normal(at.point.size)
-    noise *= 1e-3 * (max(norm(at.point), min(norm(start.point), 1.0)) or 1.0) / norm(noise)
+    noise *= 1e-3 * (max(at.size, min(start.size, 1.0)) or 1.0) / norm(noise)
     lower, upper = model.regularizer.box_hull
     noise = np.where(
         at.point == lower, np.abs(noise), np.where(at.point == upper, -np.abs(noise), noise)

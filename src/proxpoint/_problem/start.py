@@ -4,11 +4,9 @@ import math
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Vector, as_real, norm
-from proxpoint._methods.method import State
+from proxpoint._linalg.arrays import Vector, norm
 from proxpoint._problem.model import Model
 from proxpoint._problem.objective import Iterate, Objective
-from proxpoint._solve.result import Result, Status
 
 
 def first_iterate(model: Model, x0: Vector) -> Iterate:
@@ -29,17 +27,3 @@ def first_iterate(model: Model, x0: Vector) -> Iterate:
         "f (fun) or its gradient is NaN or infinite at x0 and near it. "
         "Start where f is defined, or keep x there with bounds."
     )
-
-
-def warm_state(model: Model, earlier: Result) -> tuple[Vector, State]:
-    point = as_real(model.layout.flatten(earlier.x, "warm_start.x"), "warm_start.x")
-    if earlier.status in (Status.INFEASIBLE, Status.UNBOUNDED, Status.FAILED):
-        return point, State()
-    state = State(None, **earlier._step_sizes)
-    if model.rows and sum(np.size(q) for q in earlier.multipliers) == model.rows:
-        joined = np.concatenate([np.ravel(q) for q in earlier.multipliers])
-        state.multipliers = as_real(joined, "warm_start.multipliers")
-    else:
-        # The constraints have changed, and with them the meaning of the penalty.
-        state.penalty = None
-    return point, state

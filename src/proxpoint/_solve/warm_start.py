@@ -1,0 +1,22 @@
+"""Going on from an earlier result."""
+
+import numpy as np
+
+from proxpoint._linalg.arrays import Vector, as_real
+from proxpoint._methods.method import State
+from proxpoint._problem.model import Model
+from proxpoint._solve.result import Result, Status
+
+
+def warm_state(model: Model, earlier: Result) -> tuple[Vector, State]:
+    point = as_real(model.layout.flatten(earlier.x, "warm_start.x"), "warm_start.x")
+    if earlier.status in (Status.INFEASIBLE, Status.UNBOUNDED, Status.FAILED):
+        return point, State()
+    state = State(None, **earlier._step_sizes)
+    if model.rows and sum(np.size(q) for q in earlier.multipliers) == model.rows:
+        joined = np.concatenate([np.ravel(q) for q in earlier.multipliers])
+        state.multipliers = as_real(joined, "warm_start.multipliers")
+    else:
+        # The constraints have changed, and with them the meaning of the penalty.
+        state.penalty = None
+    return point, state

@@ -1,0 +1,108 @@
+"""Low-rank charts for penalties on singular values."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from proxpoint._linalg.arrays import Array, Vector
+from proxpoint._linalg.svd import LastSpectrum, Spectrum, is_wide, ratio, spectrum_of_product
+from proxpoint._terms.chart import Chart
+
+
+def is_thin(x: Array, last: LastSpectrum) -> bool:
+    """Whether factors of `x` are enough smaller than `x` to pay."""
+    return bool(0 < 3 * _is_significant(last.of(x, 0.0)).sum() <= min(x.shape))
+
+
+class NuclearChart(Chart):
+    """X = LRᵀ with L stacked on R. The least (‖L‖² + ‖R‖²)/2 over such factors is ‖X‖_*."""
+
+    def __init__(self, x: Array, weight: float, last: LastSpectrum) -> None:
+        factors = _balanced_factors(x, last)
+        self.weight, self.last, self.rows, self.shape = weight, last, len(x), factors.shape
+        self.start = factors.ravel()
+
+    def point(self, coordinates: Vector) -> tuple[Array, float]:
+        left, right = self._factors(coordinates)
+        return left @ right.T, 0.5 * self.weight * float(coordinates.dot(coordinates))
+
+    def pull_back(self, coordinates: Vector, gradient: Array) -> Vector:
+        left, right = self._factors(coordinates)
+        pulled = np.concatenate([gradient @ right, gradient.T @ left]).ravel()
+        return pulled + self.weight * coordinates
+
+    def locate(self, x: Array, gradient: Array, near: Vector) -> Vector | None:
+        factors = _balanced_factors(x, self.last)
+        if factors.shape != self.shape:
+            return None
+        # Turning both factors alike leaves X as it is: take the turn that comes closest.
+        first, _, second = np.linalg.svd(factors.T @ near.reshape(self.shape))
+        return np.ravel(factors @ (first @ second))
+
+    def _factors(self, coordinates: Vector) -> tuple[Array, Array]:
+        factors = coordinates.reshape(self.shape)
+        return factors[: self.rows], factors[self.rows :]
+
+
+class SharingChart(NuclearChart):
+    """Leaves each point's spectrum for the concave term in f, which asks for it next."""
+
+    def point(self, coordinates: Vector) -> tuple[Array, float]:
+        x, value = super().point(coordinates)
+        if math.isfinite(value):
+            self.last.remember(x, spectrum_of_product(*self._factors(coordinates)))
+        return x, value
+
+
+class BentChart(NuclearChart):
+    """For the nuclear norm plus a smooth Σ r(σᵢ). `rest` gives r and r' at each σᵢ."""
+
+    def __init__(
+        self,
+        x: Array,
+        weight: float,
+        last: LastSpectrum,
+        rest: Callable[[Vector], tuple[Vector, Vector]],
+    ) -> None:
+        super().__init__(x, weight, last)
+        self.rest = rest
+        self._known: tuple[Vector, Spectrum] | None = None
+
+    def point(self, coordinates: Vector) -> tuple[Array, float]:
+        x, value = super().point(coordinates)
+        if math.isfinite(value):
+            value += float(self.rest(self._spectrum(coordinates).values)[0].sum())
+        return x, value
+
+    def pull_back(self, coordinates: Vector, gradient: Array) -> Vector:
+        spectrum = self._spectrum(coordinates)
+        scaled = spectrum.vectors * ratio(self.rest(spectrum.values)[1], spectrum.values)
+        left, right = new_left, new_right = self._factors(coordinates)
+        # The gradient of the rest is X with other singular values, so it has thin factors too.
+        if len(left) <= len(right):
+            new_left = scaled @ (spectrum.vectors.T @ left)
+        else:
+            new_right = scaled @ (spectrum.vectors.T @ right)
+        own = np.concatenate([new_left @ (new_right.T @ right), new_right @ (new_left.T @ left)])
+        return super().pull_back(coordinates, gradient) + own.ravel()
+
+    def _spectrum(self, coordinates: Vector) -> Spectrum:
+        if self._known is None or not np.array_equal(coordinates, self._known[0]):
+            self._known = coordinates.copy(), spectrum_of_product(*self._factors(coordinates))
+        return self._known[1]
+
+
+def _balanced_factors(x: Array, last: LastSpectrum) -> Array:
+    """U√Σ stacked on V√Σ, over the singular values that are not rounding."""
+    spectrum = last.of(x, 0.0)
+    kept = _is_significant(spectrum)
+    vectors, roots = spectrum.vectors[:, kept], np.sqrt(spectrum.values[kept])
+    if is_wide(x):
+        return np.concatenate([vectors * roots, x.T @ (vectors / roots)])
+    return np.concatenate([x @ (vectors / roots), vectors * roots])
+
+
+def _is_significant(spectrum: Spectrum) -> NDArray[np.bool_]:
+    return spectrum.values > 1e-13 * float(spectrum.values.max(initial=0.0))
