@@ -6,9 +6,13 @@ import numpy as np
 from scipy.linalg import lapack
 
 from proxpoint._linalg.arrays import EPS, Array, Vector
+from proxpoint._linalg.lanczos import ritz_pairs
 
 # Maps descending eigenvalues to new ones: descending too, and zero from some point on.
 Shrink = Callable[[Vector], Vector]
+
+# Below this order, reducing the whole matrix is about as quick as a try that may fail.
+_LANCZOS_ORDER, _MOST_SURVIVORS = 300, 10
 
 
 def shrunk_factor(symmetric: Array, shrink: Shrink) -> Array:
@@ -24,6 +28,9 @@ def shrunk_factor(symmetric: Array, shrink: Shrink) -> Array:
         rank = np.count_nonzero(weights)
         return np.asarray(vectors[:, ::-1][:, :rank] * np.sqrt(weights[:rank]))
 
+    if size >= _LANCZOS_ORDER and (factor := _by_lanczos(symmetric, shrink)) is not None:
+        return factor
+
     reflectors, diagonal, off_diagonal, scales, _ = lapack.dsytrd(
         symmetric.T, lower=1, lwork=32 * size, overwrite_a=1
     )
@@ -34,6 +41,26 @@ def shrunk_factor(symmetric: Array, shrink: Shrink) -> Array:
     vectors = _leading_vectors(diagonal, off_diagonal, int(rank)) * np.sqrt(weights[:rank])
     vectors[1:] = lapack.dormqr("L", "N", reflectors[1:, :-1], scales, vectors[1:], 64 * size)[0]
     return vectors
+
+
+def _by_lanczos(symmetric: Array, shrink: Shrink) -> Array | None:
+    """The same factor in quadratic time, if few eigenvalues survive and they stand apart."""
+    for ritz in ritz_pairs(symmetric, min(len(symmetric) // 6, 120)):
+        values = ritz.values
+        rank = np.count_nonzero(weights := shrink(values))
+        rounding = 1e-14 * max(values[0], -values[-1])
+        if rank > _MOST_SURVIVORS:
+            return None
+        if rank and ritz.errors[:rank].max() <= rounding:
+            vectors = ritz.vectors(int(rank))
+            # Lanczos can miss an eigenvalue. Cholesky proves that no other is above the cut.
+            cut = values[rank - 1] - weights[rank - 1]
+            slack = (vectors * (2 * (values[:rank] - cut))) @ vectors.T
+            slack -= symmetric
+            slack.flat[:: len(slack) + 1] += cut + rounding
+            failed = lapack.dpotrf(slack.T, lower=1, clean=0, overwrite_a=1)[1]
+            return None if failed else np.asarray(vectors * np.sqrt(weights[:rank]))
+    return None
 
 
 def _leading_vectors(diagonal: Vector, off_diagonal: Vector, count: int) -> Array:

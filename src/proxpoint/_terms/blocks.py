@@ -42,7 +42,7 @@ class Blocks:
         slices = consecutive([math.prod(shape) for shape in shapes])
         self.blocks = [Block(*block) for block in zip(terms, slices, shapes, strict=True)]
         self.decomposes = any(term.decomposes for term in terms)
-        self.has_low_rank_corners = all(term.has_low_rank_corners for term in terms)
+        self.has_low_rank_point = all(term.has_low_rank_point for term in terms)
 
     def prox(self, x: Vector, step: float) -> Vector:
         return _joined([block.term.prox(block.of(x), step) for block in self.blocks])
@@ -50,6 +50,9 @@ class Blocks:
     def project(self, x: Vector) -> Vector:
         """The nearest point of the domain."""
         return _joined([block.domain.project(block.of(x)) for block in self.blocks])
+
+    def low_rank_point(self, gradient: Vector) -> Vector:
+        return _joined([block.term.low_rank_point(block.of(gradient)) for block in self.blocks])
 
     def value_inside(self, x: Vector) -> float:
         return float(sum([block.term.value_inside(block.of(x)) for block in self.blocks]))

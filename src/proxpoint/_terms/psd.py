@@ -8,10 +8,14 @@ import numpy as np
 
 from proxpoint._linalg.arrays import Array, Shape, Vector, all_finite, as_positive, norm
 from proxpoint._linalg.eigen import is_positive_definite, shrunk_factor
+from proxpoint._linalg.thin import outer_square, symmetric_product
 from proxpoint._terms.chart import Chart
 from proxpoint._terms.psd_charts import cone_chart, fantope_chart
 from proxpoint._terms.regularizer import ConvexSet
 from proxpoint._terms.simplex import project_to_simplex
+
+# A high rank is dear, and one that is too low leaves a factor no room to move in.
+_SPARE_RANK = 9
 
 
 class EigenvalueSet(ConvexSet):
@@ -42,6 +46,7 @@ class EigenvalueSet(ConvexSet):
         if not all_finite(x):
             return np.full(x.shape, np.nan)
         factor = shrunk_factor(self.symmetric_part(x), self.project_eigenvalues)
+        # The symmetric product makes the answer symmetric to the last bit.
         nearest: Array = (factor @ factor.T).reshape(x.shape)
         return nearest
 
@@ -62,7 +67,7 @@ class Fantope(EigenvalueSet):
     For a whole number k, this is the convex hull of the projectors of rank k.
     """
 
-    has_low_rank_corners = True
+    has_low_rank_point = True
 
     def __init__(self, k: float) -> None:
         self.k = as_positive(k, "k")
@@ -86,6 +91,8 @@ class Fantope(EigenvalueSet):
     def project_eigenvalues(self, descending: Vector) -> Vector:
         if self.k <= 1:
             return project_to_simplex(descending, self.k)
+        if len(descending) < self.k:
+            return np.zeros_like(descending)  # Too few are known yet to hold the trace.
         # The shift lies within 1 of this eigenvalue, so the rest can be clipped without loss.
         pivot = descending[math.ceil(self.k) - 1]
         values = np.clip(descending - pivot, -2.0, 2.0)
@@ -100,6 +107,16 @@ class Fantope(EigenvalueSet):
         shift = kinks[piece] - (self.k - traces[piece]) / slopes[piece]
         weights = np.clip(values - shift, 0.0, 1.0)
         return np.where(weights > 1e-15, weights, 0.0)
+
+    def low_rank_point(self, gradient: Array) -> Array:
+        """Equal weights on a random subspace, turned a little towards where f falls."""
+        order = self.order(gradient.shape)
+        rank = min(math.ceil(self.k) + _SPARE_RANK, order)
+        basis = np.linalg.qr(np.random.default_rng(0).standard_normal((order, rank)))[0]
+        for _ in range(2):
+            pull = symmetric_product(gradient, basis)
+            basis = np.linalg.qr(basis - pull * (norm(basis) / (norm(pull) or 1.0)))[0]
+        return outer_square(basis * math.sqrt(self.k / rank)).reshape(gradient.shape)
 
     def support(self, direction: Array) -> float:
         descending = np.linalg.eigvalsh(self.symmetric_part(direction))[::-1]

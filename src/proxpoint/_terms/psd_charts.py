@@ -8,6 +8,7 @@ from scipy.linalg import blas, lapack
 
 from proxpoint._linalg.arrays import Array, Shape, Vector, norm
 from proxpoint._linalg.eigen import low_rank_eigenpairs
+from proxpoint._linalg.thin import outer_square, symmetric_product
 from proxpoint._terms.chart import Chart
 
 
@@ -29,11 +30,6 @@ def _factor_of(x: Array) -> Array:
     return np.asarray(vectors * np.sqrt(values))
 
 
-def _symmetric_product(gradient: Array, factor: Array) -> Array:
-    square = gradient.reshape(len(factor), -1)
-    return square @ factor + square.T @ factor
-
-
 def _rotated_towards(factor: Array, target: Array) -> Array:
     """The factor of the same matrix that is nearest to `target` (orthogonal Procrustes)."""
     left, _, right = np.linalg.svd(factor.T @ target, full_matrices=False)
@@ -53,12 +49,11 @@ class FactorChart(Chart):
     def point(self, coordinates: Vector) -> tuple[Array, float]:
         factor = coordinates.reshape(self.order, self.rank)
         if self.trace is not None:
-            factor = factor * (math.sqrt(self.trace) / np.linalg.norm(coordinates))
-        # The copy selects the general product, which beats the symmetric one on thin factors.
-        return (factor @ factor.T.copy()).reshape(self.shape), 0.0
+            factor = factor * (math.sqrt(self.trace) / norm(coordinates))
+        return outer_square(factor).reshape(self.shape), 0.0
 
     def pull_back(self, coordinates: Vector, gradient: Array) -> Vector:
-        pulled = _symmetric_product(gradient, coordinates.reshape(self.order, self.rank)).ravel()
+        pulled = symmetric_product(gradient, coordinates.reshape(self.order, self.rank)).ravel()
         if self.trace is None:
             return pulled
         square = coordinates.dot(coordinates)
@@ -151,11 +146,11 @@ class FantopeChart(Chart):
             rest *= math.sqrt(self.remainder) / np.linalg.norm(rest)
             is_inside = self.remainder <= 1 or np.linalg.eigvalsh(rest.T @ rest)[-1] <= 1
         factor = np.hstack([basis, rest])
-        return (factor @ factor.T.copy()).reshape(self.shape), 0.0 if is_inside else math.inf
+        return outer_square(factor).reshape(self.shape), 0.0 if is_inside else math.inf
 
     def pull_back(self, coordinates: Vector, gradient: Array) -> Vector:
         basis, triangle, free, rest = self._parts(coordinates)
-        product = _symmetric_product(gradient, np.hstack([basis, rest]))
+        product = symmetric_product(gradient, np.hstack([basis, rest]))
         by_basis, by_rest = np.hsplit(product, [self.ones])
         if rest.size:
             square = np.vdot(rest, rest)

@@ -27,8 +27,8 @@ class Regularizer(ABC):
     decomposes = False
     """Whether the prox needs an eigenvalue or singular value decomposition."""
 
-    has_low_rank_corners = False
-    """Whether a very long prox step lands on a matrix of low rank."""
+    has_low_rank_point = False
+    """Whether `low_rank_point` gives one."""
 
     precision = 1e-13
     """The relative error of the prox."""
@@ -67,6 +67,10 @@ class Regularizer(ABC):
     def chart(self, x: Array, gradient: Array) -> Chart | None:
         """A chart around `x` in the domain, where the smooth part has this gradient."""
         return None
+
+    def low_rank_point(self, gradient: Array) -> Array:
+        """A matrix of the domain from which a chart can start, found with no decomposition."""
+        raise NotImplementedError
 
     def nearest_subgradient(self, x: Array, gradient: Array) -> Array | None:
         """The u ∈ ∂h(x) that makes ‖gradient + u‖ least, which certifies x without a prox step."""

@@ -9,9 +9,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from proxpoint._linalg.arrays import EPS, norm
+from proxpoint._linalg.arrays import EPS
 from proxpoint._methods.auto.chart_phase import ChartPhase
 from proxpoint._methods.auto.momentum_phase import MomentumPhase
 from proxpoint._methods.auto.phase import Phase
@@ -98,10 +96,11 @@ class Descent:
 
     def _first_step(self, objective: Objective, start: Iterate, tolerance: float) -> Steps[Iterate]:
         """A certified point no higher than `start`."""
-        phases = self._schedule.next_round()
-        if phases and self.state.step is None and objective.model.regularizer.has_low_rank_corners:
-            corner = _low_rank_point(objective, start, 10 * current_step(start, self.state))
-            end = yield from phases[0].run(objective, corner, self.state, tolerance)
+        phases, terms = self._schedule.next_round(), objective.model.regularizer
+        if phases and self.state.step is None and terms.has_low_rank_point:
+            self.state.step = current_step(start, self.state)
+            thin = objective.evaluate(terms.low_rank_point(start.gradient))
+            end = yield from phases[0].run(objective, thin, self.state, tolerance)
             if end is not None and end.merit < start.merit:
                 start = end
         return adaptive_step(objective, start, self.state)
@@ -154,11 +153,3 @@ class Descent:
         self._prox_multiple = min(max(self._prox_multiple, 1.0), 1e6)
         yield accepted.refinement.iterate
         return accepted.refinement.iterate
-
-
-def _low_rank_point(objective: Objective, start: Iterate, step: float) -> Iterate:
-    """A short prox step leaves a high rank, which is dear, and a long one too low a rank to
-    move in. Noise spreads the eigenvalues, so that about ten of them survive."""
-    noise = np.random.default_rng(0).uniform(-1, 1, start.point.size)
-    noise *= 10 * max(start.size, 1.0) / norm(noise)
-    return objective.evaluate_prox(start.point + noise - step * start.gradient, step)

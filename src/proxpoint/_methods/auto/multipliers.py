@@ -52,7 +52,7 @@ class _Rounds:
         self.run = run
         # c starts as stiff as f, so that neither slows the other.
         self.penalty = run.state.penalty or measure_stiffness(run.model, run.current).assumed
-        if run.state.step is None and not run.model.regularizer.has_low_rank_corners:
+        if run.state.step is None and not run.model.regularizer.has_low_rank_point:
             # Inequalities that the start meets add no curvature yet.
             is_slack = run.model.right_side is None and run.current.infeasibility == 0
             run.state.step = (1.0 if is_slack else 0.75) / self.penalty
