@@ -12,7 +12,7 @@ from proxpoint._linalg.lanczos import ritz_pairs
 Shrink = Callable[[Vector], Vector]
 
 # Below this order, reducing the whole matrix is about as quick as a try that may fail.
-_LANCZOS_ORDER, _MOST_SURVIVORS = 300, 10
+_LANCZOS_ORDER, _MOST_SURVIVORS = 90, 10
 
 
 def shrunk_factor(symmetric: Array, shrink: Shrink) -> Array:
@@ -45,7 +45,7 @@ def shrunk_factor(symmetric: Array, shrink: Shrink) -> Array:
 
 def _by_lanczos(symmetric: Array, shrink: Shrink) -> Array | None:
     """The same factor in quadratic time, if few eigenvalues survive and they stand apart."""
-    for ritz in ritz_pairs(symmetric, min(len(symmetric) // 6, 120)):
+    for ritz in ritz_pairs(symmetric, min(max(len(symmetric) // 6, 18), 120)):
         values = ritz.values
         rank = np.count_nonzero(weights := shrink(values))
         rounding = 1e-14 * max(values[0], -values[-1])

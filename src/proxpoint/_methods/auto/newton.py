@@ -83,18 +83,27 @@ class _Subproblem:
         leaving = np.where(is_rising, self.below, self.above) / speeds
         entering = -np.where(is_rising, self.above, self.below) / speeds
         bend += float(stiffness.dot((leaving > 0) | (entering <= 0)))
-        times = np.concatenate([leaving, entering])
-        ahead = ((times > 0) & (times < np.inf)).nonzero()[0]
-        times = times[ahead]
-        if not times.size or slope + bend * times.min() >= 0:
-            return -slope / bend if bend > 0 else math.inf
-        order = times.argsort()
-        times, jumps = times[order], np.concatenate([-stiffness, stiffness])[ahead[order]]
-        bends = bend + jumps.cumsum()
-        offsets = slope - (jumps * times).cumsum()
-        has_turned = offsets + bends * times >= 0
-        piece = has_turned.argmax() - 1 if has_turned.any() else -1
-        return float(-offsets[piece] / bends[piece]) if bends[piece] > 0 else math.inf
+        # The zero is seldom far beyond Newton's own step, and few of the kinks lie before that.
+        for horizon in (2.0, math.inf):
+            left, entered = (((t > 0) & (t < horizon)).nonzero()[0] for t in (leaving, entering))
+            times = np.concatenate([leaving[left], entering[entered]])
+            jumps = np.concatenate([-stiffness[left], stiffness[entered]])
+            if (length := _first_zero(slope, bend, times, jumps)) <= horizon:
+                break
+        return length
+
+
+def _first_zero(slope: float, bend: float, times: Vector, jumps: Vector) -> float:
+    """Of the function that starts at `slope`, and whose own slope `bend` jumps at the times."""
+    if not times.size or slope + bend * times.min() >= 0:
+        return -slope / bend if bend > 0 else math.inf
+    order = times.argsort()
+    times, jumps = times[order], jumps[order]
+    bends = bend + jumps.cumsum()
+    offsets = slope - (jumps * times).cumsum()
+    has_turned = offsets + bends * times >= 0
+    piece = has_turned.argmax() - 1 if has_turned.any() else -1
+    return float(-offsets[piece] / bends[piece]) if bends[piece] > 0 else math.inf
 
 
 def newton_iterates(
