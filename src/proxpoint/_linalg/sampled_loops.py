@@ -7,8 +7,29 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from proxpoint._linalg.arrays import Array, Indices, Vector
+
+# How many cells ahead a row is fetched, and how many numbers a cache line holds.
+_AHEAD, _LINE = 12, 8
+
+
+@intrinsic
+def _prefetch(_: Any, array: Any, entry: Any) -> Any:
+    """Ask for an entry of a contiguous array ahead of its use. No address can make this fail."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        flags = [cgutils.int32_t(flag) for flag in (0, 3, 1)]  # to read, to keep, as data
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *(flag.type for flag in flags)])
+        fetch = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(fetch, [address, *flags])
+
+    return numba.void(array, numba.intp), generate
 
 
 def _compiled(loop: Callable[..., None]) -> Any:
@@ -41,10 +62,15 @@ def add_misfit(
     squares: Vector,
 ) -> None:
     """For each row, store its squared error, and add half that error's gradient in `own`."""
+    last, width = columns.size - 1, other.shape[1]
     for row in range(starts.size - 1):
         mine, pull = own[row, 1:], gradient[row, 1:]
         total = square = 0.0
         for cell in range(starts[row], starts[row + 1]):
+            # Rows of `other` come in no order, so waiting for each would take most of the time.
+            coming = columns[min(cell + _AHEAD, last)] * width
+            for k in range(0, width + _LINE - 1, _LINE):
+                _prefetch(other, coming + k)
             theirs = other[columns[cell], 1:]
             error = own[row, 0] + other[columns[cell], 0] - values[cell]
             for k in range(mine.size):
