@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from proxpoint._linalg.arrays import Vector
+from proxpoint._linalg.fused import plus_multiple
 
 
 class InverseHessian:
-    """Each product and each update is a pass or two of BLAS over one block of pairs."""
+    """An iteration is two or three passes of BLAS over one block of pairs."""
 
     def __init__(self, size: int) -> None:
         # 40 pairs while they fit a cache, then 20, and fewer to stay within about 160 MB.
@@ -19,12 +20,19 @@ class InverseHessian:
         self._inverse = np.zeros((capacity, capacity))  # R⁻¹; R is SᵀY's triangle, by age
         self._gram = np.zeros((capacity, capacity))  # YᵀY
         self._diagonal = np.zeros(capacity)  # sᵢᵀyᵢ
+        self._known: tuple[Vector, Vector] | None = None  # a vector, and the pairs times it
 
     def clear(self) -> None:
-        self.count = 0
+        self.count, self._known = 0, None
 
-    def update(self, move: Vector, change: Vector) -> bool:
-        """Learn that the Hessian maps `move` to `change`, unless that is not positive curvature."""
+    def update(
+        self, move: Vector, change: Vector, ends: tuple[Vector, Vector] | None = None
+    ) -> bool:
+        """Learn that the Hessian maps `move` to `change`, unless that is not positive curvature.
+
+        `ends` are the gradients whose difference is `change`. If `times` has just had the first
+        and gets the second next, one pass over the pairs serves both it and this update.
+        """
         bend, square = float(move.dot(change)), float(change.dot(change))
         length = float(move.dot(move))
         if not (bend > 1e-12 * math.sqrt(square) * math.sqrt(length) and square * length > 0):
@@ -33,7 +41,14 @@ class InverseHessian:
         self.count += 1
         used = min(self.count, self.capacity)
         self._pairs[2 * slot], self._pairs[2 * slot + 1] = move, change
-        products = self._pairs[: 2 * used].dot(change)
+        known, self._known = self._known, None
+        if ends and known and known[0] is ends[0]:
+            self._known = ends[1], self._pairs[: 2 * used].dot(ends[1])
+            products = self._known[1].copy()
+            products[: known[1].size] -= known[1]
+            products[2 * slot], products[2 * slot + 1] = bend, square
+        else:
+            products = self._pairs[: 2 * used].dot(change)
         self._gram[slot, :used] = self._gram[:used, slot] = products[1::2]
         # Dropping the oldest pair from a triangular inverse drops just its row and column.
         inverse = self._inverse[:used, :used]
@@ -47,13 +62,15 @@ class InverseHessian:
         return True
 
     def times(self, vector: Vector) -> Vector:
-        product = self.scale * vector
-        if used := min(self.count, self.capacity):
-            pairs, inverse = self._pairs[: 2 * used], self._inverse[:used, :used]
-            weights = pairs.dot(vector)
-            solved = inverse.dot(weights[::2])
-            inner = self.scale * (self._gram[:used, :used].dot(solved) - weights[1::2])
-            weights[::2] = (inner + self._diagonal[:used] * solved).dot(inverse)
-            weights[1::2] = -self.scale * solved
-            product += weights.dot(pairs)
-        return product
+        if not (used := min(self.count, self.capacity)):
+            return self.scale * vector
+        pairs, inverse = self._pairs[: 2 * used], self._inverse[:used, :used]
+        if self._known is None or self._known[0] is not vector:
+            self._known = vector, pairs.dot(vector)
+        products, weights = self._known[1], np.empty(2 * used)
+        solved = inverse.dot(products[::2])
+        inner = self.scale * (self._gram[:used, :used].dot(solved) - products[1::2])
+        weights[::2] = (inner + self._diagonal[:used] * solved).dot(inverse)
+        weights[1::2] = -self.scale * solved
+        product = weights.dot(pairs)
+        return plus_multiple(product, self.scale, vector, out=product)

@@ -104,8 +104,10 @@ class ChartPhase:
             return self._step(along, here) if had_pairs else None
         if not self._inverse.count:
             self._inverse.scale *= length
-        change = there.gradient - here.gradient
-        if there.is_free is not None:
+        move, change = there.coordinates - here.coordinates, there.gradient - here.gradient
+        if there.is_free is None:
+            self._inverse.update(move, change, (here.gradient, there.gradient))
+        else:
             change *= there.is_free
-        self._inverse.update(there.coordinates - here.coordinates, change)
+            self._inverse.update(move, change)
         return there
