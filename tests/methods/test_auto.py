@@ -48,11 +48,11 @@ def test_useless_phase_is_rejected_and_r_acg_finishes(monkeypatch, is_constraine
 @pytest.mark.parametrize(
     ("make", "rho", "feas_tol", "gradients", "decompositions"),
     [
-        (lambda seed: qm(l=25, n=100, M=1e4, seed=seed), 1e-7, None, 300, 20),
-        (lambda seed: lcqm(l=25, n=100, M=100, density=0.02, seed=seed), 1e-6, 1e-6, 700, 45),
+        (lambda seed: qm(l=25, n=100, M=1e4, seed=seed), 1e-7, None, 200, 8),
+        (lambda seed: lcqm(l=25, n=100, M=100, density=0.02, seed=seed), 1e-6, 1e-6, 400, 25),
         (lambda seed: svm(1000, 500, seed=seed), 1e-3, None, 45, 0),
-        (lambda seed: sparse_pca(nu=2, b=3, maximize=True, seed=seed), 1e-6, 1e-3, 100, 25),
-        (lambda seed: matrix_completion(shape=(40, 300), seed=seed), 5e-2, 1e-2, 25, 20),
+        (lambda seed: sparse_pca(nu=2, b=3, maximize=True, seed=seed), 1e-6, 1e-3, 70, 6),
+        (lambda seed: matrix_completion(shape=(60, 900), seed=seed), 5e-2, 1e-2, 6, 3),
     ],
     ids=["qm", "lcqm", "svm", "sparse pca", "completion"],
 )

@@ -49,14 +49,20 @@ def test_dense_completion_holds_few_copies_of_its_matrix():
 
 @pytest.mark.parametrize("scale", [1.0, 1e8])
 @pytest.mark.parametrize("weight", [1.0, 0.2], ids=["stiff", "soft"])
-def test_denoising_gives_the_prox_whichever_split_is_taken(weight, scale):
-    random, penalty = np.random.default_rng(0), pp.MCP(1, 8)
-    left, right = (np.linalg.qr(random.standard_normal((side, 20)))[0] for side in (20, 30))
-    values = np.r_[scale * 30, 7, 6, np.linspace(0.9, 0.1, 17)]
-    shrunk = penalty.prox(values, 1 / weight)
-    problem = pp.Problem(nearest_to((left * values) @ right.T, weight), pp.Spectral(penalty))
-    result = pp.solve(problem, np.zeros((20, 30)), tol=1e-9 * scale**0.7)
+def test_a_loose_tolerance_still_reports_the_true_value(weight, scale):
+    goal, penalty = scale * np.random.default_rng(0).uniform(0, 9, (20, 30)), pp.MCP(0.1, 8)
+    problem = pp.Problem(nearest_to(goal, weight), pp.Spectral(penalty))
+    result = pp.solve(problem, np.zeros(goal.shape), tol=0.5)
     assert pp.verify(problem, result).ok
-    np.testing.assert_allclose(result.x, (left * shrunk) @ right.T, atol=1e-7 * scale**0.7)
-    lowest = weight / 2 * np.sum((values - shrunk) ** 2) + penalty.value(shrunk)
-    assert result.fun == pytest.approx(lowest, rel=1e-5)
+    value = weight / 2 * np.sum((result.x - goal) ** 2) + penalty.value(np.linalg.svdvals(result.x))
+    assert result.fun == pytest.approx(value, rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_loose_tolerance_does_not_stop_at_the_bias_of_the_nuclear_norm(seed):
+    instance = matrix_completion(shape=(80, 900), density=0.05, seed=seed)
+    ratings = -instance.problem.smooth.gradient(instance.x0)
+    result = pp.solve(instance.problem, instance.x0, tol=instance.tol, feas_tol=1e-2)
+    assert pp.verify(instance.problem, result).ok
+    # The ratings themselves are feasible, and have no misfit.
+    assert result.fun <= instance.problem.regularizer.value(ratings)

@@ -132,9 +132,10 @@ def test_a_penalty_that_levels_off_proves_no_ray(penalty):
 
 
 @pytest.mark.parametrize("penalty", [pp.MCP(1, 9), pp.Spectral(pp.MCP(1, 9))])
-def test_unbounded_beyond_a_penalty_that_levels_off(penalty):
-    smooth = pp.Quadratic(np.diag([1.0, 1, 1, 0]), [-9, 0, 0, -2])
-    solved(pp.Problem(smooth, penalty), np.zeros((2, 2)), "unbounded")
+@pytest.mark.parametrize("tol", [None, 1.5])
+def test_unbounded_beyond_a_penalty_that_levels_off(penalty, tol):
+    smooth = pp.Quadratic(np.diag([1.0, 1, 1, 0]), [-90, 0, 0, -20])
+    solved(pp.Problem(smooth, penalty), np.zeros((2, 2)), "unbounded", tol=tol)
 
 
 def test_infimum_that_is_not_attained_is_not_unbounded():

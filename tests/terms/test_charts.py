@@ -5,12 +5,11 @@ from numpy.testing import assert_allclose
 from proxpoint._terms.affine import Affine, Halfspace
 from proxpoint._terms.balls import Ball, L1Ball
 from proxpoint._terms.box import Box
-from proxpoint._terms.concave import LogSum
 from proxpoint._terms.groups import L2, GroupL2
 from proxpoint._terms.norms import L1, ElasticNet
 from proxpoint._terms.psd import Fantope, PSDCone, Spectraplex
 from proxpoint._terms.simplex import Simplex
-from proxpoint._terms.spectral import Nuclear, Spectral
+from proxpoint._terms.spectral import Nuclear
 
 SHAPE = (9, 9)
 TARGET = np.random.default_rng(0).standard_normal(SHAPE)
@@ -22,7 +21,6 @@ TERMS = {
     "l2": L2(1),
     "groups": GroupL2(np.arange(9) / 2, 9),
     "nuclear": Nuclear(np.linalg.svd(TARGET)[1][2:4].mean()),
-    "log-sum with a ridge": Spectral(LogSum(30, 8)).convexified().term,
     "simplex": Simplex(3),
     "sphere": Ball(2, center=0.1),
     "inside a ball": Ball(100),

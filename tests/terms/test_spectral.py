@@ -73,7 +73,10 @@ def test_the_split_acts_on_the_singular_values(shape, values, penalty):
 @pytest.mark.parametrize("penalty", [MCP(1, 3), SCAD(1), LogSum(2, 2)])
 @pytest.mark.parametrize("step", [0.1, 2.0, 50.0])
 def test_the_convexified_prox_meets_the_condition_of_the_other_split(shape, penalty, step):
-    target, offer = with_spectrum(shape, step * SPECTRA["even"]), Spectral(penalty).convexified()
+    target, offer = (
+        with_spectrum(shape, step * SPECTRA["even"]),
+        Spectral(penalty).convexified(shape),
+    )
     x = offer.term.prox(target, step)
     assert offer.term.value(x) == pytest.approx(
         penalty.value(np.linalg.svdvals(x)) + offer.ridge / 2 * norm(x) ** 2
@@ -86,7 +89,10 @@ def test_the_convexified_prox_meets_the_condition_of_the_other_split(shape, pena
 
 @each_shape
 def test_the_quick_check_accepts_the_gradient_alone(shape):
-    term, target = Spectral(LogSum(1, 4)).convexified().term, with_spectrum(shape, SPECTRA["even"])
+    term, target = (
+        Spectral(LogSum(1, 4)).convexified(shape).term,
+        with_spectrum(shape, SPECTRA["even"]),
+    )
     x = term.prox(target, 1.0)
     wrong = target - x
     assert term.has_gradient(x, wrong, 1e-7)

@@ -64,7 +64,9 @@ def _by_lanczos(symmetric: Array, shrink: Shrink) -> Array | None:
 
 
 def _leading_vectors(diagonal: Vector, off_diagonal: Vector, count: int) -> Array:
-    size = len(diagonal)
+    # Bisection and inverse iteration square the entries, so bring them near 1.
+    size, largest = len(diagonal), max(np.abs(diagonal).max(), np.abs(off_diagonal).max()) or 1.0
+    diagonal, off_diagonal = diagonal / largest, off_diagonal / largest
     if 8 * count <= size:
         found, values, blocks, splits, failed = lapack.dstebz(
             diagonal, off_diagonal, 2, 0, 0, size - count + 1, size, 0.0, "B"

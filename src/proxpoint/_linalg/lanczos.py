@@ -37,8 +37,8 @@ def ritz_pairs(symmetric: Array, steps: int) -> Iterator[RitzPairs]:
         for _ in range(2):  # Once leaves too much rounding when most of the vector cancels.
             direction -= known.dot(direction).dot(known)
         lengths[step] = length = norm(direction)
-        if not whole < np.inf:
-            return
+        if not 1e-130 < whole < np.inf:
+            return  # Its squares would underflow or overflow.
         is_exhausted = length <= EPS * whole
         if is_exhausted or (step + 1) % _STEPS_BETWEEN_LOOKS == 0:
             values, rotation = eigh_tridiagonal(diagonal[: step + 1], lengths[:step])

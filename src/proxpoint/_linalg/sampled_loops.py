@@ -17,7 +17,7 @@ from proxpoint._linalg.arrays import Array, Indices, Vector
 _AHEAD, _LINE = 12, 8
 
 
-@intrinsic
+@intrinsic  # type: ignore[untyped-decorator]
 def _prefetch(_: Any, array: Any, entry: Any) -> Any:
     """Ask for an entry of a contiguous array ahead of its use. No address can make this fail."""
 

@@ -38,7 +38,9 @@ class Method(ABC):
     def check(self, model: Model) -> None:  # noqa: B027
         """Raise ValueError if the method cannot run on this problem."""
 
-    def begin(self, model: Model, x0: Vector, state: State) -> tuple[Model, Iterate]:
+    def begin(
+        self, model: Model, x0: Vector, state: State, tol: float | None
+    ) -> tuple[Model, Iterate]:
         """The first iterate, and the split of the problem into f and h that it belongs to."""
         return model, first_iterate(model, x0)
 

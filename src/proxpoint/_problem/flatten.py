@@ -45,7 +45,7 @@ def flatten(problem: Problem, layout: Layout) -> Model:
     whole = _with_concave_parts(smooth, concave, slices)
     model = Model(layout, whole, regularizer, *_stacked(constraints, layout))
 
-    offers = {i: offer for i, term in enumerate(given) if (offer := term.convexified())}
+    offers = {i: offer for i, term in enumerate(given) if (offer := term.convexified(shapes[i]))}
     if offers:
         for i, offer in offers.items():
             terms[i], concave[i] = offer.term, Ridge(-offer.ridge)
@@ -54,6 +54,7 @@ def flatten(problem: Problem, layout: Layout) -> Model:
             replace(model, smooth=whole, regularizer=Blocks(terms, shapes)),
             max(offer.ridge for offer in offers.values()),
             min(offer.reach for offer in offers.values()),
+            max(offer.steepness for offer in offers.values()),
         )
     return model
 

@@ -101,3 +101,4 @@ class Ridged:
     model: Model
     ridge: float
     reach: float
+    steepness: float

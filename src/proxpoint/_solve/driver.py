@@ -50,7 +50,7 @@ class _Driver:
         )
         if self.checkpoint is not None:
             x0, self.state = self.checkpoint.load() or (x0, self.state)
-        self.model, self.start = settings.method.begin(model, x0, self.state)
+        self.model, self.start = settings.method.begin(model, x0, self.state, settings.tol)
         self.goal = Goal(
             self.model, self.start, settings.tol, settings.feas_tol, settings.method.accuracy
         )

@@ -56,8 +56,8 @@ class Regularizer(ABC):
         """A convex regulariser and a smooth concave term, on the flat block, that sum to this."""
         return self, None
 
-    def convexified(self) -> "Convexified | None":
-        """Another split, offered where the concave term of `split` is dear to evaluate."""
+    def convexified(self, shape: Shape) -> "Convexified | None":
+        """Another split, whose steps are those of the whole prox, offered where steps are dear."""
         return None
 
     def within(self, lower: Array, upper: Array) -> "Regularizer | None":
@@ -92,6 +92,7 @@ class Convexified:
     term: Regularizer
     ridge: float  # m
     reach: float  # the ‖x‖ beyond which rounding in the ridge would blur the function's value
+    steepness: float  # the longest subgradient of the function itself
 
 
 class ConvexSet(Regularizer):

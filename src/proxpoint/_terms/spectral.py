@@ -20,7 +20,7 @@ from proxpoint._terms.concave import ConcavePenalty
 from proxpoint._terms.norms import L1, ElasticNet
 from proxpoint._terms.regularizer import Convexified, Regularizer
 from proxpoint._terms.smooth import SmoothTerm
-from proxpoint._terms.spectral_charts import BentChart, NuclearChart, SharingChart, is_thin
+from proxpoint._terms.spectral_charts import NuclearChart, SharingChart, is_thin
 
 
 class Spectral(Regularizer):
@@ -76,10 +76,11 @@ class Spectral(Regularizer):
         convex._chart = SharingChart
         return convex, _SpectralRemainder(self.penalty, shape, convex._last)
 
-    def convexified(self) -> Convexified | None:
+    def convexified(self, shape: Shape) -> Convexified | None:
         if not (isinstance(self.penalty, ConcavePenalty) and self.penalty.curvature > 0):
             return None
-        return Convexified(_Ridged(self.penalty), self.penalty.curvature, 1e4 * self.penalty.knee)
+        penalty, steepness = self.penalty, self.penalty.slope.item() * math.sqrt(min(shape))
+        return Convexified(_Ridged(penalty), penalty.curvature, 1e4 * penalty.knee, steepness)
 
     def _total(self, values: Vector) -> float:
         return self.penalty.value(values)
@@ -111,17 +112,9 @@ class Nuclear(Spectral):
 
 
 class _Ridged(Spectral):
-    """A concave spectral penalty plus (m/2)‖X‖².
-
-    A step then takes one matrix product, where the nuclear norm and its remainder take two.
-    """
+    """A concave spectral penalty plus (m/2)‖X‖², whose prox is the penalty's own, rescaled."""
 
     penalty: ConcavePenalty
-
-    def chart(self, x: Array, gradient: Array) -> Chart | None:
-        if not is_thin(x, self._last):
-            return None
-        return BentChart(x, self.penalty.slope.item(), self._last, self._rest)
 
     def has_gradient(self, x: Array, gradient: Array, error: float) -> bool:
         """At full rank the function is smooth. Compare products with random vectors (Freivalds)."""
@@ -130,7 +123,8 @@ class _Ridged(Spectral):
             return False
         wide, claimed = (x, gradient) if is_wide(x) else (x.T, gradient.T)
         probes = np.random.default_rng(0).standard_normal((wide.shape[1], 4))
-        slopes = self.penalty.slope.item() + self._rest(spectrum.values)[1]
+        relief = self.penalty.remainder(spectrum.values, self.penalty.weight.ravel())[1]
+        slopes = self.penalty.slope.item() - relief + self.penalty.curvature * spectrum.values
         turned = spectrum.vectors.T @ (wide @ probes)
         expected = (spectrum.vectors * (slopes / spectrum.values)) @ turned
         # Four probes understate a difference a thousandfold with a chance of about 1e-13.
@@ -142,12 +136,6 @@ class _Ridged(Spectral):
     def _shrunk(self, values: Vector, step: float) -> Vector:
         damping = 1 + step * self.penalty.curvature
         return self.penalty.prox(values / damping, step / damping)
-
-    def _rest(self, values: Vector) -> tuple[Vector, Vector]:
-        """What is added to the nuclear norm, and its slope."""
-        remainder, relief = self.penalty.remainder(values, self.penalty.weight.ravel())
-        ridge = self.penalty.curvature * values
-        return remainder + 0.5 * ridge * values, ridge - relief
 
 
 class _SpectralRemainder(SmoothTerm):

@@ -1,13 +1,12 @@
 """Low-rank charts for penalties on singular values."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 
 from proxpoint._linalg.arrays import Array, Vector
-from proxpoint._linalg.svd import LastSpectrum, Spectrum, is_wide, ratio, spectrum_of_product
+from proxpoint._linalg.svd import LastSpectrum, Spectrum, is_wide, spectrum_of_product
 from proxpoint._terms.chart import Chart
 
 
@@ -54,44 +53,6 @@ class SharingChart(NuclearChart):
         if math.isfinite(value):
             self.last.remember(x, spectrum_of_product(*self._factors(coordinates)))
         return x, value
-
-
-class BentChart(NuclearChart):
-    """For the nuclear norm plus a smooth Σ r(σᵢ). `rest` gives r and r' at each σᵢ."""
-
-    def __init__(
-        self,
-        x: Array,
-        weight: float,
-        last: LastSpectrum,
-        rest: Callable[[Vector], tuple[Vector, Vector]],
-    ) -> None:
-        super().__init__(x, weight, last)
-        self.rest = rest
-        self._known: tuple[Vector, Spectrum] | None = None
-
-    def point(self, coordinates: Vector) -> tuple[Array, float]:
-        x, value = super().point(coordinates)
-        if math.isfinite(value):
-            value += float(self.rest(self._spectrum(coordinates).values)[0].sum())
-        return x, value
-
-    def pull_back(self, coordinates: Vector, gradient: Array) -> Vector:
-        spectrum = self._spectrum(coordinates)
-        scaled = spectrum.vectors * ratio(self.rest(spectrum.values)[1], spectrum.values)
-        left, right = new_left, new_right = self._factors(coordinates)
-        # The gradient of the rest is X with other singular values, so it has thin factors too.
-        if len(left) <= len(right):
-            new_left = scaled @ (spectrum.vectors.T @ left)
-        else:
-            new_right = scaled @ (spectrum.vectors.T @ right)
-        own = np.concatenate([new_left @ (new_right.T @ right), new_right @ (new_left.T @ left)])
-        return super().pull_back(coordinates, gradient) + own.ravel()
-
-    def _spectrum(self, coordinates: Vector) -> Spectrum:
-        if self._known is None or not np.array_equal(coordinates, self._known[0]):
-            self._known = coordinates.copy(), spectrum_of_product(*self._factors(coordinates))
-        return self._known[1]
 
 
 def _balanced_factors(x: Array, last: LastSpectrum) -> Array:

@@ -9,13 +9,12 @@ from proxpoint._methods.auto.descent import default_phases
 from proxpoint._methods.auto.multipliers import with_multipliers
 from proxpoint._methods.auto.newton_stage import try_newton
 from proxpoint._methods.auto.run import Ending, Phases, Run
-from proxpoint._methods.auto.stiffness import measure_stiffness
+from proxpoint._methods.auto.split import begin_ridged
 from proxpoint._methods.method import Method, State, Steps
 from proxpoint._problem.goal import Goal
 from proxpoint._problem.model import Model
 from proxpoint._problem.objective import Iterate, Objective
 from proxpoint._problem.proofs import Proof
-from proxpoint._problem.start import first_iterate
 
 # With bounds alone, L-BFGS often ends before a factorisation would have paid for itself.
 _ITERATIONS_BEFORE_NEWTON = 200
@@ -29,17 +28,10 @@ class Auto(Method):
 
     phases: Phases = default_phases
 
-    def begin(self, model: Model, x0: Vector, state: State) -> tuple[Model, Iterate]:
-        """A ridge m in h limits each step to 1/m, which is no loss if f is stiffer than that."""
-        if (ridged := model.ridged) is not None:
-            start = first_iterate(ridged.model, x0)
-            stiffness = measure_stiffness(ridged.model, start)
-            is_stiff = stiffness.measured >= 2 * ridged.ridge
-            if is_stiff and start.size + start.slope / stiffness.measured <= ridged.reach:
-                if model.rows:
-                    state.penalty = state.penalty or stiffness.assumed
-                return ridged.model, start
-        return super().begin(model, x0, state)
+    def begin(
+        self, model: Model, x0: Vector, state: State, tol: float | None
+    ) -> tuple[Model, Iterate]:
+        return begin_ridged(model, x0, state, tol) or super().begin(model, x0, state, tol)
 
     def run(self, model: Model, start: Iterate, state: State, goal: Goal) -> Steps[Proof | None]:
         run = Run(model, start, state, goal, self.phases)

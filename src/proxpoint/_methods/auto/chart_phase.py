@@ -17,9 +17,9 @@ from proxpoint._terms.chart import Chart
 # A call that needs this many iterations shows that preconditioning may pay.
 _SLOW = 12
 
-# The share of its gradient that a call leaves. The face may be the wrong one, so a prox step is
-# asked before polishing for long, unless a dear one has just confirmed it.
-_UNCERTIFIED, _UNCONFIRMED, _CONFIRMED = 0.02, 1e-2, 1e-4
+# The face may be the wrong one, so a prox step is asked before polishing it for long: a call
+# leaves at least this share of the gradient.
+_LEAST_SHARE = 1e-2
 
 
 class ChartPhase:
@@ -36,24 +36,41 @@ class ChartPhase:
     def run(
         self, objective: Objective, start: Iterate, state: State, tolerance: float
     ) -> Steps[Iterate | None]:
-        earlier, decomposes = self._chart, objective.model.regularizer.decomposes
+        if (entry := self._enter(objective, start, state)) is None:
+            return None
+        along, here = entry
+        if not along.chart.is_identity:
+            share = max(0.5 * tolerance / start.stationarity, _LEAST_SHARE)
+            tolerance = share * norm(here.free_gradient)
+        return (yield from self._descend(along, here, state, tolerance))
+
+    def coast(
+        self, objective: Objective, start: Iterate, state: State, share: float
+    ) -> Steps[Iterate | None]:
+        """Like `run`, for a start whose residual is unknown: leave this share of the gradient."""
+        if (entry := self._enter(objective, start, state)) is None:
+            return None
+        along, here = entry
+        return (yield from self._descend(along, here, state, share * norm(here.free_gradient)))
+
+    def _enter(
+        self, objective: Objective, start: Iterate, state: State
+    ) -> tuple[ChartObjective, Position] | None:
         if start.loss == math.inf or (chart := self._chart_at(objective, start, state)) is None:
             return None
         along = ChartObjective(objective, chart, 1 / current_step(start, state))
-        first, target = start, tolerance
         if not chart.is_identity and start.point is not self._point:
             point, regularization = chart.point(self._coordinates)
-            if not distance(point, start.point) <= 1e-13 * norm(point):
-                first = objective.evaluate(point, regularization)
-        if (here := along.position(self._coordinates, first)) is None:
-            return None
-        if not chart.is_identity:
-            least = _CONFIRMED if decomposes and chart is earlier else _UNCONFIRMED
-            least = _UNCERTIFIED if start.subgradient is None else least
-            target = max(0.5 * tolerance / start.stationarity, least) * norm(here.free_gradient)
+            if not distance(point, start.point) <= 1e-13 * start.size:
+                start = objective.evaluate(point, regularization)
+        here = along.position(self._coordinates, start)
+        return None if here is None else (along, here)
 
+    def _descend(
+        self, along: ChartObjective, here: Position, state: State, target: float
+    ) -> Steps[Iterate]:
         # Leaving a chart costs a decomposition, and often the pairs, so there stay longer.
-        count, budget = 0, 3 * BUDGET if decomposes else BUDGET
+        count, budget = 0, BUDGET * (3 if along.objective.model.regularizer.decomposes else 1)
         while (
             count < budget
             and norm(here.free_gradient) > target
@@ -63,7 +80,7 @@ class ChartPhase:
                 yield here.iterate
             here, count = there, count + 1
         self._coordinates, self._point = here.coordinates, here.iterate.point
-        self._has_been_slow |= count >= _SLOW and chart.has_preconditioner
+        self._has_been_slow |= count >= _SLOW and along.chart.has_preconditioner
         self._chances -= self._is_preconditioned and count == budget
         if here.iterate.subgradient is not None and self._inverse.count:
             state.step = self._inverse.scale

@@ -7,7 +7,6 @@ that test, R-ACG takes the step.
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 from proxpoint._linalg.arrays import EPS
 from proxpoint._methods.auto.chart_phase import ChartPhase
@@ -27,6 +26,9 @@ _THETA, _TAU = 4.0, 1e4
 
 # λ is this many prox-gradient steps, so a phase must do as well as a few of those.
 _LEAST_PROX_STEP = 10.0
+
+# The share of the gradient by which the spare columns of a thin start have withered.
+_FIRST_SHARE = 3e-3
 
 
 def default_phases(model: Model) -> list[Phase]:
@@ -62,7 +64,7 @@ class Descent:
         """
         current = start
         if not objective.certify_in_place(start) and start.subgradient is None:
-            current = yield from self._first_step(objective, start, tolerance)
+            current = yield from self._first_step(objective, start)
         if current is not start or current.stationarity <= tolerance:
             yield current
         best, idle, precision = current, 0, objective.model.precision
@@ -87,20 +89,20 @@ class Descent:
                 break
         return best
 
-    def coast(self, objective: Objective, start: Iterate) -> Steps[Iterate | None]:
-        """A rough descent by the leading phase, with no prox step to certify where it ends."""
-        if not (phases := self._schedule.next_round()):
+    def coast(self, objective: Objective, start: Iterate, share: float) -> Steps[Iterate | None]:
+        """Descend in a chart until this share of the gradient is left, with no prox step."""
+        leader = next(iter(self._schedule.next_round()), None)
+        if not isinstance(leader, ChartPhase):
             return None
-        uncertified = replace(start, subgradient=None, stationarity=math.inf)
-        return (yield from phases[0].run(objective, uncertified, self.state, 0.0))
+        return (yield from leader.coast(objective, start, self.state, share))
 
-    def _first_step(self, objective: Objective, start: Iterate, tolerance: float) -> Steps[Iterate]:
+    def _first_step(self, objective: Objective, start: Iterate) -> Steps[Iterate]:
         """A certified point no higher than `start`."""
-        phases, terms = self._schedule.next_round(), objective.model.regularizer
-        if phases and self.state.step is None and terms.has_low_rank_point:
+        terms = objective.model.regularizer
+        if self.state.step is None and terms.has_low_rank_point:
             self.state.step = current_step(start, self.state)
             thin = objective.evaluate(terms.low_rank_point(start.gradient))
-            end = yield from phases[0].run(objective, thin, self.state, tolerance)
+            end = yield from self.coast(objective, thin, _FIRST_SHARE)
             if end is not None and end.merit < start.merit:
                 start = end
         return adaptive_step(objective, start, self.state)

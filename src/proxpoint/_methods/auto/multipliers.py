@@ -20,6 +20,8 @@ _PENALTY_CUTS, _LONG_ROUND = 8, 300
 _SHORT_ROUND = 12
 # The violation may fall by this factor before a prox step has to confirm the face again.
 _LONGEST_COAST = 1e-4
+# The share of its gradient that such a round leaves. More misleads q, and makes c grow for nothing.
+_COASTING_SHARE = 0.02
 
 _MOST_FAILURES = 12
 
@@ -136,9 +138,17 @@ class _Rounds:
     def _coast(self, objective: Objective) -> Steps[bool]:
         """Try the round with no prox step. It counts only if it halves the violation."""
         run = self.run
-        if self._has_run_off or not self._coasts_down_to < self._previous < math.inf:
+        if self._has_run_off or not self._coasts_down_to < self._previous:
             return False
-        end = yield from run.descent.coast(objective, run.current)
+        if self._previous == math.inf:
+            if run.current.subgradient is None:
+                # The last coast ended feasible. Polish first, so that one prox step can finish.
+                residual = max(self.penalty * self._violation, self._tolerance)
+                share = max(0.3 * self._tolerance / residual, _LONGEST_COAST)
+                end = yield from run.descent.coast(objective, run.current, share)
+                run.current = end or run.current
+            return False
+        end = yield from run.descent.coast(objective, run.current, _COASTING_SHARE)
         if end is None or (violation := run.model.violation(end.rows)) > 2 * self._previous:
             return False
         run.current = end

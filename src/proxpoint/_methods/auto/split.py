@@ -1,0 +1,31 @@
+"""Which way a concave spectral penalty is shared out between f and h."""
+
+from proxpoint._linalg.arrays import Vector
+from proxpoint._methods.auto.stiffness import measure_stiffness
+from proxpoint._methods.method import State
+from proxpoint._problem.model import Model
+from proxpoint._problem.objective import Iterate
+from proxpoint._problem.start import first_iterate
+
+
+def begin_ridged(
+    model: Model, x0: Vector, state: State, tol: float | None
+) -> tuple[Model, Iterate] | None:
+    """The model with a ridge m in h, and its first iterate, where that is the better one.
+
+    The nuclear norm shrinks too much at first. That leads to good minima when later steps undo
+    it, but a tolerance above the penalty's slope would not wait for them. With the ridge, each
+    step is the exact prox of the whole penalty.
+    """
+    if (ridged := model.ridged) is None or tol is None or tol < ridged.steepness:
+        return None
+    start = first_iterate(ridged.model, x0)
+    stiffness = measure_stiffness(ridged.model, start)
+    # A ridge limits each step to 1/m, which would slow an f that is softer.
+    if stiffness.measured < 2 * ridged.ridge:
+        return None
+    if start.size + start.slope / stiffness.measured > ridged.reach:
+        return None
+    if model.rows:
+        state.penalty = state.penalty or stiffness.assumed
+    return ridged.model, start
