@@ -73,13 +73,14 @@ def growth(options: Options) -> Report:
 
 def _factors(small: dict[str, Any], large: dict[str, Any]) -> dict[str, Any]:
     size = (large["nonzeros"] + large["variables"]) / (small["nonzeros"] + small["variables"])
-    compared = "nonzeros", "variables", "ms a gradient", "solve, MB"
-    data, variable, time, peak = (large[key] / small[key] for key in compared)
+    compared = "nonzeros", "variables", "ms a gradient", "ms outside f", "solve, MB"
+    data, variable, time, own, peak = (large[key] / small[key] for key in compared)
     return {
         "data": data,
         "variable": variable,
         "size": size,
         "time a gradient": time,
+        "time outside f": own,
         "peak memory": peak,
         "within the faster of data and variable": max(time, peak) <= max(data, variable),
     }
@@ -104,8 +105,8 @@ def _cost_of(build: Callable[[int], _Case], options: Options) -> dict[str, Any]:
     case.solve(options, max_iter=2)
     # Tracing slows a solve, so this one serves as the warm-up.
     peak = _traced(solve)[1]
-    few = replace(options, repeats=min(3, options.repeats))
-    (timing,) = race({"proxpoint": solve}, few, warm_up=False).values()
+    (timing,) = race({"proxpoint": solve}, options, warm_up=False).values()
+    milliseconds = 1e3 * timing.seconds / timing.answer.gradients
     return {
         "variables": case.x0.size,
         "nonzeros": case.nonzeros,
@@ -114,7 +115,8 @@ def _cost_of(build: Callable[[int], _Case], options: Options) -> dict[str, Any]:
         "proxes": timing.answer.proxes,
         "time in f": percent(timing.answer.share),
         "met tol": check(case.task, timing.answer).met,
-        "ms a gradient": 1e3 * timing.seconds / timing.answer.gradients,
+        "ms a gradient": milliseconds,
+        "ms outside f": milliseconds * (1 - timing.answer.share),
         "solve, MB": peak,
     }
 

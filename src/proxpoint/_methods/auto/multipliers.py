@@ -12,6 +12,7 @@ from proxpoint._problem.proofs import Proof
 # c grows by this factor, unless a round has cut the violation by as much.
 _GROWTH = 4.0
 _LARGEST_JUMP, _LARGEST_PENALTY = 100.0, 1e150
+_LITTLE_GAIN = 1e-3
 
 # So many times, a round that takes this many iterations is broken off to reconsider c.
 _PENALTY_CUTS, _LONG_ROUND = 8, 300
@@ -81,7 +82,10 @@ class _Rounds:
         ending: Proof | Ending = Ending.SOLVED
         if not (yield from self._coast(objective)):
             allowance = _LONG_ROUND if self._cuts < _PENALTY_CUTS else math.inf
-            ending = yield from run.descend(objective, self._tolerance, allowance)
+            # Below the tolerance the residual may refuse to fall, and these steps are dear.
+            is_dear = model.regularizer.decomposes and not run.goal.is_feasible(run.current)
+            enough = run.goal.tol if is_dear else 0.0
+            ending = yield from run.descend(objective, self._tolerance, allowance, enough)
             self._coasts_down_to = _LONGEST_COAST * self._violation
         if model.counts.gradients - before >= _SHORT_ROUND or not model.regularizer.decomposes:
             self._coasts_down_to = math.inf
@@ -117,13 +121,19 @@ class _Rounds:
         if violation <= 2 * previous:
             run.state.multipliers = run.current.rows.multiplier
         factor = 1.0 if _GROWTH * violation <= previous else _GROWTH
-        if run.current.stationarity <= run.goal.tol:
-            # Only feasibility is missing, so spend the room that the tolerance leaves.
+        if self._lacks_only_feasibility():
+            # Spend the room that the tolerance leaves.
             room = run.goal.tol / (self.penalty * violation)
             factor = max(factor, min(room, _LARGEST_JUMP))
         self._previous = violation
         self._scale_penalty(factor)
         return None
+
+    def _lacks_only_feasibility(self) -> bool:
+        """A large c all but freezes x, so a step at this c must have little left to gain."""
+        run, residual = self.run, self.run.current.stationarity
+        gain = (run.state.step or 0.0) * residual * residual
+        return residual <= run.goal.tol and gain <= _LITTLE_GAIN * abs(run.current.merit)
 
     def _scale_penalty(self, factor: float) -> None:
         run = self.run

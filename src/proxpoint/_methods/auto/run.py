@@ -37,9 +37,16 @@ class Run:
         self._escapes = 0 if is_warm else 3
 
     def descend(
-        self, objective: Objective, tolerance: float, allowance: float = math.inf
+        self,
+        objective: Objective,
+        tolerance: float,
+        allowance: float = math.inf,
+        enough: float = 0.0,
     ) -> Steps[Proof | Ending]:
-        """Advance `current`, watching for saddles and for iterates that run off."""
+        """Advance `current`, watching for saddles and for iterates that run off.
+
+        The phases aim at `tolerance`, but any new point whose residual is `enough` will do.
+        """
         origin, count = self.current, 0
         steps = self.descent.run(objective, origin, tolerance)
         while True:
@@ -67,6 +74,9 @@ class Run:
                     return proof
                 if self.diagnosis.has_left_constraints(iterate):
                     return Ending.RAN_OFF
+            if iterate.stationarity < enough:
+                self.current = iterate
+                return Ending.SOLVED
             if count >= allowance and iterate.subgradient is not None:
                 self.current = iterate
                 return Ending.UNFINISHED

@@ -1,5 +1,7 @@
 """Which way a concave spectral penalty is shared out between f and h."""
 
+import math
+
 from proxpoint._linalg.arrays import Vector
 from proxpoint._methods.auto.stiffness import measure_stiffness
 from proxpoint._methods.method import State
@@ -22,9 +24,9 @@ def begin_ridged(
     start = first_iterate(ridged.model, x0)
     stiffness = measure_stiffness(ridged.model, start)
     # A ridge limits each step to 1/m, which would slow an f that is softer.
-    if stiffness.measured < 2 * ridged.ridge:
+    if not 0.1 * ridged.ridge <= stiffness.curvature < math.inf:
         return None
-    if start.size + start.slope / stiffness.measured > ridged.reach:
+    if start.size + start.slope / (stiffness.curvature + ridged.ridge) > ridged.reach:
         return None
     if model.rows:
         state.penalty = state.penalty or stiffness.assumed

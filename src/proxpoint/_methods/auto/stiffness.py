@@ -13,8 +13,8 @@ from proxpoint._problem.objective import Iterate, Objective
 
 @dataclass(frozen=True)
 class Stiffness:
-    measured: float  # how fast ∇f changes along a short step; 0 if that cannot be told
-    assumed: float  # the same, except that for a flat f its slope over the point's size stands in
+    curvature: float  # of f along a short step, with its sign; 0 if that cannot be told
+    assumed: float  # how fast ∇f changes there; for a flat f, its slope over the point's size
 
 
 def measure_stiffness(model: Model, at: Iterate) -> Stiffness:
@@ -30,7 +30,8 @@ def measure_stiffness(model: Model, at: Iterate) -> Stiffness:
     move, change = distance(end.point, start.point), distance(end.gradient, start.gradient)
     if not (move > 0 and 0 < change < math.inf):
         return Stiffness(0.0, 0.1 / step)
-    return Stiffness(change / move, max(change / move, (0.1 if start.size else 1e-6) / step))
+    least = (0.1 if start.size else 1e-6) / step
+    return Stiffness(objective.curvature(start, end), max(change / move, least))
 
 
 def penalty_stiffness(model: Model, at: Iterate) -> float:
