@@ -138,6 +138,20 @@ def test_unbounded_beyond_a_penalty_that_levels_off(penalty, tol):
     solved(pp.Problem(smooth, penalty), np.zeros((2, 2)), "unbounded", tol=tol)
 
 
+@pytest.mark.parametrize("method", ["auto", "r-aipp"])
+def test_a_long_fall_to_exactly_zero_is_not_unbounded(method):
+    def squared_hinge(x):
+        short = np.maximum(1e9 - x, 0)
+        return short @ short, -2 * short
+
+    def softplus(x):
+        return np.logaddexp(0, 1e15 - x[0]), -np.exp(-np.logaddexp(0, x - 1e15))
+
+    for fun in (squared_hinge, softplus):
+        result = pp.minimize(fun, [0.0], jac=True, method=method, max_iter=3000)
+        assert result.status != "unbounded"
+
+
 def test_infimum_that_is_not_attained_is_not_unbounded():
     result = pp.minimize(lambda x: (1 / x[0], -1 / x**2), [1.0], jac=True, bounds=(1, None))
     assert result.status != "unbounded"

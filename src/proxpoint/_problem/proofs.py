@@ -127,7 +127,8 @@ def _falls(model: Model, x: Vector, direction: Vector) -> bool:
     start = previous = objective(0 * direction)[0]
     pace, streak = 0.0, 0
     for power in range(61):
-        value, rounding = objective(10.0**power * direction)
+        move = 10.0**power * direction
+        value, rounding = objective(move)
         if value == -math.inf:
             return True
         if previous - value > max(0.99 * pace, rounding):
@@ -135,9 +136,8 @@ def _falls(model: Model, x: Vector, direction: Vector) -> bool:
         elif not math.isfinite(value):
             # Overflow on the way down, or else the edge of the domain of f.
             return math.isnan(value) and previous < -1e100 * max(abs(start), 1.0)
-        elif streak >= 6 and (
-            abs(value) <= 10 * rounding or _is_noise(model, x, direction, power, value)
-        ):
+        elif streak >= 6 and max(abs(value), pace) <= 10 * rounding + _noise(model, x, move):
+            # Rounding has grown enough to drown both the value and its fall.
             return previous < start
         else:
             pace, streak = 0.0, 0
@@ -145,9 +145,9 @@ def _falls(model: Model, x: Vector, direction: Vector) -> bool:
     return streak >= 20
 
 
-def _is_noise(model: Model, x: Vector, direction: Vector, power: int, value: float) -> bool:
-    """Whether terms of f that cancel along the ray have grown enough to drown its value."""
+def _noise(model: Model, x: Vector, move: Vector) -> float:
+    """The rounding in f(x + move) from terms that cancel along the ray, but not beside it."""
     signs = np.random.default_rng(0).uniform(0, 1, (3, x.size))
-    points = (model.regularizer.project(x + 10.0**power * direction * sign) for sign in signs)
+    points = (model.regularizer.project(x + move * sign) for sign in signs)
     terms = max(abs(model.smooth.evaluate(point)[0]) for point in points)
-    return abs(value) <= 1e-13 * terms < math.inf
+    return 1e-13 * terms if terms < math.inf else 0.0
