@@ -92,3 +92,26 @@ def test_newton_solves_an_ill_conditioned_banded_qp(diagonal, is_constrained):
     result = pp.solve(problem)
     assert pp.verify(problem, result).ok
     assert result.njev <= 400
+
+
+def distance_to(goal):
+    return pp.Smooth(lambda x: (0.5 * np.sum((x - goal) ** 2), x - goal), jac=True)
+
+
+@pytest.mark.parametrize("trace", [1, 2, 2.5])
+@pytest.mark.parametrize("seed", [1, 2, 6])
+def test_a_chart_neither_crawls_along_a_wall_nor_polishes_rounding(trace, seed):
+    goal, fantope = np.random.default_rng(seed).normal(size=(8, 8)), pp.Fantope(trace)
+    result = pp.solve(pp.Problem(distance_to(goal), fantope), np.eye(8) * trace / 8)
+    np.testing.assert_allclose(result.x, fantope.project(goal), atol=1e-6)
+    assert result.njev <= 130
+
+
+@pytest.mark.parametrize("seed", [8, 10, 11, 15])
+def test_coasting_on_too_low_a_rank_is_taken_back(seed):
+    random = np.random.default_rng(seed)
+    goal, A, b = (random.normal(size=shape) for shape in ((8, 5), (3, 40), 3))
+    problem = pp.Problem(distance_to(goal), pp.Nuclear(3.5), pp.Constraint(A, pp.Point(b)))
+    result = pp.solve(problem, np.zeros((8, 5)))
+    assert pp.verify(problem, result).ok
+    assert result.nprox <= 700

@@ -15,7 +15,7 @@ from proxpoint._terms.regularizer import ConvexSet
 from proxpoint._terms.simplex import project_to_simplex
 
 # A high rank is dear, and one that is too low leaves a factor no room to move in.
-_SPARE_RANK = 9
+_SPARE_RANK = 10
 
 
 class EigenvalueSet(ConvexSet):
@@ -109,14 +109,18 @@ class Fantope(EigenvalueSet):
         return np.where(weights > 1e-15, weights, 0.0)
 
     def low_rank_point(self, gradient: Array) -> Array:
-        """Equal weights on a random subspace, turned a little towards where f falls."""
-        order = self.order(gradient.shape)
-        rank = min(math.ceil(self.k) + _SPARE_RANK, order)
+        """On a random subspace, turned a little towards where f falls.
+
+        All but the last unit of the trace is in eigenvalues of 1, so that no other can pass 1.
+        """
+        order, ones = self.order(gradient.shape), math.ceil(self.k) - 1
+        rank = min(ones + _SPARE_RANK, order)
+        weights = np.repeat([1.0, (self.k - ones) / (rank - ones)], [ones, rank - ones])
         basis = np.linalg.qr(np.random.default_rng(0).standard_normal((order, rank)))[0]
         for _ in range(2):
             pull = symmetric_product(gradient, basis)
             basis = np.linalg.qr(basis - pull * (norm(basis) / (norm(pull) or 1.0)))[0]
-        return outer_square(basis * math.sqrt(self.k / rank)).reshape(gradient.shape)
+        return outer_square(basis * np.sqrt(weights)).reshape(gradient.shape)
 
     def support(self, direction: Array) -> float:
         descending = np.linalg.eigvalsh(self.symmetric_part(direction))[::-1]

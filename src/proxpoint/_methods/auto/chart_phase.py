@@ -69,8 +69,10 @@ class ChartPhase:
     def _descend(
         self, along: ChartObjective, here: Position, state: State, target: float
     ) -> Steps[Iterate]:
-        # Leaving a chart costs a decomposition, and often the pairs, so there stay longer.
-        count, budget = 0, BUDGET * (3 if along.objective.model.regularizer.decomposes else 1)
+        count, budget = 0, BUDGET
+        if along.objective.model.regularizer.decomposes:
+            # Leaving a chart costs a decomposition, and often the pairs, so stay longer.
+            budget, target = 3 * BUDGET, max(target, along.gradient_rounding(here))
         while (
             count < budget
             and norm(here.free_gradient) > target

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Vector
+from proxpoint._linalg.arrays import EPS, Vector, norm
 from proxpoint._problem.objective import Iterate, Objective
 from proxpoint._terms.chart import Chart
 
@@ -43,6 +43,12 @@ class ChartObjective:
         elif iterate.subgradient is None:
             self.objective.certify_in_place(iterate)
         return Position(coordinates, iterate, gradient, free_gradient, is_free)
+
+    def gradient_rounding(self, at: Position) -> float:
+        """The size at which a factor's gradient is mere rounding, and no guide."""
+        size = at.iterate.size
+        terms = size * (at.iterate.slope + self.curvature * size)
+        return 4 * EPS * terms / (norm(at.coordinates) or math.inf)
 
     def search(self, here: Position, ascent: Vector) -> tuple[Position | None, float]:
         """A point that meets Wolfe's conditions, or Armijo's at least, and the step's length."""

@@ -3,6 +3,7 @@
 import math
 
 from proxpoint._linalg.arrays import norm
+from proxpoint._methods.auto.coasting import Coasting
 from proxpoint._methods.auto.run import Ending, Run
 from proxpoint._methods.auto.stiffness import measure_stiffness, penalty_stiffness
 from proxpoint._methods.method import Steps
@@ -16,13 +17,6 @@ _LITTLE_GAIN = 1e-3
 
 # So many times, a round that takes this many iterations is broken off to reconsider c.
 _PENALTY_CUTS, _LONG_ROUND = 8, 300
-
-# In a round of fewer gradients than this, a decomposition is a large share of the cost.
-_SHORT_ROUND = 12
-# The violation may fall by this factor before a prox step has to confirm the face again.
-_LONGEST_COAST = 1e-4
-# The share of its gradient that such a round leaves. More misleads q, and makes c grow for nothing.
-_COASTING_SHARE = 0.02
 
 _MOST_FAILURES = 12
 
@@ -39,6 +33,8 @@ def with_multipliers(run: Run) -> Steps[Proof | None]:
             return ending
         if ending is Ending.RAN_OFF:
             rounds.after_running_off()
+        elif ending is Ending.WRONG_FACE:
+            rounds.after_wrong_face()
         elif ending is Ending.UNFINISHED:
             rounds.after_breaking_off()
         elif run.goal.is_feasible(run.current):
@@ -62,8 +58,8 @@ class _Rounds:
         self.failures = self._cuts = 0
         self._tolerance = math.inf
         self._previous = math.inf  # the last round's violation, if it ended infeasible
-        self._coasts_down_to = math.inf
-        self._has_run_off = False
+        self._confirmed = self.penalty, self._tolerance  # as of the last prox step
+        self._has_run_off, self._coasting = False, Coasting(run)
 
     @property
     def _violation(self) -> float:
@@ -79,20 +75,28 @@ class _Rounds:
             objective.fence = 4 * (max(self._violation, run.current.size) or 1.0)
         self._tolerance = self._next_tolerance(reached)
         before = model.counts.gradients
-        ending: Proof | Ending = Ending.SOLVED
-        if not (yield from self._coast(objective)):
+        ending = yield from self._coasting.try_round(
+            objective, self.penalty, self._tolerance, self._previous
+        )
+        if ending is None:
             allowance = _LONG_ROUND if self._cuts < _PENALTY_CUTS else math.inf
             # Below the tolerance the residual may refuse to fall, and these steps are dear.
             is_dear = model.regularizer.decomposes and not run.goal.is_feasible(run.current)
             enough = run.goal.tol if is_dear else 0.0
             ending = yield from run.descend(objective, self._tolerance, allowance, enough)
-            self._coasts_down_to = _LONGEST_COAST * self._violation
-        if model.counts.gradients - before >= _SHORT_ROUND or not model.regularizer.decomposes:
-            self._coasts_down_to = math.inf
+        self._coasting.note_round(model.counts.gradients - before)
+        if run.current.subgradient is not None and ending is not Ending.WRONG_FACE:
+            self._confirmed = self.penalty, self._tolerance
         return ending
+
+    def after_wrong_face(self) -> None:
+        """Take back the c and the accuracy that were asked for on that face."""
+        self.penalty, self._tolerance = self._confirmed
+        self._previous, self._coasting.is_allowed = math.inf, False
 
     def after_running_off(self) -> None:
         self._tolerance, self._has_run_off = math.inf, True
+        self._coasting.is_allowed = False
         self.run.forget()
         self._scale_penalty(_GROWTH)
 
@@ -144,26 +148,6 @@ class _Rounds:
         elif run.state.step and factor > 1:
             run.state.step /= factor
         self.penalty *= factor
-
-    def _coast(self, objective: Objective) -> Steps[bool]:
-        """Try the round with no prox step. It counts only if it halves the violation."""
-        run = self.run
-        if self._has_run_off or not self._coasts_down_to < self._previous:
-            return False
-        if self._previous == math.inf:
-            if run.current.subgradient is None:
-                # The last coast ended feasible. Polish first, so that one prox step can finish.
-                residual = max(self.penalty * self._violation, self._tolerance)
-                share = max(0.3 * self._tolerance / residual, _LONGEST_COAST)
-                end = yield from run.descent.coast(objective, run.current, share)
-                run.current = end or run.current
-            return False
-        end = yield from run.descent.coast(objective, run.current, _COASTING_SHARE)
-        if end is None or (violation := run.model.violation(end.rows)) > 2 * self._previous:
-            return False
-        run.current = end
-        yield end
-        return violation <= 0.5 * self._previous
 
     def _next_tolerance(self, reached: float) -> float:
         """Solve only as accurately as the next multiplier update can use.

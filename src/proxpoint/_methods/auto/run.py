@@ -22,6 +22,7 @@ class Ending(Enum):
     STUCK = auto()  # rounding allows no more
     RAN_OFF = auto()  # the penalty is too weak to hold the iterates
     UNFINISHED = auto()  # the allowance of iterations is spent
+    WRONG_FACE = auto()  # a prox step has refuted the rounds that went without one
 
 
 class Run:
