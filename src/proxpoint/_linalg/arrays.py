@@ -1,6 +1,7 @@
 """Array types, and the conversion of users' numbers into them."""
 
 import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,14 @@ def norm(array: Array) -> float:
     """The Euclidean norm of all entries; several times quicker than NumPy's on small arrays."""
     flat = array.ravel()
     return math.sqrt(flat.dot(flat))
+
+
+@lru_cache(maxsize=4)
+def generic_vector(size: int) -> Vector:
+    """Random entries that are the same in every run. Read-only."""
+    vector = np.random.default_rng(0).standard_normal(size)
+    vector.flags.writeable = False
+    return vector
 
 
 def as_real(values: Any, name: str, *, allow_infinite: bool = False) -> Array:

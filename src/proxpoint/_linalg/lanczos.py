@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import blas, eigh_tridiagonal
+from scipy.linalg import blas, lapack
 
-from proxpoint._linalg.arrays import EPS, Array, Vector, norm
+from proxpoint._linalg.arrays import EPS, Array, Vector, generic_vector, norm
 
 _STEPS_BETWEEN_LOOKS = 6
 
@@ -28,7 +28,7 @@ def ritz_pairs(symmetric: Array, steps: int) -> Iterator[RitzPairs]:
     """Better and better approximations, from a fixed random start."""
     basis = np.empty((steps, len(symmetric)))
     diagonal, lengths = np.empty((2, steps))
-    direction = np.random.default_rng(0).standard_normal(len(symmetric))
+    direction = generic_vector(len(symmetric))
     length = norm(direction)
     for step in range(steps):
         basis[step], known = direction / length, basis[: step + 1]
@@ -41,7 +41,9 @@ def ritz_pairs(symmetric: Array, steps: int) -> Iterator[RitzPairs]:
             return  # Its squares would underflow or overflow.
         is_exhausted = length <= EPS * whole
         if is_exhausted or (step + 1) % _STEPS_BETWEEN_LOOKS == 0:
-            values, rotation = eigh_tridiagonal(diagonal[: step + 1], lengths[:step])
+            values, rotation, failed = lapack.dstev(diagonal[: step + 1], lengths[: step or 1])
+            if failed:
+                return
             errors = length * np.abs(rotation[-1, ::-1])
             yield RitzPairs(values[::-1], errors, known, rotation[:, ::-1])
         if is_exhausted:

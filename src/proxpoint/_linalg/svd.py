@@ -2,13 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from proxpoint._linalg.arrays import EPS, Array, Shape, Vector
+from proxpoint._linalg.arrays import EPS, Array, Shape, Vector, generic_vector
 from proxpoint._linalg.operators import Matrix
 
 PRECISION = 1e-11
@@ -124,7 +123,7 @@ def _through_gram(wide: Matrix) -> Spectrum | None:
 class LastSpectrum:
     """Remembers the spectrum of one matrix. Copies and pickles start empty.
 
-    The matrix is known again by its product with an irregular vector, which is far cheaper than
+    The matrix is known again by its product with a random vector, which is far cheaper than
     a copy. A change that this product rounds away is within a decomposition's own error.
     """
 
@@ -154,9 +153,4 @@ class LastSpectrum:
 
 
 def _fingerprint(matrix: Array) -> Vector:
-    return matrix @ _irregular(matrix.shape[1])
-
-
-@lru_cache(maxsize=4)
-def _irregular(size: int) -> Vector:
-    return np.random.default_rng(0).uniform(1, 2, size)
+    return matrix @ generic_vector(matrix.shape[1])

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from proxpoint._linalg.arrays import Array, Shape, Vector, as_real, fit_to
+from proxpoint._linalg.diagonals import by_diagonals
 from proxpoint._linalg.operators import Identity, Operator
 from proxpoint._problem.model import Model, Ridged
 from proxpoint._problem.problem import Constraint, Problem
@@ -169,4 +170,4 @@ def _stacked(constraints: list[Constraint], layout: Layout) -> tuple[Operator | 
         sets.append(target)
         shapes.append(shape)
     has_rows = any(operator.shape[0] for operator in operators)
-    return Operator.stacked(operators) if has_rows else None, Blocks(sets, shapes)
+    return by_diagonals(Operator.stacked(operators)) if has_rows else None, Blocks(sets, shapes)
