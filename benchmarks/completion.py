@@ -10,6 +10,7 @@ import time
 import tracemalloc
 import warnings
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from unittest import mock
 
@@ -125,40 +126,49 @@ def _synthetic(side: int, count: int, seed: int):
 def _gradient_scaling(options: Options) -> Table:
     base = 10_000 if options.quick else 100_000
     sizes = (base, base // 20), (10 * base, base // 20), (10 * base, base // 2)
-    rows = [_one_gradient(count, side, options) for count, side in sizes]
+    rows = _gradient_costs(sizes, options)
     cores = str(os.cpu_count())
     with mock.patch.dict(os.environ, NUMBA_NUM_THREADS=cores, OMP_NUM_THREADS=cores):
-        rows.append(in_fresh_process(_one_gradient, *sizes[-1], options)[0])
+        rows += in_fresh_process(_gradient_costs, sizes[-1:], options)[0]
     note = f"Synthetic ratings, rank {RANK}. Memory is the peak that one gradient allocates."
     return Table("One gradient of the completion objective", rows, [note])
 
 
-def _one_gradient(count: int, side: int, options: Options) -> dict:
+def _gradient_costs(sizes, options: Options) -> list[dict]:
+    cases = {str(size): _objective_at_random(*size, options.seed) for size in sizes}
+    gradients = {name: partial(objective.evaluate, x) for name, (_, objective, x) in cases.items()}
+    for gradient in gradients.values():
+        gradient()  # Loads the compiled loops, which would shorten the batches.
+    timings, rows = race(gradients, replace(options, repeats=5 * options.repeats)), []
+    for name, (cells, _, x) in cases.items():
+        tracemalloc.start()
+        gradients[name]()
+        peak, seconds = tracemalloc.get_traced_memory()[1], timings[name].seconds
+        tracemalloc.stop()
+        rows.append(
+            {
+                "shape": "{:,} × {:,}".format(*cells.shape),
+                "ratings": len(cells),
+                "variables": x.size,
+                "threads": int(os.environ.get("NUMBA_NUM_THREADS", os.cpu_count())),
+                "ms a gradient": 1e3 * seconds,
+                "ns a rating": 1e9 * seconds / len(cells),
+                "MB a gradient": peak / 1e6,
+                "bytes a rating": peak / len(cells),
+            }
+        )
+    return rows
+
+
+def _objective_at_random(count: int, side: int, seed: int):
     from proxpoint.estimators._completion.cells import Cells
     from proxpoint.estimators._completion.factored import FactoredObjective
     from proxpoint.estimators._completion.factors import Factors, Penalty
 
-    cells = Cells.averaged(*_synthetic(side, count, options.seed), (side, side))
+    cells = Cells.averaged(*_synthetic(side, count, seed), (side, side))
     near = Factors(cells.mean, *np.random.default_rng(0).standard_normal((2, side, RANK + 1)))
     objective = FactoredObjective(cells, Penalty(10.0, 300.0, 4.0, 4.0), near)
-    x = objective.variable(near).ravel()
-    objective.evaluate(x)  # Loads the compiled loops.
-    many = replace(options, repeats=5 * options.repeats)
-    seconds = race({"": lambda: objective.evaluate(x)}, many)[""].seconds
-    tracemalloc.start()
-    objective.evaluate(x)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return {
-        "shape": f"{side:,} × {side:,}",
-        "ratings": len(cells),
-        "variables": x.size,
-        "threads": int(os.environ.get("NUMBA_NUM_THREADS", os.cpu_count())),
-        "ms a gradient": 1e3 * seconds,
-        "ns a rating": 1e9 * seconds / len(cells),
-        "MB a gradient": peak / 1e6,
-        "bytes a rating": peak / len(cells),
-    }
+    return cells, objective, objective.variable(near).ravel()
 
 
 def _large_fit(options: Options) -> Table:

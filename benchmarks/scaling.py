@@ -1,4 +1,4 @@
-"""Memory, and how the cost of a gradient grows with the problem. Each solve has a new process."""
+"""Memory, and how the cost of a gradient grows with the problem. Each problem has a new process."""
 
 import tracemalloc
 from collections.abc import Callable
@@ -14,7 +14,7 @@ from benchmarks import proxes
 from benchmarks.check import Answer, Task, check
 from benchmarks.contest import percent, solve_with_proxpoint
 from benchmarks.convex_qp import quadratic_task
-from benchmarks.harness import Options, Report, Table, in_fresh_process, race
+from benchmarks.harness import Options, Report, Table, Timing, in_fresh_process, race
 from benchmarks.paper import callback_task, lcqm_task
 from proxpoint import experiments
 
@@ -63,9 +63,9 @@ def growth(options: Options) -> Report:
     }
     sizes, factors = [], []
     for name, builds in pairs.items():
-        small, large = (in_fresh_process(_cost_of, build, options) for build in builds)
-        sizes += [{"work": name} | row | {"process, MB": peak} for row, peak in (small, large)]
-        factors.append({"work": name} | _factors(small[0], large[0]))
+        small, large = in_fresh_process(_costs_of, builds, options)[0]
+        sizes += [{"work": name} | row for row in (small, large)]
+        factors.append({"work": name} | _factors(small, large))
     note = "The size is the data's nonzeros plus the variable's entries."
     tables = Table("Ten times the size", sizes), Table("Growth factors", factors, [note])
     return Report(list(tables))
@@ -99,13 +99,14 @@ def _memory_of(
     }
 
 
-def _cost_of(build: Callable[[int], _Case], options: Options) -> dict[str, Any]:
-    case = build(options.seed)
-    solve = partial(case.solve, options)
-    case.solve(options, max_iter=2)
-    # Tracing slows a solve, so this one serves as the warm-up.
-    peak = _traced(solve)[1]
-    (timing,) = race({"proxpoint": solve}, options, warm_up=False).values()
+def _costs_of(builds: list[Callable[[int], _Case]], options: Options) -> list[dict[str, Any]]:
+    """The sizes take turns, so that a change in the machine's load reaches both."""
+    cases = {str(i): build(options.seed) for i, build in enumerate(builds)}
+    timings = race({name: partial(case.solve, options) for name, case in cases.items()}, options)
+    return [_cost_of(case, timings[name], options) for name, case in cases.items()]
+
+
+def _cost_of(case: _Case, timing: Timing, options: Options) -> dict[str, Any]:
     milliseconds = 1e3 * timing.seconds / timing.answer.gradients
     return {
         "variables": case.x0.size,
@@ -117,7 +118,7 @@ def _cost_of(build: Callable[[int], _Case], options: Options) -> dict[str, Any]:
         "met tol": check(case.task, timing.answer).met,
         "ms a gradient": milliseconds,
         "ms outside f": milliseconds * (1 - timing.answer.share),
-        "solve, MB": peak,
+        "solve, MB": _traced(partial(case.solve, options))[1],
     }
 
 
