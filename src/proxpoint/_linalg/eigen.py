@@ -44,7 +44,7 @@ def shrunk_factor(symmetric: Array, shrink: Shrink) -> Array:
 
 
 def _by_lanczos(symmetric: Array, shrink: Shrink) -> Array | None:
-    """The same factor in quadratic time, if few eigenvalues survive and they stand apart."""
+    """The same factor with no reduction, if few eigenvalues survive and they stand apart."""
     for ritz in ritz_pairs(symmetric, min(max(len(symmetric) // 6, 18), 120)):
         values = ritz.values
         rank = np.count_nonzero(weights := shrink(values))
