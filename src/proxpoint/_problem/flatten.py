@@ -151,11 +151,10 @@ def _stacked(constraints: list[Constraint], layout: Layout) -> tuple[Operator | 
     operators, sets, shapes = [], [], []
     for i, constraint in enumerate(constraints):
         operator, target = constraint.parts()
-        is_identity = operator is None
         operator = operator or Identity(layout.size)
         rows, columns = operator.shape
         shape: Shape = (rows,)
-        if is_identity and layout.kind == "array" and layout.shapes[0]:
+        if operator.is_identity and layout.kind == "array" and layout.shapes[0]:
             shape = layout.shapes[0]
         elif target.shape is not None and math.prod(target.shape) == rows:
             shape = target.shape

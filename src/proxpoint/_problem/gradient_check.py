@@ -15,7 +15,7 @@ def gradient_disagrees(model: Model, at: Iterate) -> bool:
     Noise in f would grow at the narrower width, and curvature would shrink.
     """
     size, direction = at.size, at.loss_gradient
-    if not 0 < norm(direction) < math.inf:
+    if not 0 < at.slope < math.inf:
         direction = np.ones_like(at.point)
     unit = direction / norm(direction)
     reaches = {1e-3 * sign * length for length in (size or 1.0, 1.0) for sign in (1, -1)}

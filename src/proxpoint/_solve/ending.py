@@ -38,11 +38,8 @@ def with_residual(model: Model, iterate: Iterate, step: float | None) -> Iterate
         end = objective.evaluate_prox(iterate.point - length * iterate.gradient, length)
         if end.loss < math.inf:
             break
-    return (
-        with_multiplier(model, end, iterate.rows.slack, iterate.rows.multiplier)
-        if model.rows
-        else end
-    )
+    rows = iterate.rows
+    return with_multiplier(model, end, rows.slack, rows.multiplier) if model.rows else end
 
 
 def _step_of_size(share: float, at: Iterate) -> float:
