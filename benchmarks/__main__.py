@@ -29,6 +29,7 @@ BENCHMARKS = {
     "pca": "pca:run",
     "classification": "classification:run",
     "cluster": "cluster:run",
+    "units": "units.sweep:run",
 }
 
 _ROOT = Path(__file__).resolve().parent.parent
