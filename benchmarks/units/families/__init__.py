@@ -85,7 +85,8 @@ def make_case(
         seed: Picks the family, by its remainder, and everything random.
         max_size: The most variables. A few families need up to 8 whatever it says.
         family: A name in `FAMILIES`, in place of the seed's own.
-        natural: State the same problem with nothing rescaled or added.
+        natural: State the same problem with nothing rescaled or added. The two stiff families,
+            whose conditioning comes from the spread, become well conditioned.
     """
     name = family or list(FAMILIES)[seed % len(FAMILIES)]
     build, forms = FAMILIES[name]

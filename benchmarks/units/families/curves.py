@@ -96,7 +96,7 @@ def _fit(
         return optimize.least_squares(
             lambda z: curve(z)[0] - data,
             np.maximum(z, lower),
-            lambda z: curve(z)[1],
+            lambda z: np.nan_to_num(curve(z)[1]),  # Where a peak has no width, it is 0·∞.
             (lower, np.inf),
             ftol=1e-14,
             xtol=1e-14,

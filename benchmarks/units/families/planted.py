@@ -114,8 +114,9 @@ def mcp(draw: Draw) -> Model:
 def stiff_simplex(draw: Draw) -> Model:
     """The set ties the entries to one unit, so their natural sizes show in f alone."""
     sizes, orthant = _natural_sizes(draw), blocks.nonnegative(draw, draw.size)
-    answer = sizes * orthant.answer
-    multiplier = draw.signed(1) / sizes[answer > 0].max()
+    # The largest entry is in use, or its distance from the target would swamp the objective.
+    sizes = np.roll(sizes, orthant.answer.argmax() - sizes.argmax())
+    answer, multiplier = sizes * orthant.answer, draw.signed(1)
     normal = np.where(
         answer > 0, multiplier, np.minimum(multiplier, 0) + orthant.subgradient / sizes
     )
