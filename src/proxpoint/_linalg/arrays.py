@@ -18,7 +18,17 @@ EPS = float(np.finfo(np.float64).eps)
 def norm(array: Array) -> float:
     """The Euclidean norm of all entries; several times quicker than NumPy's on small arrays."""
     flat = array.ravel()
-    return math.sqrt(flat.dot(flat))
+    square = flat.dot(flat)
+    if 1e-280 < square < math.inf or not flat.any():
+        return math.sqrt(square)
+    # The squares have overflowed or underflowed.
+    largest = float(np.abs(flat).max())
+    return largest * math.sqrt((flat / largest).dot(flat / largest)) if largest < math.inf else largest
+
+
+def power_of_two(sizes: Array) -> Array:
+    """The nearest powers of two. Scaling by them rounds nothing."""
+    return np.asarray(np.ldexp(1.0, np.rint(np.log2(sizes)).astype(int)))
 
 
 @lru_cache(maxsize=4)

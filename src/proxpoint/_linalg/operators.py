@@ -1,7 +1,7 @@
 """One interface to dense arrays, sparse matrices and matrix-free operators."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -101,6 +101,49 @@ class Identity(Operator):
     @cached_property
     def matrix(self) -> Matrix:
         return sp.eye_array(self.shape[0], format="csr")
+
+
+class ScaledColumns(Operator):
+    """A·diag(scales). Takes no memory until its matrix is asked for."""
+
+    def __init__(self, A: Operator, scales: Vector) -> None:
+        super().__init__(A.shape, lambda x: A.apply(scales * x), lambda y: scales * A.adjoint(y))
+        self._original, self._scales = A, scales
+
+    @cached_property
+    def matrix(self) -> Matrix | None:
+        matrix = self._original.matrix
+        return None if matrix is None else scaled_matrix(matrix, np.ones(self.shape[0]), self._scales)
+
+
+def scaled_matrix(matrix: Matrix, rows: Vector, columns: Vector) -> Matrix:
+    """diag(rows)·matrix·diag(columns)."""
+    if not sp.issparse(matrix):
+        return rows[:, None] * matrix * columns
+    matrix = sp.csr_array(matrix)
+    data = matrix.data * rows.repeat(np.diff(matrix.indptr)) * columns[matrix.indices]
+    return sp.csr_array((data, matrix.indices.copy(), matrix.indptr.copy()), shape=matrix.shape)
+
+
+def magnitudes(A: Operator) -> Operator:
+    """|A|, for vectors with no negative entry. Random signs give a lower estimate of an operator's."""
+    if A.is_identity:
+        return A
+    if sp.issparse(matrix := A.matrix):
+        assert matrix is not None
+        # SciPy's abs would sort the user's indices in place.
+        return Operator.of_matrix(
+            type(matrix)((np.abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
+        )
+    if matrix is not None:
+        return Operator.of_matrix(np.abs(matrix))
+
+    def estimate(product: Callable[[Vector], Vector], vector: Vector) -> Vector:
+        random = np.random.default_rng(0)
+        signs = (random.choice([-1.0, 1.0], vector.size) for _ in range(12))
+        return reduce(np.maximum, (np.abs(product(sign * vector)) for sign in signs))
+
+    return Operator(A.shape, partial(estimate, A.apply), partial(estimate, A.adjoint))
 
 
 def as_matrix(A: Any, name: str) -> Matrix:

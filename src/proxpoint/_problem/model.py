@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from proxpoint._linalg.arrays import EPS, Vector, norm
-from proxpoint._linalg.operators import Operator
+from proxpoint._linalg.operators import Operator, magnitudes
 from proxpoint._problem.rows import Rows
 from proxpoint._terms.blocks import Blocks
 from proxpoint._terms.layout import Layout
@@ -77,6 +77,34 @@ class Model:
         # The first row tells most boxes from a point.
         is_point = np.array_equal(lower[:1], upper[:1]) and np.array_equal(lower, upper)
         return lower.copy() if is_point else None
+
+    @cached_property
+    def magnitudes(self) -> Operator:
+        """|A|."""
+        assert self.operator is not None
+        return magnitudes(self.operator)
+
+    @cached_property
+    def row_sides(self) -> Vector:
+        """The size of each row's smallest bound that is not zero, or zero if it has none."""
+        lower, upper = (np.where(side != 0, np.abs(side), np.inf) for side in self.target.enclosure)
+        return np.nan_to_num(np.minimum(lower, upper), posinf=0.0)
+
+    @cached_property
+    def ranges(self) -> Vector:
+        """How far each variable can move in dom h."""
+        lower, upper = self.regularizer.enclosure
+        return upper - lower
+
+    @cached_property
+    def stiffness(self) -> Vector | None:
+        return self.smooth.stiffness(self.layout.size)
+
+    @cached_property
+    def shared_scale_blocks(self) -> list[slice]:
+        """The blocks whose entries h ties to one unit."""
+        blocks = (block for block in self.regularizer.blocks if math.prod(block.shape))
+        return [b.entries for b in blocks if not b.term.entrywise and b.term.scale_groups(b.shape) is None]
 
     def violation(self, rows: Rows) -> float:
         """‖Ax − s‖ with each row of A scaled to length 1."""

@@ -33,6 +33,7 @@ class Iterate:
     penalty: float = 0.0  # g(x) − f(x)
     rows: Rows = NO_ROWS
     stationarity: float = math.inf  # ‖v‖, or ∞ with no subgradient
+    scaled: "Iterate | None" = None  # the same iterate in the method's own units, if they differ
 
     @property
     def infeasibility(self) -> float:

@@ -10,14 +10,14 @@ import scipy.sparse as sp
 from proxpoint._linalg.arrays import EPS, Array, Shape, Vector, as_number, as_real, norm
 from proxpoint._linalg.operators import as_operator
 from proxpoint._terms.chart import Chart
-from proxpoint._terms.clipped_line import Bounds, clip, knapsack, project_to_plane, rounding
+from proxpoint._terms.clipped_line import Bounds, clip, knapsack, project_to_plane, rounding, shrunk
 from proxpoint._terms.interior_chart import InteriorChart
-from proxpoint._terms.regularizer import ConvexSet
+from proxpoint._terms.regularizer import AnyScales, ConvexSet
 
 _MOST_ENTRIES = 25_000_000
 
 
-class Affine(ConvexSet):
+class Affine(AnyScales, ConvexSet):
     """The set A x = b, held at every step through a dense decomposition of A.
 
     For a large or sparse A, `Constraint(A, Point(b))` is quicker.
@@ -56,8 +56,11 @@ class Affine(ConvexSet):
     def chart(self, x: Array, gradient: Array) -> Chart:
         return _FlatChart(self._flat, x)
 
+    def rescaled(self, scales: Array) -> ConvexSet:
+        return Affine(_as_dense(self.A) * scales.ravel(), self.b)
 
-class Halfspace(ConvexSet):
+
+class Halfspace(AnyScales, ConvexSet):
     """The set ⟨a, x⟩ ≤ b.
 
     Args:
@@ -93,6 +96,9 @@ class Halfspace(ConvexSet):
             raise ValueError("bounds leave no point of the halfspace.")
         return _HalfspaceInBox(normal, self.b, bounds)
 
+    def rescaled(self, scales: Array) -> ConvexSet:
+        return Halfspace(self._normal * scales.ravel(), self.b)
+
     def chart(self, x: Array, gradient: Array) -> Chart:
         if self._is_pressed(x, gradient):
             return _FlatChart(self._flat, x, self._is_pressed)
@@ -107,7 +113,7 @@ class Halfspace(ConvexSet):
         return bool(is_on_surface and np.vdot(self._normal, gradient) < 0)
 
 
-class _HalfspaceInBox(ConvexSet):
+class _HalfspaceInBox(AnyScales, ConvexSet):
     # Entries with small coefficients magnify the rounding of those with large ones.
     precision = 1e-12
 
@@ -120,6 +126,12 @@ class _HalfspaceInBox(ConvexSet):
         if self.normal.dot(point) > self.level:
             point = project_to_plane(x.ravel(), self.normal, self.level, self.bounds)
         return point.reshape(x.shape)
+
+    def enclosure(self, shape: Shape) -> Bounds:
+        return self.bounds
+
+    def rescaled(self, scales: Array) -> ConvexSet:
+        return _HalfspaceInBox(self.normal * scales.ravel(), self.level, shrunk(self.bounds, scales))
 
     def support(self, direction: Array) -> float | None:
         if not np.isfinite(self.bounds).all():

@@ -7,9 +7,10 @@ import numpy as np
 
 from proxpoint._linalg.arrays import EPS, Array, Shape, Vector, as_positive, as_real, norm
 from proxpoint._terms.chart import Chart
-from proxpoint._terms.clipped_line import Bounds, clip, knapsack, project_to_plane, reach_radius
+from proxpoint._terms.clipped_line import Bounds, clip, knapsack, project_to_plane, reach_radius, shrunk
+from proxpoint._terms.ellipsoid import Ellipsoid
 from proxpoint._terms.interior_chart import InteriorChart
-from proxpoint._terms.regularizer import ConvexSet
+from proxpoint._terms.regularizer import AnyScales, ConvexSet
 from proxpoint._terms.simplex import SimplexChart, project_to_simplex
 from proxpoint._terms.weights import fitted, implied_shape
 
@@ -17,7 +18,7 @@ from proxpoint._terms.weights import fitted, implied_shape
 _SURFACE = 1 - 1e-10
 
 
-class Ball(ConvexSet):
+class Ball(AnyScales, ConvexSet):
     """The set ‖x − center‖₂ ≤ radius, with the norm taken over all entries.
 
     Args:
@@ -46,12 +47,24 @@ class Ball(ConvexSet):
         shift = float((direction * self._center(direction.shape)).sum())
         return shift + self.radius * norm(direction)
 
-    def within(self, lower: Array, upper: Array) -> ConvexSet:
+    def within(self, lower: Array, upper: Array) -> "_BallInBox":
         center = np.broadcast_to(self._center(lower.shape), lower.shape).ravel()
         bounds = lower.ravel(), upper.ravel()
         if norm(clip(center, bounds) - center) > self.radius * (1 + 8 * EPS):
             raise ValueError(f"bounds leave no point of the ball of radius {self.radius:g}.")
         return _BallInBox(self.radius, center, bounds)
+
+    @property
+    def magnitude(self) -> float:  # type: ignore[override]
+        return float(np.abs(self.center).max(initial=0.0))
+
+    def enclosure(self, shape: Shape) -> Bounds:
+        center = np.broadcast_to(self._center(shape), shape).ravel()
+        return center - self.radius, center + self.radius
+
+    def rescaled(self, scales: Array) -> ConvexSet:
+        lower, upper = (side.reshape(scales.shape) for side in self.enclosure(scales.shape))
+        return self.within(lower, upper).rescaled(scales)
 
     def chart(self, x: Array, gradient: Array) -> Chart:
         if self._is_pressed(x, gradient):
@@ -69,7 +82,7 @@ class Ball(ConvexSet):
         return norm(offset) > _SURFACE * self.radius and float(np.vdot(gradient, offset)) < 0
 
 
-class L1Ball(ConvexSet):
+class L1Ball(AnyScales, ConvexSet):
     """The set Σ|xᵢ| ≤ radius."""
 
     def __init__(self, radius: float = 1.0) -> None:
@@ -90,7 +103,14 @@ class L1Ball(ConvexSet):
     def within(self, lower: Array, upper: Array) -> ConvexSet:
         if not self._contains(np.clip(0.0, lower, upper)):
             raise ValueError(f"bounds leave no point of the ℓ₁ ball of radius {self.radius:g}.")
-        return _L1BallInBox(self.radius, (lower.ravel(), upper.ravel()))
+        return _L1BallInBox(self.radius, np.ones(lower.size), (lower.ravel(), upper.ravel()))
+
+    def enclosure(self, shape: Shape) -> Bounds:
+        size = math.prod(shape)
+        return np.broadcast_to(-self.radius, size), np.broadcast_to(self.radius, size)
+
+    def rescaled(self, scales: Array) -> ConvexSet:
+        return _L1BallInBox(self.radius, scales.ravel(), shrunk(self.enclosure(scales.shape), scales))
 
     def chart(self, x: Array, gradient: Array) -> Chart:
         if self._is_pressed(x, gradient):
@@ -153,10 +173,11 @@ class _FacetChart(SimplexChart):
         return super().locate(np.abs(x), gradient, near)
 
 
-class _BallInBox(ConvexSet):
+class _BallInBox(AnyScales, ConvexSet):
     def __init__(self, radius: float, center: Vector, bounds: Bounds) -> None:
         self.radius, self.center, self.bounds = radius, center, bounds
         self.offsets = bounds[0] - center, bounds[1] - center
+        self.magnitude = float(np.abs(center).max(initial=0.0))
 
     def project(self, x: Any) -> Array:
         x = np.asarray(x, dtype=np.float64)
@@ -168,28 +189,43 @@ class _BallInBox(ConvexSet):
     def support(self, direction: Array) -> float:
         return float(np.vdot(direction, self._furthest(direction.ravel())))
 
+    def enclosure(self, shape: Shape) -> Bounds:
+        lower, upper = self.center - self.radius, self.center + self.radius
+        return clip(lower, self.bounds), clip(upper, self.bounds)
+
+    def rescaled(self, scales: Array) -> ConvexSet:
+        flat, bounds = scales.ravel(), shrunk(self.enclosure(scales.shape), scales)
+        return Ellipsoid(self.radius, self.center / flat, flat, bounds)
+
     def _furthest(self, direction: Vector) -> Vector:
         return clip(self.center + reach_radius(direction, self.radius, self.offsets), self.bounds)
 
 
-class _L1BallInBox(ConvexSet):
-    """Each entry's side of zero is known beforehand, which leaves a simplex of sizes."""
+class _L1BallInBox(AnyScales, ConvexSet):
+    """Σ weightᵢ|xᵢ| ≤ radius. Each entry's side of zero is known, which leaves a simplex."""
 
-    def __init__(self, radius: float, bounds: Bounds) -> None:
-        self.radius, self.bounds, self.ones = radius, bounds, np.ones(bounds[0].size)
-        self.least = np.abs(clip(np.zeros(self.ones.size), bounds))
+    def __init__(self, radius: float, weights: Vector, bounds: Bounds) -> None:
+        self.radius, self.weights, self.bounds = radius, weights, bounds
+        self.least = np.abs(clip(np.zeros(weights.size), bounds))
 
     def project(self, x: Any) -> Array:
         x = np.asarray(x, dtype=np.float64)
         point = clip(x.ravel(), self.bounds)
-        if np.abs(point).sum() > self.radius:
+        if (self.weights * np.abs(point)).sum() > self.radius:
             limits = self.least, np.abs(point)
-            sizes = project_to_plane(np.abs(x).ravel(), self.ones, self.radius, limits)
+            sizes = project_to_plane(np.abs(x).ravel(), self.weights, self.radius, limits)
             point = np.sign(point) * sizes
         return point.reshape(x.shape)
 
     def support(self, direction: Array) -> float:
         flat = direction.ravel()
-        corner = clip(np.copysign(self.radius, flat), self.bounds)
+        corner = clip(np.copysign(self.radius / self.weights, flat), self.bounds)
         limits = self.least, np.abs(corner)
-        return knapsack(np.sign(corner) * flat, self.ones, self.radius, limits, exact=False)
+        return knapsack(np.sign(corner) * flat, self.weights, self.radius, limits, exact=False)
+
+    def enclosure(self, shape: Shape) -> Bounds:
+        reach = self.radius / self.weights
+        return clip(-reach, self.bounds), clip(reach, self.bounds)
+
+    def rescaled(self, scales: Array) -> ConvexSet:
+        return _L1BallInBox(self.radius, self.weights * scales.ravel(), shrunk(self.bounds, scales))

@@ -7,12 +7,16 @@ from functools import cached_property
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Array, Shape, Vector
+from proxpoint._linalg.arrays import Array, Shape, Vector, power_of_two
 from proxpoint._terms.box import WholeSpace
 from proxpoint._terms.chart import Chart
 from proxpoint._terms.layout import consecutive
+from proxpoint._terms.magnified import magnified
 from proxpoint._terms.regularizer import ConvexSet, Regularizer
 from proxpoint._terms.smooth import SmoothTerm
+
+# Scales within this factor of each other are not worth a dearer prox, or the loss of a chart.
+_ALIKE = 16.0
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,22 @@ class Block:
     @cached_property
     def domain(self) -> ConvexSet:
         return self.term.domain() or WholeSpace()
+
+    def nearest_scales(self, wanted: Vector) -> Vector:
+        """Powers of two that the term can take: geometric means, where entries have to share."""
+        is_alike = not self.term.entrywise and wanted.max() <= _ALIKE * wanted.min()
+        if is_alike or (groups := self.term.scale_groups(self.shape)) is None:
+            return np.full(wanted.size, power_of_two(np.exp(np.log(wanted).mean())))
+        if self.term.entrywise:
+            return power_of_two(wanted)
+        sums, counts = np.bincount(groups, np.log(wanted)), np.bincount(groups)
+        return power_of_two(np.exp(sums[groups] / counts[groups]))
+
+    def rescaled(self, scales: Array) -> Regularizer:
+        is_native = self.term.entrywise and self.term.scale_groups(self.shape) is not None
+        if is_native or scales.min() < scales.max():
+            return self.term.rescaled(scales)
+        return magnified(self.term, float(scales.max()))
 
 
 def _joined(parts: Sequence[Array]) -> Vector:
@@ -60,6 +80,15 @@ class Blocks:
     def domain(self) -> "Blocks":
         return Blocks([b.domain for b in self.blocks], [b.shape for b in self.blocks])
 
+    def nearest_scales(self, wanted: Vector) -> Vector:
+        used = (block for block in self.blocks if math.prod(block.shape))
+        return _joined([block.nearest_scales(wanted[block.entries]) for block in used])
+
+    def rescaled(self, scales: Vector) -> "Blocks":
+        """y ↦ h(scales·y), for scales that `nearest_scales` gave."""
+        terms = [b.rescaled(b.of(scales)) if math.prod(b.shape) else b.term for b in self.blocks]
+        return Blocks(terms, [b.shape for b in self.blocks])
+
     def split(self, vector: Vector) -> list[Array]:
         return [block.of(vector) for block in self.blocks]
 
@@ -72,7 +101,16 @@ class Blocks:
     @cached_property
     def box_hull(self) -> tuple[Vector, Vector]:
         """The bounds of those blocks whose domain is a box; the others are left open."""
-        sides = [b.domain.interval(b.shape) or WholeSpace().interval(b.shape) for b in self.blocks]
+        return self._box([b.domain.interval(b.shape) for b in self.blocks])
+
+    @cached_property
+    def enclosure(self) -> tuple[Vector, Vector]:
+        """A box that holds the domain."""
+        return self._box([b.domain.enclosure(b.shape) for b in self.blocks])
+
+    def _box(self, known: list[tuple[Vector, Vector] | None]) -> tuple[Vector, Vector]:
+        pairs = zip(known, self.blocks, strict=True)
+        sides = [bounds or WholeSpace().interval(block.shape) for bounds, block in pairs]
         if len(sides) == 1:
             return sides[0]  # Joining would give a broadcast number an array of its own.
         return _joined([lower for lower, _ in sides]), _joined([upper for _, upper in sides])
@@ -152,6 +190,13 @@ class OnBlock(SmoothTerm):
 
     def accumulate(self, x: Vector, weight: float, total: Vector) -> float:
         return self.term.accumulate(x[self.entries], weight, total[self.entries])
+
+    def stiffness(self, size: int) -> Vector | None:
+        whole = np.zeros(size)
+        if (own := self.term.stiffness(whole[self.entries].size)) is None:
+            return None
+        whole[self.entries] = own
+        return whole
 
     @property
     def lipschitz(self) -> float | None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Array
+from proxpoint._linalg.arrays import Array, Indices, Shape
 from proxpoint._terms.box import Box
 from proxpoint._terms.regularizer import Regularizer
 
@@ -30,3 +30,12 @@ class PenaltyInBox(Regularizer):
 
     def domain(self) -> Box:
         return self.box
+
+    def scale_groups(self, shape: Shape) -> Indices | None:
+        return self.penalty.scale_groups(shape)
+
+    def rescaled(self, scales: Array) -> Regularizer:
+        box = self.box.rescaled(scales)
+        joined = self.penalty.rescaled(scales).within(box.lower, box.upper)
+        assert joined is not None
+        return joined

@@ -7,10 +7,10 @@ import numpy as np
 
 from proxpoint._linalg.arrays import Array, Shape, Vector, as_real, fit_to
 from proxpoint._terms.chart import Chart
-from proxpoint._terms.regularizer import ConvexSet
+from proxpoint._terms.regularizer import AnyScales, ConvexSet
 
 
-class Box(ConvexSet):
+class Box(AnyScales, ConvexSet):
     """The set lower ≤ x ≤ upper.
 
     Args:
@@ -58,6 +58,10 @@ class Box(ConvexSet):
         own_lower, own_upper = self._fitted(lower.shape)
         return Box(np.maximum(own_lower, lower), np.minimum(own_upper, upper))
 
+    def rescaled(self, scales: Array) -> "Box":
+        lower, upper = self._fitted(scales.shape)
+        return Box(lower / scales, upper / scales)
+
     def chart(self, x: Array, gradient: Array) -> Chart:
         return BoxChart(x, self.interval(x.shape))
 
@@ -99,6 +103,9 @@ class WholeSpace(Box):
 
     def project(self, x: Any) -> Array:
         return np.array(x, dtype=np.float64)
+
+    def rescaled(self, scales: Array) -> Box:
+        return self
 
     def chart(self, x: Array, gradient: Array) -> Chart:
         return BoxChart(x, None)

@@ -21,6 +21,9 @@ class Chart(ABC):
     is_identity = False
     """Whether x(y) = y and h is zero on the box, so that the gradient in y is the residual."""
 
+    degree = 1
+    """x grows as this power of the coordinates: 2 for the factors of a matrix."""
+
     has_preconditioner = False
     """Whether `preconditioned` may give a chart."""
 

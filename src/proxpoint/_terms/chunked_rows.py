@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from operator import attrgetter
+from operator import attrgetter, methodcaller
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -43,6 +43,9 @@ class ChunkedRows:
     def gram(self) -> Matrix | None:
         # One matrix would travel for each chunk.
         return None
+
+    def column_squares(self) -> Vector:
+        return np.array(total(self.chunks.ask(methodcaller("column_squares"))))
 
     def columns(self, entries: Indices) -> None:
         # A copy of the columns would compete with the data for the workers' memory.

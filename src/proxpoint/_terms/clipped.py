@@ -54,3 +54,9 @@ class Clipped(Regularizer):
         lower, upper = self.box.interval(shape)
         term = self.term.restricted(shape, entries)
         return term and Clipped(term, Box(lower[entries], upper[entries]))
+
+    def scale_groups(self, shape: Shape) -> Indices | None:
+        return self.term.scale_groups(shape)
+
+    def rescaled(self, scales: Array) -> Regularizer:
+        return Clipped(self.term.rescaled(scales), self.box.rescaled(scales))

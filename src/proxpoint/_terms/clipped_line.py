@@ -8,13 +8,18 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from proxpoint._linalg.arrays import EPS, Vector, norm
+from proxpoint._linalg.arrays import EPS, Array, Vector, norm
 
 Bounds = tuple[Vector, Vector]
 
 
 def clip(x: Vector, bounds: Bounds) -> Vector:
     return np.minimum(np.maximum(x, bounds[0]), bounds[1])
+
+
+def shrunk(bounds: Bounds, scales: Array) -> Bounds:
+    """The bounds on x/scales."""
+    return bounds[0] / scales.ravel(), bounds[1] / scales.ravel()
 
 
 def project_to_plane(x: Vector, normal: Vector, level: float, bounds: Bounds) -> Vector:

@@ -227,5 +227,9 @@ class _Remainder(SmoothTerm):
     def weak_convexity(self) -> float:
         return self.penalty.curvature
 
+    def stiffness(self, size: int) -> Vector:
+        """Zero, as the term is linear beyond its knee."""
+        return np.zeros(size)
+
     def restricted(self, entries: Indices) -> SmoothTerm:
         return _Remainder(self.penalty.restricted(self.penalty.weight.shape, entries))

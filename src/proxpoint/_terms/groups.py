@@ -1,5 +1,6 @@
 """Euclidean norms: of the whole variable, and of groups of its entries."""
 
+import copy
 import math
 from typing import Any
 
@@ -64,6 +65,19 @@ class GroupL2(Regularizer):
     def chart(self, x: Array, gradient: Array) -> Chart | None:
         chart = _GroupChart(x, self._partition(x.size))
         return chart if chart.start.size else None
+
+    def scale_groups(self, shape: Shape) -> Indices:
+        partition = self._partition(size := math.prod(shape))
+        is_free = partition.weights[partition.owners] == 0
+        return np.where(is_free, partition.weights.size + np.arange(size), partition.owners)
+
+    def rescaled(self, scales: Array) -> "GroupL2":
+        partition = self._partition(scales.size)
+        weights = np.zeros(partition.weights.size)
+        weights[partition.owners] = partition.weights[partition.owners] * scales.ravel()
+        term = copy.copy(self)
+        term._known = _Partition(partition.owners, weights)
+        return term
 
     def _prox_in_cone(self, x: Array, step: float, box: Box) -> Array:
         return self.prox(box.project(x), step)

@@ -49,6 +49,9 @@ class Rows(Protocol):
     def gram(self) -> Matrix | None:
         """AᵀWA, if it is cheap to form."""
 
+    def column_squares(self) -> Vector | None:
+        """The diagonal of AᵀWA, if the entries are known."""
+
     def columns(self, entries: Indices) -> "Rows | None":
         """The same rows with only these columns, if they can be picked out."""
 
@@ -88,6 +91,14 @@ class LocalRows:
         if A is None or not _has_cheap_gram(A):
             return None
         return A.T @ (A if self.weights is None else sp.diags_array(self.weights) @ A)
+
+    def column_squares(self) -> Vector | None:
+        if (A := self.operator.matrix) is None:
+            return None
+        weights = np.ones(A.shape[0]) if self.weights is None else self.weights
+        if sp.issparse(A):
+            return np.asarray(type(A)((A.data**2, A.indices, A.indptr), A.shape).T @ weights)
+        return np.asarray(np.einsum("ij,ij,i->j", A, A, weights))
 
     def columns(self, entries: Indices) -> "LocalRows | None":
         operator = self.operator.columns(entries)
@@ -177,6 +188,10 @@ class LinearModel(SmoothTerm):
     def weak_convexity(self) -> float:
         least = self._loss.curvature[0]
         return 0.0 if least >= 0 else -self._factor * least * self._rows.squared_norm
+
+    def stiffness(self, size: int) -> Vector | None:
+        squares = self._rows.column_squares()
+        return None if squares is None else self._factor * self._loss.curvature[1] * squares
 
     def restricted(self, entries: Indices) -> SmoothTerm | None:
         if (rows := self._rows.columns(entries)) is None:

@@ -20,6 +20,8 @@ class LeastSquares(LinearModel):
         weights: A factor for each row's square.
     """
 
+    has_exact_stiffness = True
+
     def __init__(self, A: Any, b: Any, *, weights: Any = None) -> None:
         super().__init__(_SquareLoss(), as_rows(A, b, weights, ("A", "b"), labels=False))
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from proxpoint._linalg.arrays import Array, Indices, Shape, Vector, fit_to
 from proxpoint._terms.chart import Chart
-from proxpoint._terms.regularizer import Regularizer
+from proxpoint._terms.regularizer import AnyScales, Regularizer
 from proxpoint._terms.weights import as_weights, fitted, implied_shape, selected
 
 
-class L1(Regularizer):
+class L1(AnyScales, Regularizer):
     """Σ weightᵢ |xᵢ|, which sets entries to zero.
 
     Args:
@@ -43,11 +43,14 @@ class L1(Regularizer):
     def restricted(self, shape: Shape, entries: Indices) -> "L1":
         return L1(selected(self.weight, shape, entries))
 
+    def rescaled(self, scales: Array) -> "L1":
+        return L1(fitted(self.weight, scales.shape) * scales)
+
     def chart(self, x: Array, gradient: Array) -> Chart:
         return OrthantChart(x, gradient, self.entry_slopes(x.shape), np.zeros(()))
 
 
-class ElasticNet(Regularizer):
+class ElasticNet(AnyScales, Regularizer):
     """Σ l1ᵢ |xᵢ| + ½ Σ l2ᵢ xᵢ².
 
     Args:
@@ -85,6 +88,10 @@ class ElasticNet(Regularizer):
 
     def restricted(self, shape: Shape, entries: Indices) -> "ElasticNet":
         return ElasticNet(selected(self.l1, shape, entries), selected(self.l2, shape, entries))
+
+    def rescaled(self, scales: Array) -> "ElasticNet":
+        l1, l2 = self._fitted(scales.shape)
+        return ElasticNet(l1 * scales, l2 * scales * scales)
 
     def chart(self, x: Array, gradient: Array) -> Chart:
         return OrthantChart(x, gradient, self.entry_slopes(x.shape), self.l2)

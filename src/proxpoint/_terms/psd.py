@@ -122,6 +122,10 @@ class Fantope(EigenvalueSet):
             basis = np.linalg.qr(basis - pull * (norm(basis) / (norm(pull) or 1.0)))[0]
         return outer_square(basis * np.sqrt(weights)).reshape(gradient.shape)
 
+    def enclosure(self, shape: Shape) -> tuple[Array, Array]:
+        size, largest = math.prod(shape), min(self.k, 1)
+        return np.broadcast_to(-largest, size), np.broadcast_to(largest, size)
+
     def support(self, direction: Array) -> float:
         descending = np.linalg.eigvalsh(self.symmetric_part(direction))[::-1]
         return float(descending @ np.clip(self.k - np.arange(len(descending)), 0, 1))

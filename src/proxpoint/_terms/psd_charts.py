@@ -39,6 +39,7 @@ def _rotated_towards(factor: Array, target: Array) -> Array:
 class FactorChart(Chart):
     """X = YYᵀ, rescaled to the given trace if there is one."""
 
+    degree = 2
     has_preconditioner = True
 
     def __init__(self, factor: Array, shape: Shape, trace: float | None) -> None:
@@ -88,6 +89,8 @@ class FactorChart(Chart):
 class WhitenedChart(Chart):
     """A factor chart in the coordinates Z = LᵀY, for a lower triangle L."""
 
+    degree = 2
+
     def __init__(self, chart: FactorChart, triangle: Array) -> None:
         self.chart, self.triangle = chart, triangle
         self.start = self._whitened(chart.start)
@@ -125,6 +128,8 @@ class FantopeChart(Chart):
 
     U holds the eigenvectors of eigenvalue 1, and W shares out the remaining trace r.
     """
+
+    degree = 2
 
     def __init__(self, factor: Array, shape: Shape, trace: float) -> None:
         self.shape = shape

@@ -59,6 +59,13 @@ class Quadratic(SmoothTerm):
     def hessian(self) -> Matrix | None:
         return self._operator.matrix
 
+    @property
+    def has_exact_stiffness(self) -> bool:  # type: ignore[override]
+        return (Q := self._operator.matrix) is not None and bool((Q.diagonal() >= 0).all())
+
+    def stiffness(self, size: int) -> Vector | None:
+        return None if (Q := self._operator.matrix) is None else np.abs(Q.diagonal())
+
     def restricted(self, entries: Indices) -> SmoothTerm | None:
         if (Q := self._operator.matrix) is None:
             return None

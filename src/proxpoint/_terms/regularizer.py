@@ -33,6 +33,9 @@ class Regularizer(ABC):
     precision = 1e-13
     """The relative error of the prox."""
 
+    magnitude = 0.0
+    """The size of the term's own data, whose rounding reaches the prox however small x is."""
+
     @abstractmethod
     def value(self, x: Any) -> float:
         """The function's value at `x`."""
@@ -84,6 +87,14 @@ class Regularizer(ABC):
         """For ℓ₁ and its kin: the function of the flat `entries`, with the others at zero."""
         return None
 
+    def scale_groups(self, shape: Shape) -> Indices | None:
+        """A label for each flat entry, if entries with different labels may differ in scale."""
+        return None
+
+    def rescaled(self, scales: Array) -> "Regularizer":
+        """The convex function y ↦ value(scales·y), for scales that respect `scale_groups`."""
+        raise NotImplementedError
+
 
 @dataclass(frozen=True)
 class Convexified:
@@ -122,6 +133,17 @@ class ConvexSet(Regularizer):
         """The flat lower and upper bounds, if the set is a box."""
         return None
 
+    def enclosure(self, shape: Shape) -> tuple[Array, Array] | None:
+        """The flat bounds of a box that holds the set."""
+        return self.interval(shape)
+
     def support(self, direction: Array) -> float | None:
         """For a bounded set, the largest ⟨direction, x⟩ over its points."""
         return None
+
+
+class AnyScales:
+    """For a term that has a cheap prox whatever the scale of each entry."""
+
+    def scale_groups(self, shape: Shape) -> Indices | None:
+        return np.arange(math.prod(shape))

@@ -7,11 +7,11 @@ import numpy as np
 
 from proxpoint._linalg.arrays import EPS, Array, Shape, Vector, as_positive
 from proxpoint._terms.chart import Chart
-from proxpoint._terms.clipped_line import Bounds, knapsack, project_to_plane
-from proxpoint._terms.regularizer import ConvexSet
+from proxpoint._terms.clipped_line import Bounds, knapsack, project_to_plane, shrunk
+from proxpoint._terms.regularizer import AnyScales, ConvexSet
 
 
-class Simplex(ConvexSet):
+class Simplex(AnyScales, ConvexSet):
     """The set x ≥ 0 whose entries, all together, sum to `total`."""
 
     def __init__(self, total: float = 1.0) -> None:
@@ -31,22 +31,38 @@ class Simplex(ConvexSet):
         slack = 8 * EPS * self.total
         if (low > high).any() or not low.sum() - slack <= self.total <= high.sum() + slack:
             raise ValueError(f"bounds leave no point of the simplex with total {self.total:g}.")
-        return _SimplexInBox(self.total, (low, high))
+        return _SimplexInBox(self.total, np.ones(low.size), (low, high))
+
+    def enclosure(self, shape: Shape) -> Bounds:
+        size = math.prod(shape)
+        return np.broadcast_to(0.0, size), np.broadcast_to(self.total, size)
+
+    def rescaled(self, scales: Array) -> ConvexSet:
+        whole = _SimplexInBox(self.total, np.ones(scales.size), self.enclosure(scales.shape))
+        return whole.rescaled(scales)
 
     def chart(self, x: Array, gradient: Array) -> Chart:
         return SimplexChart(x.shape, x.ravel(), self.total)
 
 
-class _SimplexInBox(ConvexSet):
-    def __init__(self, total: float, bounds: Bounds) -> None:
-        self.total, self.bounds, self.ones = total, bounds, np.ones(bounds[0].size)
+class _SimplexInBox(AnyScales, ConvexSet):
+    """The x within finite bounds where ⟨weights, x⟩ = total."""
+
+    def __init__(self, total: float, weights: Vector, bounds: Bounds) -> None:
+        self.total, self.weights, self.bounds = total, weights, bounds
 
     def project(self, x: Any) -> Array:
         x = np.asarray(x, dtype=np.float64)
-        return project_to_plane(x.ravel(), self.ones, self.total, self.bounds).reshape(x.shape)
+        return project_to_plane(x.ravel(), self.weights, self.total, self.bounds).reshape(x.shape)
 
     def support(self, direction: Array) -> float:
-        return knapsack(direction.ravel(), self.ones, self.total, self.bounds, exact=True)
+        return knapsack(direction.ravel(), self.weights, self.total, self.bounds, exact=True)
+
+    def enclosure(self, shape: Shape) -> Bounds:
+        return self.bounds
+
+    def rescaled(self, scales: Array) -> ConvexSet:
+        return _SimplexInBox(self.total, self.weights * scales.ravel(), shrunk(self.bounds, scales))
 
 
 class SimplexChart(Chart):

@@ -21,6 +21,9 @@ class SmoothTerm(ABC):
     size: int | None = None
     """The number of variables, when the term's data fixes it."""
 
+    has_exact_stiffness = False
+    """Whether `stiffness` is the diagonal of the Hessian at every point."""
+
     # Makes `np.float64(2) * term` defer to __rmul__.
     __array_ufunc__ = None
 
@@ -76,6 +79,10 @@ class SmoothTerm(ABC):
 
     def restricted(self, entries: Indices) -> "SmoothTerm | None":
         """A cheaper term in `entries` alone, with every other variable at zero."""
+        return None
+
+    def stiffness(self, size: int) -> Vector | None:
+        """The typical curvature along each of the `size` variables, if the term's data shows it."""
         return None
 
     def __add__(self, other: "SmoothTerm | float") -> "SmoothTerm":
@@ -167,3 +174,16 @@ class Sum(SmoothTerm):
                 return None
             parts.append((weight, part))
         return Sum(parts, self.constant)
+
+    @property
+    def has_exact_stiffness(self) -> bool:  # type: ignore[override]
+        # Curvatures of opposite signs would cancel, and their sizes do not.
+        return all(weight >= 0 and term.has_exact_stiffness for weight, term in self.parts)
+
+    def stiffness(self, size: int) -> Vector | None:
+        total = np.zeros(size)
+        for weight, term in self.parts:
+            if (part := term.stiffness(size)) is None:
+                return None
+            total += abs(weight) * part
+        return total

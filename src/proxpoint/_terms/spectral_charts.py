@@ -18,6 +18,8 @@ def is_thin(x: Array, last: LastSpectrum) -> bool:
 class NuclearChart(Chart):
     """X = LRᵀ with L stacked on R. The least (‖L‖² + ‖R‖²)/2 over such factors is ‖X‖_*."""
 
+    degree = 2
+
     def __init__(self, x: Array, weight: float, last: LastSpectrum) -> None:
         factors = _balanced_factors(x, last)
         self.weight, self.last, self.rows, self.shape = weight, last, len(x), factors.shape

@@ -14,7 +14,7 @@ from proxpoint._linalg.kkt import (
     is_affordable,
     prefers_dense,
 )
-from proxpoint._linalg.operators import Matrix, Operator
+from proxpoint._linalg.operators import Matrix, Operator, scaled_matrix
 from proxpoint._problem.model import Model
 
 
@@ -52,7 +52,7 @@ class QuadraticProgram:
         else:
             Q, A = sp.csr_array(Q), sp.csr_array(A)
             rows, columns = _equilibrate(A)
-            Q, A = _scaled(Q, columns, columns), _scaled(A, rows, columns)
+            Q, A = scaled_matrix(Q, columns, columns), scaled_matrix(A, rows, columns)
             system = SparseSystem(Q, A)
         sides = zip(model.target.interval, model.regularizer.interval, strict=True)
         lower, upper = (np.concatenate([on_rows * rows, on_x / columns]) for on_rows, on_x in sides)
@@ -101,8 +101,3 @@ def _equilibrate(A: Matrix) -> tuple[Vector, Vector]:
         columns = balanced(columns, transposed @ rows, 0.5)
         rows = balanced(rows, squares @ columns, 1.0)
     return np.sqrt(rows), np.sqrt(columns)
-
-
-def _scaled(matrix: Matrix, rows: Vector, columns: Vector) -> Matrix:
-    data = matrix.data * rows.repeat(np.diff(matrix.indptr)) * columns[matrix.indices]
-    return sp.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)

@@ -1,0 +1,1 @@
+"""The default verdict: that a point is accurate, whatever the units."""

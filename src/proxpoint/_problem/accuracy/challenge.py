@@ -1,0 +1,99 @@
+"""Challenge a point: look for the gain that is left, in the problem's natural units."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from proxpoint._linalg.arrays import EPS, Vector, norm
+from proxpoint._problem.accuracy.inclusions import is_inside, stray
+from proxpoint._problem.accuracy.newton_step import NewtonSystem
+from proxpoint._problem.accuracy.search import best_along
+from proxpoint._problem.model import Model
+from proxpoint._problem.objective import Iterate, Objective
+from proxpoint._problem.units.frame import Frame
+from proxpoint._problem.units.gauge import Gauge
+
+# In natural units, a direction that is softer than this is beyond double precision to use.
+# So a residual that would not matter even there needs no Newton step.
+_SOFTEST = 1e-10
+# If the objective is itself zero, it is enough for the residual to be well within the floor.
+_SOFTEST_AT_ZERO = 1e-2
+# The error in a certificate's inclusions may stand for this share of the allowed gain.
+_STRAY = 1e-4
+# The penalty on the rows, beside a curvature of one. Any penalty overstates the gain, never
+# understates it, and a stiffer one would take more steps.
+_PENALTY = 10.0
+
+
+@dataclass(frozen=True)
+class Challenge:
+    fault: str | None = None  # why the point fails
+    is_doubtful: bool = False  # Newton's model promises more than the objective gave
+    better: Iterate | None = None
+
+
+def negligible(gauge: Gauge, at: Iterate) -> float:
+    """The squared residual that cannot hide more than the allowed gain."""
+    is_zero = abs(at.fun) <= gauge.floor
+    return max((_SOFTEST_AT_ZERO if is_zero else _SOFTEST) * gauge.allowed, gauge.blur)
+
+
+def challenge(model: Model, at: Iterate, gauge: Gauge) -> Challenge:
+    """Challenge the certificate of `at`, with the sets S shifted to take in its gap."""
+    frame = Frame.of(model, gauge.scales)
+    local, here = frame.model, frame.inward(at)
+    stiffness = frame.scales / gauge.scales
+    if not is_inside(local.regularizer, here.point):
+        return Challenge("x is outside the domain of h.")
+    if not is_inside(local.target, here.rows.slack):
+        return Challenge("s is outside S.")
+    miss, hidden = _errors(local, here)
+    if not norm(miss / stiffness) <= math.sqrt(_STRAY * gauge.allowed + gauge.blur / _STRAY):
+        return Challenge("v is not in ∇f(x) + ∂h(x) + Aᵀq, or q is not a normal vector of S at s.")
+    if not norm(hidden / stiffness) <= math.sqrt(gauge.allowed):
+        return Challenge("The multipliers are so large that their rounding hides the residual.")
+    residual, least = here.residual + miss, negligible(gauge, at)
+    if (length := norm(residual / stiffness)) <= math.sqrt(least):
+        return Challenge()
+
+    objective = _centred(local, here)
+    here = objective.adopt(here)
+    step = NewtonSystem(objective, here, gauge, stiffness).solve(residual, least, gauge.allowed)
+    # With rows, negative curvature may show only that the penalty is weak.
+    moves = [step.move] if not step.gain <= gauge.allowed else []
+    if step.concave is not None and not model.rows:
+        moves.append(step.concave * math.sqrt(gauge.allowed))
+    best = here
+    for move in moves:
+        best, gain = best_along(objective, here, move, gauge, gauge.allowed)
+        if gain > gauge.allowed:
+            fault = f"A Newton step lowers the objective by {gain:.1e}"
+            return Challenge(f"{fault}; {gauge.allowed:.1e} is allowed.", True, frame.outward(best))
+    if not 0.5 * length * length <= gauge.allowed:
+        return Challenge("The residual is too large for the accuracy asked.")
+    return Challenge(is_doubtful=not step.gain <= gauge.allowed)
+
+
+def _errors(model: Model, at: Iterate) -> tuple[Vector, Vector]:
+    """What the residual lacks, and how much more rounding could hide."""
+    assert at.subgradient is not None
+    miss, hidden = stray(model.regularizer, at.point, at.subgradient, np.ones(at.point.size))
+    if model.operator is not None:
+        q, steps = at.rows.multiplier, model.row_sizes**2
+        abnormal, unseen = stray(model.target, at.rows.slack, q, steps)
+        miss += model.operator.adjoint(abnormal)
+        rounding = model.magnitudes.adjoint(EPS * np.abs(q) + unseen)
+        # A bound that is pressed harder than that holds its variable all the same.
+        lower, upper = model.regularizer.box_hull
+        is_held = at.point == np.where(at.subgradient > 0, upper, lower)
+        hidden += rounding * ~((is_held & (np.abs(at.subgradient) > rounding)) | (lower == upper))
+    return miss, hidden
+
+
+def _centred(model: Model, at: Iterate) -> Objective:
+    """An augmented Lagrangian whose gradient at `at` is ∇f + Aᵀq."""
+    if not model.rows:
+        return Objective(model)
+    penalties = _PENALTY * model.row_weights
+    return Objective(model, penalties, at.rows.multiplier - penalties * at.rows.gap)

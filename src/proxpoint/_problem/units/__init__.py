@@ -1,0 +1,1 @@
+"""Natural units for the variables and the rows, and the problem restated in them."""

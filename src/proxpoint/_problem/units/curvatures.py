@@ -1,0 +1,101 @@
+"""The curvature of f along each variable, from a few gradients.
+
+The change in the gradient over a move with random signs estimates the norm of each row of the
+Hessian. Narrowing each variable's move by the root of its norm, and repeating, is Ruiz's
+equilibration (as in Bradley and Murray, 2011).
+"""
+
+import math
+
+import numpy as np
+
+from proxpoint._linalg.arrays import Vector, norm
+from proxpoint._problem.model import Model
+from proxpoint._problem.objective import Iterate, Objective
+from proxpoint._problem.units.gauge import Accuracy, Gauge, gauge_at
+
+_MOST_ROUNDS = 16
+# A round is the last if no width is this much too narrow, or this much too wide, beside the rest.
+_SETTLED = 10.0
+# One round changes a width by no more than this, as f may be far from quadratic.
+_LARGEST_CHANGE = 1e4
+# A probe changes the objective by this many allowed gains, so that a kink within one allowed
+# gain of x does not pass for a steep curve. It changes it by at most a hundredth of its scale.
+_REACH, _WIDEST = 100.0, 1e-2
+
+
+def curvatures_at(
+    model: Model, at: Iterate, accuracy: Accuracy, least_probes: int = 2
+) -> Vector:
+    """The size of the Hessian's diagonal, or of its rows once they are in balance."""
+    size = at.point.size
+    if model.smooth.has_exact_stiffness and (known := model.stiffness) is not None:
+        return known
+    # Enough that no variable is likely to seem a hundred times softer than it is.
+    probes = 1 if size == 1 else max(least_probes, math.ceil(math.log(30 * size, 100)))
+    random, curvatures = np.random.default_rng(0), np.zeros(size)
+    widths, caution = _first_widths(model, at, accuracy), 1.0
+    for _ in range(_MOST_ROUNDS):
+        if (changes := _changes(model, at, widths, probes, random)) is None:
+            # f is undefined that far away, in a direction that cannot be told.
+            widths, caution = widths / _REACH, caution / _SETTLED
+            continue
+        curvatures = changes / widths
+        wanted = caution * _widths(at, gauge_at(model, at, curvatures, accuracy))
+        factors = wanted / widths
+        # Where the gradient did not change, no curvature is claimed, and that is the safe side.
+        if _are_settled(factors[(changes > 0) | (factors > _LARGEST_CHANGE)]):
+            break
+        widths = widths * factors.clip(1 / _LARGEST_CHANGE, _LARGEST_CHANGE)
+    return curvatures
+
+
+def _are_settled(factors: Vector) -> bool:
+    if not factors.size:
+        return True
+    usual = float(np.median(factors))
+    is_even = usual / _SETTLED <= factors.min() and factors.max() <= usual * _SETTLED
+    return bool(is_even and 1 / _SETTLED**2 <= usual <= _SETTLED**2)
+
+
+def _widths(at: Iterate, gauge: Gauge) -> Vector:
+    change = _REACH * max(min(gauge.allowed, _WIDEST * gauge.scale / _REACH), gauge.floor)
+    each = max(change / at.point.size, _REACH * gauge.accuracy.noise)
+    # Narrower moves would be lost in the rounding of x.
+    least = _REACH * gauge.accuracy.precision * np.abs(at.point)
+    return np.maximum(math.sqrt(each) * gauge.scales, least)
+
+
+def _first_widths(model: Model, at: Iterate, accuracy: Accuracy) -> Vector:
+    """Even, as a well-scaled problem needs, but never more than a tenth of a nonzero entry."""
+    share = math.sqrt(min(_REACH * accuracy.rtol, _WIDEST) / at.point.size)
+    if model.stiffness is not None:
+        return _widths(at, gauge_at(model, at, model.stiffness, accuracy))
+    sizes = np.abs(at.point)
+    even = share * (at.size or share)
+    return np.where(sizes > 0, np.minimum(even, sizes / _SETTLED), even)
+
+
+def _changes(
+    model: Model, at: Iterate, widths: Vector, probes: int, random: np.random.Generator
+) -> Vector | None:
+    """The root mean square of the gradient's change, over moves that stay in dom h."""
+    objective, domain = Objective(model.unconstrained()), model.regularizer.domain()
+    lower, upper = domain.enclosure
+    below, above = at.point - lower, upper - at.point
+    # A move keeps away from a bound that it would come near, as f may be singular there.
+    is_near = np.minimum(below, above) < 2 * widths
+    inward = np.where(below <= above, 1.0, -1.0)
+    scales = None if domain.interval else domain.nearest_scales(widths)
+    domain = domain if scales is None else domain.rescaled(scales)
+    changes = np.zeros(widths.size)
+    for _ in range(probes):
+        # Sizes vary too, so that no two terms of a row can cancel every time.
+        steps = random.uniform(0.5, 1.5, widths.size)
+        move = widths * steps * np.where(is_near, inward, random.choice([-1.0, 1.0], widths.size))
+        target = at.point + move
+        point = domain.project(target) if scales is None else scales * domain.project(target / scales)
+        if (probe := objective.evaluate(point, 0.0)).loss == math.inf:
+            return None
+        changes = np.hypot(changes, probe.loss_gradient - at.loss_gradient)
+    return changes / math.sqrt(probes) if norm(changes) < math.inf else None

@@ -1,0 +1,102 @@
+"""What counts as small at a point: in the objective, in each variable and in each row.
+
+Every size here changes with the user's units exactly as the thing that it measures does.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from proxpoint._linalg.arrays import EPS, Vector, norm
+from proxpoint._problem.model import Model
+from proxpoint._problem.objective import Iterate
+from proxpoint._problem.units.row_scales import row_scales
+
+# Where the minimum is zero, no accuracy relative to it exists. x itself must then be accurate,
+# to this share of rtol.
+_ZERO_ACCURACY = 1e-4
+
+# A row bounds how far a variable may go only while the others stay, so the rows may shorten the
+# length that its cost gives a variable by no more than this.
+_LEAST_SHARE = 1e-4
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """What is asked, and what f can deliver."""
+
+    rtol: float
+    precision: float = EPS  # the relative rounding in the arithmetic of f
+    noise: float = 0.0  # the error in values of f, if its gradient comes from them
+
+    @property
+    def resolution(self) -> float:
+        """A relative change in x that is too small to ask for."""
+        return max(_ZERO_ACCURACY * self.rtol, 4 * self.precision)
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """Sizes of the objective, and the lengths and row sizes that follow from them."""
+
+    accuracy: Accuracy
+    terms: float  # what the variables add to the objective, each by its own slope and curvature
+    scale: float  # Φ: the objective's size, or that of its terms if a constant makes it larger
+    floor: float  # a gain that is too small to resolve
+    blur: float  # the square of the gradient's rounding, in the units of a gain
+    lengths: Vector  # ℓ: the move of each variable that changes the objective by Φ
+    row_sizes: Vector
+
+    @property
+    def allowed(self) -> float:
+        """The gain that may be left."""
+        return max(self.accuracy.rtol * self.scale, self.floor)
+
+    @property
+    def scales(self) -> Vector:
+        """Units in which each variable has a curvature of about one."""
+        return self.lengths / math.sqrt(self.scale)
+
+    def square(self, residual: Vector) -> float:
+        """Twice the gain that the residual stands for, if the variables were independent."""
+        length = norm(residual * self.lengths) / math.sqrt(self.scale)
+        return length * length
+
+
+def gauge_at(model: Model, at: Iterate, curvatures: Vector, accuracy: Accuracy) -> Gauge:
+    sizes, slopes = np.abs(at.point), np.abs(at.loss_gradient)
+    by_curvature = float((curvatures * sizes).dot(sizes))
+    by_slope = float(slopes.dot(sizes)) + abs(at.regularization)
+    objective, resolution = abs(at.fun), accuracy.resolution
+    floor = resolution * (by_slope + resolution * (by_curvature + objective)) + accuracy.noise
+    # At the origin, with f = 0, the problem has no size, and any smaller floor is as good.
+    floor = floor or resolution**2 * at.slope or EPS**8
+    scale = max(min(objective, by_curvature + by_slope), floor)
+    blur = accuracy.precision**2 * (by_curvature + objective)
+    # A difference quotient keeps two thirds of the digits of its values.
+    blur += sizes.size * accuracy.noise * (accuracy.noise / scale) ** (1 / 3)
+
+    for block in model.shared_scale_blocks:
+        sizes[block] = sizes[block].max()
+        slopes[block] = norm(slopes[block]) / math.sqrt(slopes[block].size)
+    straight, row_sizes = np.maximum(sizes, scale / slopes), np.empty(0)
+    if model.rows:
+        # Rows keep their size as the objective falls to zero.
+        whole = max(scale, floor / accuracy.rtol)
+        reach = np.minimum(np.sqrt(whole / curvatures), np.maximum(sizes, whole / slopes))
+        row_sizes, by_rows = row_scales(model, at, np.minimum(reach, model.ranges))
+        least = np.where(slopes > 0, _LEAST_SHARE * straight, 0.0)
+        straight = np.maximum(sizes, np.minimum(straight, np.maximum(by_rows, least)))
+    lengths = np.minimum(np.minimum(np.sqrt(scale / curvatures), straight), model.ranges)
+    terms = by_curvature + by_slope
+    return Gauge(accuracy, terms, scale, floor, blur, _completed(lengths, sizes), row_sizes)
+
+
+def _completed(lengths: Vector, sizes: Vector) -> Vector:
+    """A variable that nothing depends on, or that cannot move, takes any length."""
+    is_known = (lengths > 0) & (lengths < math.inf)
+    if is_known.all():
+        return lengths
+    usual = math.exp(np.log(lengths[is_known]).mean()) if is_known.any() else EPS
+    return np.where(is_known, lengths, np.where(sizes > 0, sizes, usual))

@@ -1,0 +1,42 @@
+"""Each row's own units."""
+
+import numpy as np
+
+from proxpoint._linalg.arrays import Vector
+from proxpoint._problem.model import Model
+from proxpoint._problem.objective import Iterate
+
+# A size is handed on through this many rows at most.
+_LONGEST_CHAIN = 8
+
+
+def row_terms(model: Model, at: Iterate) -> Vector:
+    """|A||x| + |s|."""
+    return model.magnitudes.apply(np.abs(at.point)) + np.abs(at.rows.slack)
+
+
+def row_scales(model: Model, at: Iterate, reach: Vector) -> tuple[Vector, Vector]:
+    """The size of each row, and the move of each variable that changes its rows by their size.
+
+    A row is as large as its terms. In a row such as x − y = 0 they may all vanish, so there each
+    variable counts for a move that matters elsewhere: its `reach`, or less if another row says so.
+    """
+    A, sides = model.magnitudes, model.row_sides
+
+    def moves(sizes: Vector) -> Vector:
+        return np.asarray(1 / A.adjoint(np.where(sizes > 0, 1 / sizes, 0.0)))
+
+    terms = row_terms(model, at)
+    sizes = anchored = np.where(sides > 0, np.maximum(terms, sides), 0.0)
+    if sides.all():
+        return sizes, moves(sizes)
+    reach = np.minimum(reach, moves(anchored))
+    for _ in range(_LONGEST_CHAIN):
+        is_known = reach < np.inf
+        spans = A.apply(np.where(is_known, reach, 0.0))
+        sizes = np.where(sides > 0, anchored, np.where(spans > 0, np.maximum(terms, spans), 0.0))
+        found = moves(sizes)
+        if not (found < np.inf)[~is_known].any():
+            break
+        reach = np.where(is_known, reach, found)
+    return np.maximum(sizes, terms), found
