@@ -61,6 +61,10 @@ class SmoothTerm(ABC):
         """How often a function has been called so far for finite differences."""
         return 0
 
+    def noise(self, x: Vector) -> float:
+        """The absolute error in one value near `x`, if the gradient is by differences; else 0."""
+        return 0.0
+
     def bind(self, layout: Layout, bounds: tuple[Array, Array] | None = None) -> "SmoothTerm":
         """The term to evaluate on this variable, which stays within the flat `bounds`."""
         if self.size not in (None, layout.size):
@@ -137,6 +141,9 @@ class Sum(SmoothTerm):
     @property
     def difference_calls(self) -> int:
         return sum(term.difference_calls for _, term in self.parts)
+
+    def noise(self, x: Vector) -> float:
+        return sum((abs(weight) * term.noise(x) for weight, term in self.parts), 0.0)
 
     def _weighted(self, constants: list[float | None]) -> float | None:
         if None in constants:
