@@ -22,7 +22,10 @@ def solve(
         option("M", "auto, r-aipp, r-aipp-c, r-aipp-v1, r-aipp-v2, aipp, ag, nc-fista or upfag."),
     ] = "auto",
     tol: Annotated[
-        float | None, option("T", "Stationarity to reach. Left out, it follows the model's scale.")
+        float | None, option("T", "Absolute stationarity to reach, in place of --rtol.")
+    ] = None,
+    rtol: Annotated[
+        float | None, option("R", "Relative accuracy, in any units; 1e-8 by default for auto.")
     ] = None,
     feas_tol: Annotated[
         float | None, option("T", "How far the rows may be violated; 1e-6 when left out.")
@@ -66,6 +69,7 @@ def solve(
         problem,
         method=method,
         tol=tol,
+        rtol=rtol,
         feas_tol=feas_tol,
         max_iter=max_iter,
         max_time=max_time,

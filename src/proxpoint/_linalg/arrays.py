@@ -23,7 +23,9 @@ def norm(array: Array) -> float:
         return math.sqrt(square)
     # The squares have overflowed or underflowed.
     largest = float(np.abs(flat).max())
-    return largest * math.sqrt((flat / largest).dot(flat / largest)) if largest < math.inf else largest
+    return (
+        largest * math.sqrt((flat / largest).dot(flat / largest)) if largest < math.inf else largest
+    )
 
 
 def power_of_two(sizes: Array) -> Array:

@@ -113,7 +113,9 @@ class ScaledColumns(Operator):
     @cached_property
     def matrix(self) -> Matrix | None:
         matrix = self._original.matrix
-        return None if matrix is None else scaled_matrix(matrix, np.ones(self.shape[0]), self._scales)
+        return (
+            None if matrix is None else scaled_matrix(matrix, np.ones(self.shape[0]), self._scales)
+        )
 
 
 def scaled_matrix(matrix: Matrix, rows: Vector, columns: Vector) -> Matrix:

@@ -21,7 +21,7 @@ class Diagnosis:
         self._horizon = self._far = 1e7 * max(start.size, model.violation(start.rows), 1.0)
         self._depth = self._deep = -1e50 * max(abs(start.fun), 1.0)
         self._count, self._size = 0, np.inf
-        self._has_searched = goal.is_feasible(start)
+        self._has_searched = goal.meets_rows(start)
         self._feasible = start.point if self._has_searched else None
 
     def has_run_off(self, iterate: Iterate) -> bool:

@@ -35,7 +35,7 @@ def _by_newton(model: Model, start: Vector, goal: Goal) -> Steps[Vector | Separa
     for iterate in newton_iterates(program, Objective(model).evaluate(start), State()):
         yield None
         if isinstance(iterate, Iterate):
-            if goal.is_feasible(iterate):
+            if goal.meets_rows(iterate):
                 return iterate.point
             if iterate.infeasibility > 0.5 * previous and (proof := _separation(model, iterate)):
                 return proof
@@ -52,11 +52,11 @@ def _by_descent(model: Model, start: Vector, goal: Goal) -> Steps[Vector | Separ
         for iterate in descent.run(objective, current, tolerance):
             yield None
             current = iterate or current
-            if goal.is_feasible(current):
+            if goal.meets_rows(current):
                 return current.point
             if next(patience) <= 0:
                 return _separation(model, current)
-        if goal.is_feasible(current):
+        if goal.meets_rows(current):
             return current.point
         if proof := _separation(model, current):
             return proof
@@ -88,7 +88,7 @@ def _nearest(model: Model, proof: Separation, goal: Goal) -> Steps[Vector | Sepa
         yield None
         if iterate is not None and iterate.infeasibility <= nearest.infeasibility:
             nearest = iterate
-    if goal.is_feasible(nearest):
+    if goal.meets_rows(nearest):
         return nearest.point
     candidates = (Separation(nearest.point, y) for y in (nearest.rows.gap, proof.vector))
     return next((c for c in candidates if separated_distance(model, c)), proof)

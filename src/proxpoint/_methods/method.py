@@ -27,13 +27,17 @@ class State:
     penalty: float | None = None  # c
     step: float | None = None  # t ≈ 1/M, the length of a prox-gradient step
     prox_step: float | None = None  # λ
+    was_refuted: bool = False  # a point that met the goal has proved to be far from the answer
 
 
 class Method(ABC):
     """Immutable settings, and a generator of iterates."""
 
     accuracy: ClassVar[float] = 1e-6
-    """The default tolerance, relative to the problem's scale."""
+    """The default rtol."""
+
+    takes_leads: ClassVar[bool] = False
+    """Whether the method may be run again, from a better point that a refused verdict found."""
 
     def check(self, model: Model) -> None:  # noqa: B027
         """Raise ValueError if the method cannot run on this problem."""

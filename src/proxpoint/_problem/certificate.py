@@ -1,14 +1,19 @@
-"""The check of a stationarity certificate (x, v, s, q)."""
+"""The check of a certificate (x, v, s, q) against a bound on ‖v‖ in the user's units."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from proxpoint._linalg.arrays import EPS, Array, Vector, all_finite, norm
+from proxpoint._linalg.arrays import EPS, Array, Vector, norm
 from proxpoint._linalg.fused import distance, pieces, plus_multiple
 from proxpoint._problem.model import Model
+from proxpoint._problem.objective import Iterate
 from proxpoint._terms.blocks import Block
+
+_ROUNDINGS = 8
+# At the origin there is no rounding to stay above, and any short step will do.
+_LEAST_SIZE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -31,50 +36,46 @@ class Report:
         return self.ok
 
 
-@dataclass(frozen=True)
-class Certificate:
-    point: Vector
-    residual: Vector
-    slack: Vector
-    multiplier: Vector
+def check_certificate(model: Model, at: Iterate, tol: float) -> tuple[str | None, float]:
+    """Check v ∈ ∇f(x) + ∂h(x) + Aᵀq, s ∈ S, q ∈ N_S(s) and ‖v‖ ≤ tol.
 
-
-def check_certificate(
-    model: Model, claim: Certificate, gradient: Vector, tol: float, feas_tol: float
-) -> Report:
-    """Check v ∈ ∇f(x) + ∂h(x) + Aᵀq, s ∈ S, q ∈ N_S(s) and both norms. `gradient` is ∇f(x)."""
-    x, v, s, q = claim.point, claim.residual, claim.slack, claim.multiplier
-    if not all(map(all_finite, (x, v, s, q, gradient))):
-        return Report(False, np.inf, np.inf, "The certificate or the gradient is not finite.")
-    infeasibility, abnormal = 0.0, 0.0
-    subgradient, terms = v - gradient, norm(gradient)
-    if model.operator is not None:
-        operator = model.operator
-        pulled = q if operator.is_identity else operator.adjoint(q)
-        subgradient -= pulled
-        terms += norm(pulled)
-        infeasibility = distance(x if operator.is_identity else operator.apply(x), s)
-        for block in model.target.blocks:
-            # A normal vector is a subgradient of the indicator; its error reaches v through A.
-            gain = float(model.row_sizes[block.entries].max(initial=0)) or 1.0
+    Returns the fault, if any, and ‖v‖ plus the amount by which the inclusions are missed.
+    """
+    x, u, s, q = at.point, at.subgradient, at.rows.slack, at.rows.multiplier
+    assert u is not None
+    abnormal = 0.0
+    for block in model.target.blocks if model.rows else ():
+        # A normal vector is a subgradient of the indicator; its error reaches v through A.
+        if gain := float(model.row_sizes[block.entries].max(initial=0)):
             abnormal += gain * _miss(block, block.of(s), block.of(q), tol / gain)
-
-    miss = sum(_miss(b, b.of(x), b.of(subgradient), tol) for b in model.regularizer.blocks)
-    claimed = norm(v)
-    stationarity = claimed + abnormal + max(0.0, miss - 4 * EPS * (terms + claimed))
+    miss = sum(_miss(b, b.of(x), b.of(u), tol) for b in model.regularizer.blocks)
+    # An honest multiplier balances the gradient, so only the gradient's rounding is forgiven.
+    rounding = _ROUNDINGS * EPS * (at.slope + abs(at.regularization) / (at.size or math.inf) + tol)
+    stationarity = at.stationarity + abnormal + max(0.0, miss - rounding)
+    fault = None
     if not abnormal <= 0.1 * tol:
         fault = "s is outside S, or q is not a normal vector of S at s."
-    elif not stationarity <= tol and claimed <= tol:
+    elif not stationarity <= tol and at.stationarity <= tol:
         fault = "x is outside the domain of h, or v is not in ∇f(x) + ∂h(x) + Aᵀq."
     elif not stationarity <= tol:
         fault = f"Stationarity is {stationarity:.1e}, above the tolerance {tol:.1e}."
-    elif not infeasibility <= feas_tol:
-        fault = f"Infeasibility is {infeasibility:.1e}, above the tolerance {feas_tol:.1e}."
-    elif tol < EPS * norm(subgradient) and model.regularizer.interval is None:
+    elif tol < EPS * norm(u) and model.regularizer.interval is None:
         fault = f"Rounding in the prox of h hides anything as small as {tol:.1e}."
-    else:
-        return Report(True, stationarity, infeasibility, "x is stationary within the tolerances.")
-    return Report(False, stationarity, infeasibility, fault)
+    elif model.rows and not norm(multiplier_rounding(model, at)) <= tol + rounding:
+        fault = "The multipliers are so large that their rounding hides the residual."
+    return fault, stationarity
+
+
+def multiplier_rounding(model: Model, at: Iterate) -> Vector:
+    """The error in each entry of Aᵀq, apart from those that a bound would hold all the same."""
+    assert model.operator is not None and at.subgradient is not None
+    if model.operator.is_identity and model.regularizer.interval is None:
+        return np.zeros(1)  # Aᵀq is q itself, and the prox's own rounding is checked.
+    rounding = EPS * model.magnitudes.adjoint(np.abs(at.rows.multiplier))
+    lower, upper = model.regularizer.box_hull
+    is_pressed = at.point == np.where(at.subgradient > 0, upper, lower)
+    rounding[(is_pressed & (np.abs(at.subgradient) > rounding)) | (lower == upper)] = 0.0
+    return rounding
 
 
 def _miss(block: Block, x: Array, u: Array, resolution: float) -> float:
@@ -88,8 +89,8 @@ def _miss(block: Block, x: Array, u: Array, resolution: float) -> float:
         return 0.0
     # u ∈ ∂h(x) exactly when prox(x + t·u) = x. A long step would hide errors in a bounded set,
     # so take the shortest at which rounding stays at a hundredth of the resolution.
-    size = max(norm(x), 1.0)
-    step = 100 * term.precision * size / (max(resolution, term.precision * norm(u)) or 1.0)
+    size = max(norm(x), term.magnitude, _LEAST_SIZE)
+    step = 100 * term.precision * size / (max(resolution, term.precision * norm(u)) or size)
     target = plus_multiple(x.ravel(), step, u.ravel()).reshape(x.shape)
     moved = distance(term.prox(target, step).ravel(), x.ravel())
     if not moved < np.inf:

@@ -19,6 +19,7 @@ from proxpoint._terms.smooth import SmoothTerm, Sum
 class Counts:
     gradients: int = 0
     proxes: int = 0
+    undefined: int = 0  # gradients that were not finite
     on_gradient: Callable[[], None] | None = None
     """Lets the driver end a run in the middle of a line search, by raising."""
 
@@ -104,7 +105,11 @@ class Model:
     def shared_scale_blocks(self) -> list[slice]:
         """The blocks whose entries h ties to one unit."""
         blocks = (block for block in self.regularizer.blocks if math.prod(block.shape))
-        return [b.entries for b in blocks if not b.term.entrywise and b.term.scale_groups(b.shape) is None]
+        return [
+            b.entries
+            for b in blocks
+            if not b.term.entrywise and b.term.scale_groups(b.shape) is None
+        ]
 
     def violation(self, rows: Rows) -> float:
         """‖Ax − s‖ with each row of A scaled to length 1."""

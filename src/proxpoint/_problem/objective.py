@@ -116,6 +116,7 @@ class Objective:
         loss, gradient = self.model.smooth.evaluate(point)
         slope = norm(gradient)
         if not (math.isfinite(loss) and (slope < math.inf or all_finite(gradient))):
+            self.model.counts.undefined += 1
             return Iterate(point, math.inf, gradient, 0.0, None, gradient, size, slope)
         if regularization is None:
             regularization = self.model.regularizer.value_inside(point)

@@ -16,6 +16,10 @@ class Rows:
         self.slack, self.multiplier, self.gap = slack, multiplier, gap
         self.infeasibility = norm(gap)
 
+    def worth_of(self, other: "Rows") -> float:
+        """Σ|qᵢ||gapᵢ|: the objective that the other's gap can buy, at these multipliers."""
+        return float(np.abs(self.multiplier).dot(np.abs(other.gap)))
+
 
 NO_ROWS = Rows(np.empty(0), np.empty(0), np.empty(0))
 
@@ -42,6 +46,13 @@ class DeferredRows(Rows):
     @cached_property
     def gap(self) -> Vector:  # type: ignore[override]
         return self._whole(2)
+
+    def worth_of(self, other: Rows) -> float:
+        def gap(part: slice) -> Vector:
+            return other._piece(part)[2] if isinstance(other, DeferredRows) else other.gap[part]
+
+        parts = pieces(self._size)
+        return sum(float(np.abs(self._piece(part)[1]).dot(np.abs(gap(part)))) for part in parts)
 
     def _whole(self, which: int) -> Vector:
         whole = np.empty(self._size)

@@ -2,12 +2,12 @@
 
 import math
 import time
+from contextlib import closing
 
 import numpy as np
 
 from proxpoint._linalg.arrays import Vector
 from proxpoint._methods.method import State
-from proxpoint._problem.certificate import Certificate, check_certificate
 from proxpoint._problem.goal import Goal
 from proxpoint._problem.gradient_check import gradient_disagrees
 from proxpoint._problem.model import Model
@@ -15,9 +15,10 @@ from proxpoint._problem.objective import Iterate
 from proxpoint._problem.proofs import Proof, Ray
 from proxpoint._solve.checkpoint import Checkpoint, step_sizes
 from proxpoint._solve.ending import proved, with_residual
-from proxpoint._solve.messages import describe
+from proxpoint._solve.messages import Ending, describe
 from proxpoint._solve.progress import ProgressLine
 from proxpoint._solve.record import Record
+from proxpoint._solve.referee import Referee
 from proxpoint._solve.result import Result, Snapshot, Status
 from proxpoint._solve.settings import Settings
 from proxpoint._solve.threads import blas_threads
@@ -51,33 +52,29 @@ class _Driver:
         if self.checkpoint is not None:
             x0, self.state = self.checkpoint.load() or (x0, self.state)
         self.model, self.start = settings.method.begin(model, x0, self.state, settings.tol)
-        self.goal = Goal(
-            self.model, self.start, settings.tol, settings.feas_tol, settings.method.accuracy
-        )
-        self.record = Record(self.start, self.goal)
+        self.goal = Goal(self.model, self.start, settings.request)
+        self.referee = Referee(self.model, self.start, self.goal, settings.method.takes_leads)
+        self.record = Record(self.model, self.start, self.goal.feas_tol)
         self.display = ProgressLine(settings.display_sign) if settings.progress else None
         self.proof: Proof | None = None
         self.iterations = 0
-        self.next_save, self.next_rescale = 0.0, 64
+        self.next_save = 0.0
 
     @property
     def elapsed(self) -> float:
         return time.perf_counter() - self.began
 
     def iterate(self) -> Status:
-        steps = self.settings.method.run(self.model, self.start, self.state, self.goal)
         self.model.counts.on_gradient = None if self.settings.max_time is None else self._check_time
         try:
-            while not (limit := self._limit_reached()):
-                self._save_if_due()
-                try:
-                    iterate = next(steps)
-                except StopIteration as stop:
-                    self.proof = stop.value
-                    return Status.STALLED
-                if iterate is not None and (status := self._observe(iterate)):
-                    return status
-            return limit
+            start = self.start
+            while (status := self._follow(start)) == Status.STALLED:
+                if self.referee.lead is None and (status := self._after_stall()) != Status.STALLED:
+                    break
+                if (start := self.referee.take_lead()) is None:
+                    break
+                self.state.was_refuted = True
+            return status
         except _OutOfTime:
             return Status.MAX_TIME
         except KeyboardInterrupt:
@@ -89,9 +86,39 @@ class _Driver:
             raise
         finally:
             self.model.counts.on_gradient = None
-            steps.close()
             if self.display is not None:
                 self.display.close()
+
+    def _follow(self, start: Iterate) -> Status:
+        """Run the method until it ends, or until the referee has a better point for it."""
+        with closing(self.settings.method.run(self.model, start, self.state, self.goal)) as steps:
+            while not (limit := self._limit_reached()):
+                self._save_if_due()
+                try:
+                    iterate = next(steps)
+                except StopIteration as stop:
+                    self.proof = stop.value
+                    return Status.STALLED
+                if iterate is not None and (status := self._observe(iterate)):
+                    return status
+            return limit
+
+    def _after_stall(self) -> Status:
+        """Progress has ended. The best point may be accurate though it missed the method's aim."""
+        status, best = self._unfinished(Status.STALLED)
+        self.record.best = best
+        if status != Status.STALLED:
+            return status
+        if self._has_wrong_gradient():
+            return Status.FAILED
+        if accepted := self.referee.judge_last(best):
+            self.record.best = accepted
+            return Status.CONVERGED
+        return status
+
+    def _has_wrong_gradient(self) -> bool:
+        points = () if self.model.smooth.difference_calls else (self.record.best, self.start)
+        return any(gradient_disagrees(self.model, at) for at in points)
 
     def _check_time(self) -> None:
         if self.settings.max_time is not None and self.elapsed >= self.settings.max_time:
@@ -106,7 +133,7 @@ class _Driver:
 
     def _observe(self, iterate: Iterate) -> Status | None:
         self.iterations += 1
-        elapsed = self.elapsed
+        elapsed, previous = self.elapsed, self.record.latest
         self.record.add(iterate, elapsed)
         if self.display is not None and self.display.is_due(elapsed):
             best = self.record.best
@@ -116,14 +143,12 @@ class _Driver:
                 elapsed, count, iterate.fun, stationarity=best.stationarity, infeas=gap
             )
         is_stopped = self._call_back(iterate)
-        is_due = self.iterations >= self.next_rescale and iterate.subgradient is not None
-        if is_due or self.goal.is_met(iterate):
-            self.next_rescale = max(2 * self.iterations, 64)
-            self.goal.rescale(iterate)
-            if self._is_certified(iterate):
-                self.record.best = iterate
-                return Status.CONVERGED
-        return Status.STOPPED if is_stopped else None
+        if accepted := self.referee.watch(iterate, previous):
+            self.record.best = accepted
+            return Status.CONVERGED
+        if is_stopped:
+            return Status.STOPPED
+        return None if self.referee.lead is None else Status.STALLED
 
     def _call_back(self, iterate: Iterate) -> bool:
         if self.settings.callback is None:
@@ -138,16 +163,6 @@ class _Driver:
             return True
         return False
 
-    def _is_certified(self, iterate: Iterate) -> bool:
-        """The only source of the verdict `converged`."""
-        if not self.goal.is_met(iterate):
-            return False
-        claim = Certificate(
-            iterate.point, iterate.residual, iterate.rows.slack, iterate.rows.multiplier
-        )
-        tolerances = self.goal.tol, self.goal.feas_tol
-        return check_certificate(self.model, claim, iterate.loss_gradient, *tolerances).ok
-
     def _save_if_due(self) -> None:
         if self.checkpoint is not None and (now := self.elapsed) >= self.next_save:
             self.checkpoint.save(self.record.latest.point, self.state)
@@ -156,16 +171,12 @@ class _Driver:
 
     def finish(self, status: Status) -> Result:
         best = self.record.best
-        if status != Status.CONVERGED:
+        if status in (Status.MAX_ITER, Status.MAX_TIME, Status.STOPPED):
             status, best = self._unfinished(status)
-        # A wrong gradient can stall a descent, or lead to its own zero above a value seen before.
+        # A wrong gradient can lead to its own zero, above a value seen before.
         has_risen = not self.model.rows and best.fun > self.record.lowest + 1e-12 * abs(best.fun)
-        if status == Status.STALLED or (status == Status.CONVERGED and has_risen):
-            if any(gradient_disagrees(self.model, at) for at in (best, self.start)):
-                status = Status.FAILED
-            elif status == Status.STALLED:
-                self.goal.settle(best)
-                status = Status.CONVERGED if self._is_certified(best) else status
+        if status == Status.CONVERGED and has_risen and self._has_wrong_gradient():
+            status = Status.FAILED
         if self.checkpoint is not None:
             is_final = status == Status.CONVERGED
             if is_final and self.model.rows:
@@ -188,19 +199,27 @@ class _Driver:
 
     def _result(self, status: Status, best: Iterate) -> Result:
         model, counts = self.model, self.model.counts
+        request, finding = self.goal.request, self.referee.finding
+        tol, feas_tol = (
+            self.referee.tol_at(best, status == Status.CONVERGED),
+            request.feas_bound(model, best),
+        )
+        rtol = None if request.tol else (finding and finding.rtol) or request.rtol
+        fault = finding and finding.fault
+        ending = Ending(status, best, fault, tol, rtol, feas_tol, self.iterations, self.elapsed)
         ray = self.proof if status == Status.UNBOUNDED else None
         return Result(
             x=model.layout.unflatten(best.point.copy()),
             fun=best.fun,
             status=status,
-            message=describe(status, best, self.goal, self.iterations, self.elapsed),
+            message=describe(model, self.start, self.record.latest, ending),
             residual=model.layout.unflatten(best.residual),
             multipliers=model.target.split(best.rows.multiplier),
             slacks=model.target.split(best.rows.slack),
             stationarity=best.stationarity,
             infeasibility=best.infeasibility,
-            tol=self.goal.tol,
-            feas_tol=self.goal.feas_tol,
+            tol=tol,
+            feas_tol=feas_tol,
             nit=self.iterations,
             nfev=counts.gradients + model.smooth.difference_calls,
             njev=counts.gradients,
@@ -211,4 +230,8 @@ class _Driver:
             start_values=[best.fun] if status == Status.CONVERGED else [],
             distinct_values=int(status == Status.CONVERGED),
             _step_sizes=step_sizes(self.state),
+            rtol=rtol,
+            tol_given=request.tol is not None,
+            feas_tol_given=request.feas_tol is not None,
+            rtol_given=request.is_rtol_given,
         )

@@ -6,15 +6,15 @@ from array import array
 import numpy as np
 
 from proxpoint._linalg.arrays import Array
-from proxpoint._problem.goal import Goal
+from proxpoint._problem.model import Model
 from proxpoint._problem.objective import Iterate
 
 _COLUMNS = ("fun", "stationarity", "infeasibility", "njev", "time")
 
 
 class Record:
-    def __init__(self, start: Iterate, goal: Goal) -> None:
-        self.goal = goal
+    def __init__(self, model: Model, start: Iterate, feas_tol: float) -> None:
+        self.model, self.feas_tol = model, feas_tol
         self.best = self.latest = start
         self.lowest = start.fun
         self._rows = array("d")
@@ -30,7 +30,7 @@ class Record:
         self._count += 1
         fun, stationarity, infeasibility = iterate.fun, iterate.stationarity, iterate.infeasibility
         known = stationarity if stationarity < math.inf else math.nan
-        self._rows.extend((fun, known, infeasibility, self.goal.model.counts.gradients, elapsed))
+        self._rows.extend((fun, known, infeasibility, self.model.counts.gradients, elapsed))
         if fun == math.inf:
             return
         self.latest, self.lowest = iterate, min(self.lowest, fun)
@@ -38,7 +38,7 @@ class Record:
         lowest, smallest, nearest = self._marks
         if fun < lowest - 1e-13 * abs(fun):
             self._marks, self._last_progress = (fun, smallest, nearest), self._count
-        elif stationarity < 0.9 * smallest:
+        elif (stationarity := (iterate.scaled or iterate).stationarity) < 0.9 * smallest:
             self._marks, self._last_progress = (lowest, stationarity, nearest), self._count
         elif infeasibility < 0.9 * nearest:
             self._marks, self._last_progress = (lowest, smallest, infeasibility), self._count
@@ -48,21 +48,29 @@ class Record:
             self.best = iterate
 
     def _is_better(self, new: Iterate, old: Iterate) -> bool:
-        """Without constraints the lower objective wins; with them, the smaller residuals."""
-        if old.subgradient is None:
+        """The new one, unless the old is as feasible and lower, with violations at their price."""
+        if old.subgradient is None or old.infeasibility > max(new.infeasibility, self.feas_tol):
             return True
-        model = self.goal.model
-        if not model.rows:
-            # Among values that rounding cannot tell apart, the residual decides.
-            noise = old.value_rounding(100 * model.precision)
-            return new.fun < old.fun - noise or (
-                new.stationarity < old.stationarity and new.fun <= old.fun + noise
-            )
-        return self._shortfall(new) <= self._shortfall(old)
+        rise, noise = new.fun - old.fun, old.value_rounding(100 * self.model.precision)
+        if self.model.rows:
+            new_price, old_price = (self._price(each, new, old) for each in (new, old))
+            if new.infeasibility <= self.feas_tol:
+                noise += new_price + old_price
+            else:
+                rise += new_price - old_price
+        # Among values that rounding cannot tell apart, the residuals decide.
+        if abs(rise) <= noise:
+            return self._shortfall(new) < self._shortfall(old)
+        return rise < 0
+
+    def _price(self, of: Iterate, *pricing: Iterate) -> float:
+        """Twice what the violation is worth at the higher multipliers: an exact penalty."""
+        if not of.infeasibility:
+            return 0.0
+        return 2 * max(at.rows.worth_of(of.rows) for at in pricing)
 
     def _shortfall(self, iterate: Iterate) -> tuple[float, float]:
-        excess = max(iterate.infeasibility / self.goal.feas_tol, 1.0)
-        return excess * excess * max(iterate.stationarity, self.goal.tol), iterate.stationarity
+        return max(iterate.infeasibility, self.feas_tol), (iterate.scaled or iterate).stationarity
 
     def history(self) -> dict[str, Array]:
         table = np.array(self._rows).reshape(-1, len(_COLUMNS))

@@ -35,7 +35,7 @@ class Result:
         slacks: s ∈ S, one array for each constraint.
         stationarity: ‖v‖₂.
         infeasibility: ‖Ax − s‖₂.
-        tol: The bound that applied to `stationarity`.
+        tol: The bound on `stationarity`: the one given, or else one that goes with `rtol`.
         feas_tol: The bound that applied to `infeasibility`.
         nit: Iterations, inner ones included.
         nfev: Evaluations of f.
@@ -48,6 +48,10 @@ class Result:
             falls without end.
         start_values: With several starts, the objective of each one that converged.
         distinct_values: How many different values those are.
+        rtol: The relative accuracy that applied; None if `tol` was given.
+        tol_given: Whether `tol` was given. If not, `verify` ignores the field `tol`.
+        feas_tol_given: Likewise for `feas_tol`.
+        rtol_given: Whether `rtol` was given.
     """
 
     x: Any
@@ -71,6 +75,11 @@ class Result:
     start_values: list[float] = field(default_factory=list)
     distinct_values: int = 0
     _step_sizes: dict[str, float | None] = field(default_factory=dict)
+    # The defaults describe a result of the first release.
+    rtol: float | None = None
+    tol_given: bool = True
+    feas_tol_given: bool = True
+    rtol_given: bool = False
 
     @property
     def success(self) -> bool:

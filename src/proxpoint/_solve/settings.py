@@ -7,6 +7,7 @@ from typing import Any
 
 from proxpoint._linalg.arrays import as_count, as_positive
 from proxpoint._methods.method import Method
+from proxpoint._problem.accuracy.verdict import Request
 from proxpoint._solve.archive import FilePath
 from proxpoint._solve.result import Result, Snapshot
 
@@ -15,6 +16,7 @@ from proxpoint._solve.result import Result, Snapshot
 class Settings:
     method: Method
     tol: float | None
+    rtol: float | None
     feas_tol: float | None
     max_iter: float | None
     max_time: float | None
@@ -25,9 +27,16 @@ class Settings:
     display_sign: float  # −1 shows the objective of a maximisation in its own sense
 
     def __post_init__(self) -> None:
-        for name in ("tol", "feas_tol"):
+        for name in ("tol", "rtol", "feas_tol"):
             if (value := getattr(self, name)) is not None:
                 as_positive(value, name)
+        if self.tol is not None and self.rtol is not None:
+            raise ValueError(
+                "Give tol or rtol, not both: tol bounds ‖v‖ in your units, and rtol is a relative "
+                "accuracy in any units."
+            )
+        if self.rtol is not None and self.rtol >= 1:
+            raise ValueError(f"rtol is a share, so it must be below 1, but is {self.rtol:g}.")
         if self.max_iter not in (None, math.inf):
             as_count(self.max_iter, "max_iter", least=0)
         if self.max_time not in (None, math.inf):
@@ -39,3 +48,8 @@ class Settings:
                 f"warm_start must be an earlier Result, not {type(self.warm_start).__name__}. "
                 "Pass a bare point as x0."
             )
+
+    @property
+    def request(self) -> Request:
+        rtol = float(self.rtol or self.method.accuracy)
+        return Request(self.tol, self.feas_tol, rtol, self.rtol is not None)

@@ -26,6 +26,7 @@ def solve(
     *,
     method: str | Method = "auto",
     tol: float | None = None,
+    rtol: float | None = None,
     feas_tol: float | None = None,
     max_iter: int | None = 1_000_000,
     max_time: float | None = None,
@@ -45,8 +46,11 @@ def solve(
             when left out, if the problem knows its shape.
         method: "auto", "r-aipp", "r-aipp-c", "r-aipp-v1", "r-aipp-v2", "aipp", "ag",
             "nc-fista", "upfag", or a method object such as `RAIPP(step=1.0)`.
-        tol: Absolute bound on ‖v‖₂. Left out, it follows the problem's scale near the answer.
-        feas_tol: Absolute bound on ‖Ax − s‖₂; 1e-6 when left out.
+        tol: Absolute bound on ‖v‖₂. Left out, the answer is accurate to `rtol` instead.
+        rtol: The objective's relative accuracy, in any units: by default 1e-8, or 1e-6 for the
+            paper's methods. It cannot be combined with `tol`.
+        feas_tol: Absolute bound on ‖Ax − s‖₂. Left out, it is 1e-6, and each row must hold in
+            its own units too.
         max_iter: Limit on the iterations of each start, inner ones included.
         max_time: Limit in seconds on the whole solve.
         callback: Called after each iteration (with several starts, after each start) with a
@@ -65,7 +69,7 @@ def solve(
             "For a function, use minimize."
         )
     sign = -1.0 if getattr(problem, "sense", "min") == "max" else 1.0
-    limits = tol, feas_tol, max_iter, max_time
+    limits = tol, rtol, feas_tol, max_iter, max_time
     settings = Settings(
         as_method(method), *limits, callback, progress, warm_start, checkpoint, sign
     )

@@ -1,17 +1,26 @@
 """Check a verdict from the problem alone."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Vector, as_positive, norm
-from proxpoint._problem.certificate import Certificate, Report, check_certificate
+from proxpoint._linalg.arrays import EPS, Vector, as_positive, norm
+from proxpoint._methods.auto.auto import Auto
+from proxpoint._methods.method import Method
+from proxpoint._problem.accuracy.feasible import FEAS_TOL
+from proxpoint._problem.accuracy.verdict import Request, judge
+from proxpoint._problem.certificate import Report
 from proxpoint._problem.flatten import flatten
 from proxpoint._problem.model import Model
+from proxpoint._problem.objective import Iterate, Objective, with_multiplier
 from proxpoint._problem.problem import Problem
 from proxpoint._problem.proofs import Ray, Separation, is_endless_descent, separated_distance
 from proxpoint._solve.result import Result, Status
 from proxpoint._terms.layout import Layout
+
+# Two ways to sum the objective, or to decompose its matrix, agree to this.
+_SAME_VALUE = 1e-9
 
 
 def verify(
@@ -21,54 +30,103 @@ def verify(
 
     Of the result, only the vectors (x, v, s, q) serve as evidence. Its status says which claim
     they are to prove: a separation if `infeasible`, a ray if `unbounded`, and stationarity
-    otherwise.
+    otherwise. Its `fun` must be the objective at x.
 
     Args:
         problem: The problem that was solved.
         result: Its result.
-        tol: The bound on ‖v‖₂ to check; the result's own when left out.
+        tol: The bound on ‖v‖₂ to check. Left out, it is the one that the solve was given; if it
+            was given none, the default test is repeated at the result's `rtol`.
         feas_tol: Likewise for ‖Ax − s‖₂.
     """
-    tol = as_positive(result.tol if tol is None else tol, "tol", allow_zero=True)
-    feas_tol = as_positive(result.feas_tol if feas_tol is None else feas_tol, "feas_tol")
+    request = _request(result, tol, feas_tol)
     try:
         layout = Layout.of(result.x, "result.x")
     except ValueError as error:
         return Report(False, np.inf, np.inf, str(error))
     model = flatten(problem, layout)
-    claim = Certificate(
-        layout.flatten(result.x, "result.x"),
-        layout.flatten(result.residual, "result.residual"),
-        _joined(model, result.slacks, "result.slacks"),
-        _joined(model, result.multipliers, "result.multipliers"),
-    )
+    residual = layout.flatten(result.residual, "result.residual")
+    slack = _joined(model, result.slacks, "result.slacks")
+    multiplier = _joined(model, result.multipliers, "result.multipliers")
     with np.errstate(all="ignore"):
-        if result.status in (Status.INFEASIBLE, Status.UNBOUNDED):
-            return _check_proof(model, claim, result, feas_tol)
-        value, gradient = model.smooth.evaluate(claim.point)
-        if not np.isfinite(value):
-            return Report(False, np.inf, np.inf, "f is not finite at x.")
-        return check_certificate(model, claim, gradient, tol, feas_tol)
+        at = Objective(model.unconstrained()).evaluate(layout.flatten(result.x, "result.x"))
+        if result.status == Status.INFEASIBLE:
+            report = _check_separation(model, Separation(at.point, multiplier), norm(residual))
+        elif result.status == Status.UNBOUNDED:
+            report = _check_ray(model, at.point, result, request, norm(residual))
+        else:
+            at = with_multiplier(model, at, slack, multiplier) if model.rows else at
+            report = _check_solution(model, at.certify(residual - at.gradient), request)
+        if report.ok and not _has_value(model, at, result.fun):
+            message = f"fun is {result.fun:.10g}, but the objective at x is {at.fun:.10g}."
+            return replace(report, ok=False, message=message)
+    return report
 
 
-def _check_proof(model: Model, claim: Certificate, result: Result, feas_tol: float) -> Report:
-    image = claim.slack if model.operator is None else model.operator.apply(claim.point)
-    if result.status == Status.INFEASIBLE:
-        distance = separated_distance(model, Separation(claim.point, claim.multiplier))
-        is_proved = distance > 0
-        message = f"Infeasible: the separating vector keeps Ax at least {distance:.3g} from S."
-    else:
-        is_proved = result.direction is not None and is_endless_descent(
-            model,
-            Ray(claim.point, model.layout.flatten(result.direction, "result.direction")),
-            feas_tol,
-        )
-        message = "Unbounded: the objective keeps falling along a feasible ray."
-    if not is_proved:
-        message = f"The result does not prove that the problem is {result.status}."
-    return Report(
-        is_proved, norm(claim.residual), norm(image - model.target.project(image)), message
+def _request(result: Result, tol: float | None, feas_tol: float | None) -> Request:
+    if tol is not None or result.tol_given:
+        tol = as_positive(result.tol if tol is None else tol, "tol", allow_zero=True)
+    if feas_tol is not None or result.feas_tol_given:
+        feas_tol = as_positive(result.feas_tol if feas_tol is None else feas_tol, "feas_tol")
+    rtol = Auto.accuracy if result.rtol is None else as_positive(result.rtol, "result.rtol")
+    # The test allows for the precision of f by itself, so no default needs to be looser.
+    return Request(
+        tol, feas_tol, rtol if result.rtol_given else min(rtol, Method.accuracy), result.rtol_given
     )
+
+
+def _check_solution(model: Model, at: Iterate, request: Request) -> Report:
+    finding = judge(model, at, request)
+    checked = [
+        f"the objective to rtol = {finding.rtol or request.rtol:.1e} in any units"
+        if request.tol is None
+        else f"‖v‖ ≤ {request.tol:.1e}"
+    ]
+    if model.rows:
+        checked.append(f"‖Ax − s‖ ≤ {request.feas_bound(model, at):.1e}")
+        checked += ["each row in its own units"] * (request.feas_tol is None)
+    found = finding.fault or "x is stationary within the tolerances."
+    message = f"{found} Checked: {'; '.join(checked)}."
+    return Report(finding.fault is None, finding.stationarity, at.infeasibility, message)
+
+
+def _check_separation(model: Model, proof: Separation, stationarity: float) -> Report:
+    distance = separated_distance(model, proof)
+    message = f"Infeasible: the separating vector keeps Ax at least {distance:.3g} from S."
+    if not distance > 0:
+        message = "The result does not prove that the problem is infeasible."
+    return Report(distance > 0, stationarity, _infeasibility(model, proof.point), message)
+
+
+def _check_ray(
+    model: Model, point: Vector, result: Result, request: Request, stationarity: float
+) -> Report:
+    is_proved = result.direction is not None and is_endless_descent(
+        model,
+        Ray(point, model.layout.flatten(result.direction, "result.direction")),
+        request.feas_tol or FEAS_TOL,
+    )
+    message = "Unbounded: the objective keeps falling along a feasible ray."
+    if not is_proved:
+        message = "The result does not prove that the problem is unbounded."
+    return Report(is_proved, stationarity, _infeasibility(model, point), message)
+
+
+def _infeasibility(model: Model, point: Vector) -> float:
+    image = np.empty(0) if model.operator is None else model.operator.apply(point)
+    return norm(image - model.target.project(image))
+
+
+def _has_value(model: Model, at: Iterate, fun: float) -> bool:
+    """Whether `fun` is the objective, as nearly as another machine would compute it."""
+    error = abs(fun - at.fun)
+    if fun == at.fun or error <= _SAME_VALUE * (abs(at.loss) + abs(at.regularization)):
+        return True
+    # A small value may be the difference of large terms, which a last digit of x will show.
+    nudges = np.random.default_rng(0).uniform(-8 * EPS, 8 * EPS, (4, at.point.size))
+    points = (model.regularizer.project(at.point * (1 + nudge)) for nudge in nudges)
+    changes = [abs(model.smooth.evaluate(point)[0] - at.loss) for point in points]
+    return error <= 10 * max(changes) < np.inf
 
 
 def _joined(model: Model, parts: Any, name: str) -> Vector:

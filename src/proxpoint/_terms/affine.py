@@ -131,7 +131,9 @@ class _HalfspaceInBox(AnyScales, ConvexSet):
         return self.bounds
 
     def rescaled(self, scales: Array) -> ConvexSet:
-        return _HalfspaceInBox(self.normal * scales.ravel(), self.level, shrunk(self.bounds, scales))
+        return _HalfspaceInBox(
+            self.normal * scales.ravel(), self.level, shrunk(self.bounds, scales)
+        )
 
     def support(self, direction: Array) -> float | None:
         if not np.isfinite(self.bounds).all():

@@ -7,7 +7,14 @@ import numpy as np
 
 from proxpoint._linalg.arrays import EPS, Array, Shape, Vector, as_positive, as_real, norm
 from proxpoint._terms.chart import Chart
-from proxpoint._terms.clipped_line import Bounds, clip, knapsack, project_to_plane, reach_radius, shrunk
+from proxpoint._terms.clipped_line import (
+    Bounds,
+    clip,
+    knapsack,
+    project_to_plane,
+    reach_radius,
+    shrunk,
+)
 from proxpoint._terms.ellipsoid import Ellipsoid
 from proxpoint._terms.interior_chart import InteriorChart
 from proxpoint._terms.regularizer import AnyScales, ConvexSet
@@ -110,7 +117,9 @@ class L1Ball(AnyScales, ConvexSet):
         return np.broadcast_to(-self.radius, size), np.broadcast_to(self.radius, size)
 
     def rescaled(self, scales: Array) -> ConvexSet:
-        return _L1BallInBox(self.radius, scales.ravel(), shrunk(self.enclosure(scales.shape), scales))
+        return _L1BallInBox(
+            self.radius, scales.ravel(), shrunk(self.enclosure(scales.shape), scales)
+        )
 
     def chart(self, x: Array, gradient: Array) -> Chart:
         if self._is_pressed(x, gradient):

@@ -8,7 +8,10 @@ from proxpoint._linalg.arrays import Vector
 from proxpoint._methods.auto.descent import default_phases
 from proxpoint._methods.auto.multipliers import with_multipliers
 from proxpoint._methods.auto.newton_stage import try_newton
+from proxpoint._methods.auto.phase import Phase
+from proxpoint._methods.auto.rescaling import in_natural_units
 from proxpoint._methods.auto.run import Ending, Phases, Run
+from proxpoint._methods.auto.secant_phase import SecantPhase
 from proxpoint._methods.auto.split import begin_ridged
 from proxpoint._methods.method import Method, State, Steps
 from proxpoint._problem.goal import Goal
@@ -18,6 +21,8 @@ from proxpoint._problem.proofs import Proof
 
 # With bounds alone, L-BFGS often ends before a factorisation would have paid for itself.
 _ITERATIONS_BEFORE_NEWTON = 200
+# Cheaper phases get the gradients of this many secant steps first.
+_STEPS_OF_WAITING = 20
 
 
 @dataclass(frozen=True)
@@ -25,8 +30,9 @@ class Auto(Method):
     """Chooses its phases by what the terms offer."""
 
     accuracy: ClassVar[float] = 1e-8
+    takes_leads: ClassVar[bool] = True
 
-    phases: Phases = default_phases
+    phases: Phases | None = None
 
     def begin(
         self, model: Model, x0: Vector, state: State, tol: float | None
@@ -34,7 +40,22 @@ class Auto(Method):
         return begin_ridged(model, x0, state, tol) or super().begin(model, x0, state, tol)
 
     def run(self, model: Model, start: Iterate, state: State, goal: Goal) -> Steps[Proof | None]:
-        run = Run(model, start, state, goal, self.phases)
+        if goal.is_automatic:
+            return in_natural_units(self._attempt, model, start, state, goal)
+        return self._attempt(model, start, state, goal)
+
+    def _attempt(
+        self, model: Model, start: Iterate, state: State, goal: Goal
+    ) -> Steps[Proof | None]:
+        def phases(model: Model) -> list[Phase]:
+            chosen = default_phases(model)
+            if goal.is_automatic:
+                waits_for = 0 if state.was_refuted else math.inf
+                chosen.insert(0, SecantPhase(model, goal.accuracy, waits_for=waits_for))
+                chosen.insert(2, SecantPhase(model, goal.accuracy, waits_for=_STEPS_OF_WAITING))
+            return chosen
+
+        run = Run(model, start, state, goal, self.phases or phases)
         if model.operator is None:
             return (yield from _without_constraints(run))
         return (yield from try_newton(run)) or (yield from with_multipliers(run))

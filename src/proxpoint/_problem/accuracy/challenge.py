@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from proxpoint._linalg.arrays import EPS, Vector, norm
+from proxpoint._linalg.arrays import Vector, norm
 from proxpoint._problem.accuracy.inclusions import is_inside, stray
 from proxpoint._problem.accuracy.newton_step import NewtonSystem
 from proxpoint._problem.accuracy.search import best_along
+from proxpoint._problem.certificate import multiplier_rounding
 from proxpoint._problem.model import Model
 from proxpoint._problem.objective import Iterate, Objective
 from proxpoint._problem.units.frame import Frame
@@ -24,6 +25,7 @@ _STRAY = 1e-4
 # The penalty on the rows, beside a curvature of one. Any penalty overstates the gain, never
 # understates it, and a stiffer one would take more steps.
 _PENALTY = 10.0
+_ROUNDINGS = 100
 
 
 @dataclass(frozen=True)
@@ -54,12 +56,13 @@ def challenge(model: Model, at: Iterate, gauge: Gauge) -> Challenge:
     if not norm(hidden / stiffness) <= math.sqrt(gauge.allowed):
         return Challenge("The multipliers are so large that their rounding hides the residual.")
     residual, least = here.residual + miss, negligible(gauge, at)
-    if (length := norm(residual / stiffness)) <= math.sqrt(least):
+    if norm(residual / stiffness) <= math.sqrt(least) or _is_spent(at, gauge):
         return Challenge()
 
     objective = _centred(local, here)
     here = objective.adopt(here)
-    step = NewtonSystem(objective, here, gauge, stiffness).solve(residual, least, gauge.allowed)
+    system = NewtonSystem(objective, here, gauge, stiffness)
+    step = system.solve(residual, least, gauge.allowed)
     # With rows, negative curvature may show only that the penalty is weak.
     moves = [step.move] if not step.gain <= gauge.allowed else []
     if step.concave is not None and not model.rows:
@@ -70,9 +73,17 @@ def challenge(model: Model, at: Iterate, gauge: Gauge) -> Challenge:
         if gain > gauge.allowed:
             fault = f"A Newton step lowers the objective by {gain:.1e}"
             return Challenge(f"{fault}; {gauge.allowed:.1e} is allowed.", True, frame.outward(best))
-    if not 0.5 * length * length <= gauge.allowed:
+    if not norm(system.along_face(-residual) / stiffness) <= math.sqrt(2 * gauge.allowed):
         return Challenge("The residual is too large for the accuracy asked.")
     return Challenge(is_doubtful=not step.gain <= gauge.allowed)
+
+
+def _is_spent(at: Iterate, gauge: Gauge) -> bool:
+    """Whether both the objective and its slope are zero, to the rounding of its terms."""
+    if abs(at.fun) > gauge.floor:
+        return False
+    slope = float(np.abs(at.residual).dot(np.maximum(np.abs(at.point), gauge.lengths)))
+    return slope <= _ROUNDINGS * gauge.accuracy.precision * gauge.terms
 
 
 def _errors(model: Model, at: Iterate) -> tuple[Vector, Vector]:
@@ -83,11 +94,7 @@ def _errors(model: Model, at: Iterate) -> tuple[Vector, Vector]:
         q, steps = at.rows.multiplier, model.row_sizes**2
         abnormal, unseen = stray(model.target, at.rows.slack, q, steps)
         miss += model.operator.adjoint(abnormal)
-        rounding = model.magnitudes.adjoint(EPS * np.abs(q) + unseen)
-        # A bound that is pressed harder than that holds its variable all the same.
-        lower, upper = model.regularizer.box_hull
-        is_held = at.point == np.where(at.subgradient > 0, upper, lower)
-        hidden += rounding * ~((is_held & (np.abs(at.subgradient) > rounding)) | (lower == upper))
+        hidden += multiplier_rounding(model, at) + model.magnitudes.adjoint(unseen)
     return miss, hidden
 
 

@@ -15,7 +15,7 @@ from proxpoint._problem.objective import Iterate, Objective
 from proxpoint._problem.units.gauge import Gauge
 
 # The gain may stop growing for a while and then grow again, so this many steps are always allowed.
-_PATIENCE, _MOST_STEPS = 40, 2000
+PATIENCE, _MOST_STEPS = 40, 2000
 # Directions are kept to stay conjugate to, within this many numbers.
 _MEMORY = 3_000_000
 # A probe's change of gradient should be this many times its rounding.
@@ -64,9 +64,9 @@ class NewtonSystem:
         remainder, step, concave = -residual, np.zeros(size), None
         gains = [0.0]
         for count in range(min(2 * size + 2, _MOST_STEPS)):
-            if count >= _PATIENCE and not 1.5 * gains[count // 2] < gains[-1] <= enough:
+            if count >= PATIENCE and not 1.5 * gains[count // 2] < gains[-1] <= enough:
                 break
-            push = self._along_face(remainder)
+            push = self.along_face(remainder)
             if not norm(push / self.stiffness) > math.sqrt(negligible):
                 break
             for old in kept:
@@ -82,7 +82,7 @@ class NewtonSystem:
             kept.append(direction)
         return NewtonStep(step, gains[-1], concave)
 
-    def _along_face(self, push: Vector) -> Vector:
+    def along_face(self, push: Vector) -> Vector:
         if not (length := norm(push * self.stiffness)) > 0:
             return push
         share = self.width / length
@@ -101,9 +101,7 @@ class NewtonSystem:
                 continue
             found, noise = wider, self.rounding / width * norm(wider.move * self.stiffness)
             width *= _CLEAR
-            if abs(found.bend) > max(_CLEAR * noise, self.largest_change / width / width):
-                break
-            if abs(found.bend) > _CLEAR * noise:
+            if abs(found.bend) > min(_CLEAR * noise, self.largest_change / width / width):
                 break
         if found is None or not noise + abs(found.bend) > 0:
             return None
@@ -120,7 +118,9 @@ class NewtonSystem:
         change = (end.gradient - self.at.gradient) / width
         # What the prox took off the push is the change in the subgradient, or mere rounding.
         held = push - move
-        change += held * (width * np.abs(held) > np.spacing(np.abs(self.anchor) + width * np.abs(push)))
+        change += held * (
+            width * np.abs(held) > np.spacing(np.abs(self.anchor) + width * np.abs(push))
+        )
         for old in kept:
             overlap = float(old.move.dot(change)) / old.bend
             push, move = push - overlap * old.push, move - overlap * old.move

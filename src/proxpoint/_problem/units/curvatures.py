@@ -24,9 +24,7 @@ _LARGEST_CHANGE = 1e4
 _REACH, _WIDEST = 100.0, 1e-2
 
 
-def curvatures_at(
-    model: Model, at: Iterate, accuracy: Accuracy, least_probes: int = 2
-) -> Vector:
+def curvatures_at(model: Model, at: Iterate, accuracy: Accuracy, least_probes: int = 2) -> Vector:
     """The size of the Hessian's diagonal, or of its rows once they are in balance."""
     size = at.point.size
     if model.smooth.has_exact_stiffness and (known := model.stiffness) is not None:
@@ -94,7 +92,9 @@ def _changes(
         steps = random.uniform(0.5, 1.5, widths.size)
         move = widths * steps * np.where(is_near, inward, random.choice([-1.0, 1.0], widths.size))
         target = at.point + move
-        point = domain.project(target) if scales is None else scales * domain.project(target / scales)
+        point = (
+            domain.project(target) if scales is None else scales * domain.project(target / scales)
+        )
         if (probe := objective.evaluate(point, 0.0)).loss == math.inf:
             return None
         changes = np.hypot(changes, probe.loss_gradient - at.loss_gradient)

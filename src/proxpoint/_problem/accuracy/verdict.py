@@ -1,0 +1,110 @@
+"""The one test behind `converged`, for the driver and for `verify` alike."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from proxpoint._linalg.arrays import EPS, all_finite, generic_vector
+from proxpoint._problem.accuracy.challenge import challenge
+from proxpoint._problem.accuracy.feasible import (
+    absolute_bound,
+    holds_in_users_units,
+    relative_gaps,
+)
+from proxpoint._problem.certificate import check_certificate
+from proxpoint._problem.model import Model
+from proxpoint._problem.objective import Iterate, Objective
+from proxpoint._problem.units.curvatures import curvatures_at
+from proxpoint._problem.units.gauge import Accuracy, Gauge, gauge_at
+
+_SINGLE = float(np.finfo(np.float32).eps)
+# An objective within this many times its noise of zero has no relative accuracy to speak of.
+_NEAR_NOISE = 100
+# A user's rtol is met if the objective is within this many times it.
+_LEEWAY = 10
+
+
+@dataclass(frozen=True)
+class Request:
+    """The tolerances, None where the user gave none. `rtol` applies unless `tol` is given."""
+
+    tol: float | None
+    feas_tol: float | None
+    rtol: float
+    is_rtol_given: bool = False
+
+    def feas_bound(self, model: Model, at: Iterate) -> float:
+        own = self.rtol if self.is_rtol_given else None
+        return self.feas_tol or absolute_bound(model, at, own)
+
+
+@dataclass(frozen=True)
+class Finding:
+    fault: str | None  # why the point is not a solution
+    stationarity: float  # ‖v‖, plus the amount by which the inclusions are missed
+    rtol: float | None = None  # what applied
+    lacks_rows: bool = False  # the fault is in the constraints
+    is_doubtful: bool = False  # no fault was found, but more work could well gain more
+    better: Iterate | None = None
+
+
+def judge(model: Model, at: Iterate, request: Request) -> Finding:
+    """Test the certificate that `at` holds."""
+    parts = at.point, at.residual, at.rows.slack, at.rows.multiplier
+    if not (math.isfinite(at.fun) and all(map(all_finite, parts))):
+        return Finding("The objective, its gradient or the certificate is not finite.", math.inf)
+    if not at.infeasibility <= (bound := request.feas_bound(model, at)):
+        fault = f"Infeasibility is {at.infeasibility:.1e}, above the tolerance {bound:.1e}."
+        return Finding(fault, at.stationarity, lacks_rows=True)
+    if request.tol is None:
+        return _judge_accuracy(model, at, request)
+    if request.feas_tol is None and not holds_in_users_units(model, at):
+        return Finding("A row is not met in its own units.", at.stationarity, lacks_rows=True)
+    return Finding(*check_certificate(model, at, request.tol))
+
+
+def row_fault(model: Model, at: Iterate, gauge: Gauge, share: float = 1) -> str | None:
+    """What keeps the rows from holding to this share of the default accuracy."""
+    if not at.infeasibility:
+        return None
+    accuracy = max(gauge.accuracy.rtol, gauge.accuracy.resolution)
+    if not (worst := relative_gaps(model, at, gauge.row_sizes).max()) <= share * accuracy:
+        return f"A row is missed by {worst:.1e} of its size."
+    if not (worth := at.rows.worth_of(at.rows)) <= share * gauge.allowed:
+        return f"The rows' violation is worth {worth:.1e} of the objective."
+    return None
+
+
+def _judge_accuracy(model: Model, at: Iterate, request: Request) -> Finding:
+    accuracy = _attainable(model, at, request.rtol)
+    finding = Finding(None, at.stationarity, accuracy.rtol)
+    if request.is_rtol_given and accuracy.rtol > _LEEWAY * request.rtol:
+        return replace(finding, fault=f"The noise in f allows an rtol of {accuracy.rtol:.0e}.")
+    is_exact = model.regularizer.interval and not (model.rows or at.stationarity)
+    curvatures = np.zeros(at.point.size) if is_exact else curvatures_at(model, at, accuracy)
+    gauge = gauge_at(model, at, curvatures, accuracy)
+    if request.feas_tol is None and (fault := row_fault(model, at, gauge)):
+        return replace(finding, fault=fault, lacks_rows=True)
+    found = challenge(model, at, gauge)
+    return replace(finding, fault=found.fault, is_doubtful=found.is_doubtful, better=found.better)
+
+
+def _attainable(model: Model, at: Iterate, rtol: float) -> Accuracy:
+    """rtol, or what the precision of f allows."""
+    precision, noise = _SINGLE if _is_single(model, at) else EPS, model.smooth.noise(at.point)
+    share = noise / abs(at.fun) if abs(at.fun) > _NEAR_NOISE * noise else 0.0
+    return Accuracy(max(rtol, precision, share), precision, noise)
+
+
+def _is_single(model: Model, at: Iterate) -> bool:
+    """Whether f fits single precision, here and at a point with no round numbers in it."""
+
+    def fits(value: float) -> bool:
+        return float(np.float32(value)) == value
+
+    if model.stiffness is not None or not fits(at.loss):
+        return False
+    nearby = model.regularizer.project(at.point * (1 + 1e-3 * generic_vector(at.point.size)))
+    loss = Objective(model.unconstrained()).evaluate(nearby, 0.0).loss
+    return loss != at.loss and loss < math.inf and fits(loss)

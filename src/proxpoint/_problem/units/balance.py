@@ -1,0 +1,61 @@
+"""Scales in which a method should work, found far from the answer."""
+
+import math
+
+import numpy as np
+import scipy.sparse as sp
+
+from proxpoint._linalg.arrays import Vector, norm
+from proxpoint._linalg.operators import Matrix
+from proxpoint._problem.model import Model
+from proxpoint._problem.objective import Iterate
+
+_SWEEPS = 20
+# A variable's curvature sets its scale, unless it would then outweigh its rows by more than this.
+_DOMINANCE = 30.0
+
+
+def balanced_scales(model: Model, at: Iterate, curvatures: Vector) -> Vector:
+    """Even curvatures, then even columns of A and even costs, at a level where x is about one."""
+    is_curved = curvatures > 0
+    own = -0.5 * np.log(curvatures)
+    logs = own if is_curved.all() and not model.rows else _geometric(model, at, own)
+    scales = np.exp(logs)
+    sizes = [norm(at.point / scales), norm((at.loss_gradient * scales)[is_curved])]
+    if at.infeasibility:
+        sizes.append(norm(np.nan_to_num(at.rows.gap / model.magnitudes.apply(scales), posinf=0)))
+    return np.asarray(scales * (max(sizes) or 1 / math.exp(logs.mean())))
+
+
+def _geometric(model: Model, at: Iterate, own: Vector) -> Vector:
+    """Bring the logarithms of the entries near zero (Curtis and Reid, 1972).
+
+    Unlike a balance of norms, that has one answer, whatever units it starts from.
+    """
+    is_curved = own < np.inf
+    rows = [sp.csr_array(_entries(model))] if model.rows else []
+    if not is_curved.all():
+        rows.append(sp.csr_array(at.loss_gradient[None]))
+    A = sp.vstack(rows, format="csr").copy()
+    A.eliminate_zeros()
+    A.data = np.log(np.abs(A.data))
+    row_sums, column_sums = A.sum(axis=1), A.sum(axis=0)
+    A.data[:] = 1.0
+    transposed, row_counts, column_counts = A.T, np.maximum(A.sum(axis=1), 1), A.sum(axis=0)
+    is_used = column_counts > 0
+    ceiling = np.where(is_curved, math.log(_DOMINANCE), 0.0)
+    logs = np.where(is_curved, own, 0.0)
+    for _ in range(_SWEEPS):
+        row_logs = (row_sums + A @ logs) / row_counts
+        by_rows = (transposed @ row_logs - column_sums) / column_counts
+        logs = np.where(is_used, np.minimum(own, by_rows + ceiling), logs)
+    is_known = is_used | is_curved
+    return np.where(is_known, logs, logs[is_known].mean() if is_known.any() else 0.0)
+
+
+def _entries(model: Model) -> Matrix:
+    """A itself; for an operator, one row that stands for the sizes of its columns."""
+    assert model.operator is not None
+    if model.operator.matrix is not None:
+        return model.operator.matrix
+    return model.magnitudes.adjoint(1 / model.row_sizes)[None]

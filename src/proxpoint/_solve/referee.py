@@ -1,0 +1,107 @@
+"""When to ask for a verdict, and what to do with a refusal."""
+
+import math
+
+import numpy as np
+
+from proxpoint._linalg.arrays import EPS, norm
+from proxpoint._problem.accuracy.verdict import Finding, judge
+from proxpoint._problem.goal import Goal
+from proxpoint._problem.model import Model
+from proxpoint._problem.objective import Iterate, Objective, with_multiplier
+from proxpoint._problem.units.gauge import Gauge
+from proxpoint._solve.ending import with_residual
+
+# Leads that may come to nothing, before no more are taken.
+_FRUITLESS_LEADS = 5
+# An entry has faded once it is this share of its largest size.
+_FADED = 1e-2
+
+
+class Referee:
+    """The only source of the verdict `converged`."""
+
+    def __init__(self, model: Model, start: Iterate, goal: Goal, takes_leads: bool) -> None:
+        self.model, self.goal = model, goal
+        self.finding: Finding | None = None
+        self.lead: Iterate | None = None
+        self._leads_left = _FRUITLESS_LEADS * takes_leads
+        self._lowest_refuted = math.inf
+        self._count, self._next_review = 0, 1
+        self._peaks = np.abs(start.point) if goal.is_automatic else start.point
+        self._largest_terms = 0.0
+        self._lowest_feasible = math.inf if start.infeasibility else start.fun
+
+    def watch(self, iterate: Iterate, previous: Iterate) -> Iterate | None:
+        """The solution, once there is one."""
+        goal, self._count = self.goal, self._count + 1
+        if iterate.subgradient is None:
+            return None
+        if goal.is_automatic and (self._count >= self._next_review or goal.is_met(iterate)):
+            self._next_review = min(4 * self._count, self._count + 256)
+            gauge = goal.review(iterate, previous)
+            if not goal.is_met(iterate):
+                return self._try_zero(iterate, gauge)
+        if not goal.is_met(iterate):
+            return None
+        finding = self._judge(iterate)
+        if finding.fault is None and not finding.is_doubtful:
+            return iterate
+        goal.tighten(iterate, finding)
+        return None
+
+    def judge_last(self, best: Iterate) -> Iterate | None:
+        """Nothing more can be done, so a doubt no longer counts."""
+        if best.subgradient is None or best.loss == math.inf:
+            return None
+        return best if self._judge(best).fault is None else None
+
+    def take_lead(self) -> Iterate | None:
+        lead, self.lead = self.lead, None
+        return lead and Objective(self.model).adopt(lead)
+
+    def tol_at(self, best: Iterate, is_solved: bool) -> float:
+        """The user's tol; or else the method's aim, as a bound on ‖v‖ in the user's units."""
+        if not self.goal.is_automatic:
+            return self.goal.tol
+        own = (best.scaled or best).stationarity
+        aim = self.goal.tol * (best.stationarity / own if 0 < own < math.inf else 1)
+        if not is_solved:
+            return aim
+        # Leave room for the rounding in a check of the certificate against this bound.
+        return max(aim, 2 * best.stationarity, 1e3 * EPS * (best.slope + norm(best.gradient)))
+
+    def _judge(self, iterate: Iterate) -> Finding:
+        finding = self.finding = judge(self.model, iterate, self.goal.request)
+        if finding.better is not None and self._leads_left:
+            self._leads_left -= not iterate.fun < self._lowest_refuted
+            self._lowest_refuted = min(self._lowest_refuted, iterate.fun)
+            self.lead = finding.better
+        return finding
+
+    def _try_zero(self, iterate: Iterate, gauge: Gauge) -> Iterate | None:
+        """No point but zero itself is relatively near an answer of zero, so offer it."""
+        np.maximum(self._peaks, np.abs(iterate.point), out=self._peaks)
+        self._largest_terms = max(self._largest_terms, gauge.terms)
+        if not gauge.terms < gauge.accuracy.rtol * self._largest_terms:
+            return None
+        self._largest_terms = gauge.terms
+        has_faded = np.abs(iterate.point) <= _FADED * self._peaks
+        point = self.model.regularizer.project(np.where(has_faded, 0.0, iterate.point))
+        objective = Objective(self.model)
+        at = objective.evaluate(point)
+        # Zero may be a maximum, or a saddle that the method has left behind.
+        ceiling = min(iterate.fun + 2 * iterate.rows.worth_of(iterate.rows), self._lowest_feasible)
+        if not at.fun <= ceiling + gauge.allowed or at.infeasibility > iterate.infeasibility:
+            return None
+        if self.model.rows and at.slope:
+            at = with_multiplier(self.model, at, at.rows.slack, iterate.rows.multiplier)
+        if not objective.certify_in_place(at):
+            at = with_residual(self.model, at, None)
+        if not at.stationarity <= iterate.stationarity + gauge.accuracy.rtol * at.slope:
+            return None
+        finding = judge(self.model, at, self.goal.request)
+        if finding.fault is not None or finding.is_doubtful:
+            return None
+        self.finding = finding
+        return at
