@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import proxpoint as pp
 from proxpoint._terms.autodiff import jax_value_and_gradient, torch_value_and_gradient
 
 X = np.array([0.1, -0.7, 1 + 1e-10])
@@ -64,3 +65,45 @@ def test_torch_leaves_the_users_tensors_alone():
     assert factor.grad is None
     with pytest.raises(TypeError, match="must return a tensor"):
         torch_value_and_gradient(lambda x: x.sum().item())(X)
+
+
+@pytest.mark.parametrize("change", ["in place", "rebound"])
+@pytest.mark.parametrize("form", ["plain", "jitted", "loop"])
+def test_jax_sees_a_changed_closure(change, form):
+    jax = pytest.importorskip("jax")
+    if form != "plain" and not hasattr(jax, "make_user_context"):
+        pytest.skip("This JAX offers no way to key its caches.")
+    center = np.array([1.0, 2.0])
+
+    def distance(x):
+        return ((x - center) ** 2).sum()
+
+    def body(x, _):
+        return x, distance(x)
+
+    def looped(x):
+        return jax.lax.scan(body, x, length=1)[1].sum()
+
+    term = pp.Smooth({"plain": distance, "jitted": jax.jit(distance), "loop": looped}[form], "jax")
+    problem = pp.Problem(term, shape=2)
+    old = pp.solve(problem)
+    assert term.value([1, 2]) == 0
+    if change == "in place":
+        center += 2
+    else:
+        center = center + 2
+    assert term.value([1, 2]) == 8
+    assert_allclose(term.gradient([1, 2]), -4)
+    assert not pp.verify(problem, old).ok
+    assert_allclose(pp.solve(problem).x, [3, 4], atol=1e-6)
+
+
+def test_further_starts_share_one_jax_trace():
+    pytest.importorskip("jax")
+    traces = []
+    term = pp.Smooth(lambda x: traces.append(1) or ((x - 1) ** 4).sum() + x @ x, "jax")
+    pp.minimize(term, np.zeros(2))
+    assert len(traces) == 1
+    traces.clear()
+    pp.minimize(term, np.zeros(2), starts=6)
+    assert len(traces) <= 2

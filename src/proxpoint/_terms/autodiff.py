@@ -1,7 +1,11 @@
 """Values and gradients from JAX and PyTorch, in float64."""
 
+import itertools
 import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
+from contextvars import ContextVar
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -9,6 +13,9 @@ import numpy as np
 from proxpoint._extras import import_extra
 
 ValueAndGradient = Callable[..., tuple[float, Any]]
+
+_shared: ContextVar["dict[_JaxFunction, _JaxFunction] | None"] = ContextVar("shared", default=None)
+_serials = itertools.count()
 
 
 def jax_value_and_gradient(fun: Callable[..., Any]) -> ValueAndGradient:
@@ -23,9 +30,36 @@ def torch_value_and_gradient(fun: Callable[..., Any]) -> ValueAndGradient:
     return _TorchFunction(fun)
 
 
+def for_one_solve(fun: Callable[..., Any]) -> Callable[..., Any]:
+    """`fun` with nothing compiled yet, as compiled code freezes the arrays in a closure."""
+    if not isinstance(fun, _JaxFunction):
+        return fun
+    fresh, shared = _JaxFunction(fun.fun), _shared.get()
+    return fresh if shared is None else shared.setdefault(fun, fresh)
+
+
+@contextmanager
+def compiling_once() -> Iterator[None]:
+    """Counts all that happens inside as one solve, however often a term is bound."""
+    token = _shared.set({})
+    try:
+        yield
+    finally:
+        _shared.reset(token)
+
+
+@cache
+def _trace_context() -> Callable[[int], Any]:
+    """Keys JAX's own caches, which hold traces of the loops and jitted functions that f calls."""
+    import jax
+
+    return jax.make_user_context() if hasattr(jax, "make_user_context") else nullcontext
+
+
 class _JaxFunction:
     def __init__(self, fun: Callable[..., Any]) -> None:
         self.fun = fun
+        self._serial = next(_serials)
         self._is_traceable = True
         self._compiled: tuple[list[Any], Callable[..., Any]] | None = None
 
@@ -36,7 +70,8 @@ class _JaxFunction:
         import jax
 
         # JAX moved this switch out of `experimental` in version 0.8.
-        with (jax if hasattr(jax, "enable_x64") else jax.experimental).enable_x64(True):
+        switches = jax if hasattr(jax, "enable_x64") else jax.experimental
+        with switches.enable_x64(True), _trace_context()(self._serial):
             value, gradient = self._evaluate(_map_blocks(_as_float64, x), args)
             return float(value), _map_blocks(_as_float64, gradient)
 

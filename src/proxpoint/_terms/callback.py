@@ -1,13 +1,19 @@
 """The user's own function as a smooth term."""
 
 import math
-from collections.abc import Callable
+import operator
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Array, Vector, as_positive, as_real
-from proxpoint._terms.differences import difference_gradient
+from proxpoint._linalg.arrays import EPS, Array, Vector, as_positive, as_real
+from proxpoint._terms.autodiff import (
+    for_one_solve,
+    jax_value_and_gradient,
+    torch_value_and_gradient,
+)
+from proxpoint._terms.differences import differentiate
 from proxpoint._terms.layout import Layout
 from proxpoint._terms.smooth import SmoothTerm
 
@@ -55,6 +61,9 @@ class Smooth(SmoothTerm):
     def evaluate(self, x: Vector) -> tuple[float, Vector]:
         return self.bind(Layout((x.shape,))).evaluate(x)
 
+    def noise(self, x: Vector) -> float:
+        return self.bind(Layout((x.shape,))).noise(x)
+
     def bind(self, layout: Layout, bounds: tuple[Array, Array] | None = None) -> SmoothTerm:
         return _BoundCallback(self, layout, bounds)
 
@@ -65,7 +74,9 @@ class _BoundCallback(SmoothTerm):
     def __init__(self, term: Smooth, layout: Layout, bounds: tuple[Array, Array] | None) -> None:
         self.term, self.layout, self.bounds = term, layout, bounds
         self.size = layout.size
+        self._fun = for_one_solve(term.fun)
         self._difference_calls = 0
+        self._last_noise: tuple[Vector, float] | None = None
 
     @property
     def difference_calls(self) -> int:
@@ -80,22 +91,43 @@ class _BoundCallback(SmoothTerm):
         return self.term.weak_convexity
 
     def evaluate(self, x: Vector) -> tuple[float, Vector]:
-        returned = self._call(self.term.fun, x)
+        returned = self._call(self._fun, x)
         if self.term.jac is None:
             value = _as_value(returned)
-            is_single = getattr(returned, "dtype", None) == np.float32 or _looks_single(value)
-            return value, difference_gradient(self._value, x, value, self.bounds, is_single)
+            gradient, noise = differentiate(
+                self._value, x, value, self.bounds, _precision(returned)
+            )
+            self._last_noise = x.copy(), noise
+            return value, gradient
         if callable(self.term.jac):
             value, gradient = returned, self._call(self.term.jac, x)
         elif isinstance(returned, tuple | list) and len(returned) == 2:
             value, gradient = returned
         else:
             raise TypeError("With jac=True, fun must return a pair: the value and the gradient.")
-        return _as_value(value), self.layout.flatten(gradient, "The gradient (jac)")
+        value, filled = _as_value(value), _without_masks(gradient)
+        if filled is not gradient:
+            # A sum skips masked entries, so the value may look finite where f is undefined.
+            value = math.nan
+        return value, self.layout.flatten(filled, "The gradient (jac)")
+
+    def noise(self, x: Vector) -> float:
+        if self.term.jac is not None:
+            return 0.0
+        if self._last_noise is None or not np.array_equal(x, self._last_noise[0]):
+            self._difference_calls += 1
+            self.evaluate(x)
+        assert self._last_noise is not None
+        return self._last_noise[1]
 
     def _value(self, x: Vector) -> float:
         self._difference_calls += 1
-        return _as_value(self._call(self.term.fun, x))
+        try:
+            returned = self._call(self._fun, x)
+        except (ArithmeticError, ValueError):
+            # The search for a width may leave f's domain, where `math` raises and NumPy gives NaN.
+            return math.nan
+        return _as_value(returned)
 
     def _call(self, function: Callable[..., Any], x: Vector) -> Any:
         return function(self.layout.unflatten(x.copy()), *self.term.args)
@@ -109,8 +141,6 @@ def _resolve(fun: Callable[..., Any], jac: Jacobian) -> tuple[Callable[..., Any]
     if isinstance(jac, str) and jac in ("2-point", "3-point"):
         return fun, None
     if isinstance(jac, str) and jac in ("jax", "torch"):
-        from proxpoint._terms.autodiff import jax_value_and_gradient, torch_value_and_gradient
-
         return (jax_value_and_gradient if jac == "jax" else torch_value_and_gradient)(fun), True
     raise ValueError(f'jac must be True, a function, "jax", "torch" or None, not {jac!r}.')
 
@@ -119,9 +149,24 @@ def _optional_constant(value: float | None, name: str) -> float | None:
     return None if value is None else as_positive(value, name, allow_zero=True)
 
 
-def _looks_single(value: float) -> bool:
-    """Whether the value fills single precision exactly, and is not merely a round number."""
-    return float(np.float32(value)) == value and math.frexp(value)[0] * 2**12 % 1 != 0
+def _precision(returned: Any) -> float:
+    """What the value's type admits to. Any further loss is found as noise."""
+    dtype = np.asarray(returned).dtype
+    return max(float(np.finfo(dtype).eps), EPS) if dtype.kind == "f" else EPS
+
+
+def _without_masks(gradient: Any) -> Any:
+    """NaN in place of masked entries; the same object if there are none."""
+    if isinstance(gradient, Mapping):
+        blocks = list(gradient.values())
+        filled = _without_masks(blocks)
+        return gradient if filled is blocks else dict(zip(gradient, filled, strict=True))
+    if isinstance(gradient, tuple | list):
+        filled = [_without_masks(block) for block in gradient]
+        return gradient if all(map(operator.is_, filled, gradient)) else filled
+    if isinstance(gradient, np.ma.MaskedArray) and np.ma.is_masked(gradient):
+        return np.where(gradient.mask, np.nan, gradient.data)
+    return gradient
 
 
 def _as_value(returned: Any) -> float:
@@ -129,7 +174,7 @@ def _as_value(returned: Any) -> float:
         return float(returned)
     if isinstance(returned, tuple):
         raise TypeError("fun returned a tuple. If it is the value and the gradient, pass jac=True.")
-    value = np.asarray(returned)
+    value = np.asarray(_without_masks(returned))
     if value.dtype.kind != "f":
         value = as_real(returned, "The value of fun")
     if value.size != 1:
