@@ -17,11 +17,13 @@ from proxpoint._solve.random_starts import crossed, random_point, within_domain
 from proxpoint._solve.result import Result, Snapshot, Status
 from proxpoint._solve.settings import Settings
 from proxpoint._solve.threads import one_blas_thread
+from proxpoint._terms.autodiff import compiling_once
 from proxpoint._terms.layout import Layout
 
 _ROUND = 32
 
 
+@compiling_once()
 def run_many(
     problem: Problem,
     model: Model,
