@@ -5,12 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Vector, norm
+from proxpoint._linalg.arrays import EPS, Vector, norm
 from proxpoint._methods.method import State
 from proxpoint._problem.model import Model
 from proxpoint._solve.archive import FilePath, read_archive, write_archive
 
 _KIND, _VERSION = "checkpoint", 1
+# The fingerprint's rows for f at its two points.
+_VALUES, _GRADIENTS = [0, 3], [1, 4]
+# How far another machine's arithmetic may move a measurement, and a large constant in f.
+_AGREEMENT, _ROUNDING = 1e-9, 64 * EPS
 
 
 class Checkpoint:
@@ -58,11 +62,16 @@ class Checkpoint:
         (values, sizes), found = self._fingerprint.T, self._measure(self._probe)[:, 0]
         # At a probe that is a solution, the value and the gradient may be mere rounding.
         sizes = np.concatenate([np.fmax(sizes[:3], sizes[3:6]), sizes[3:]])
-        return bool(
-            np.isclose(
-                found, values, rtol=0, atol=1e-9 * np.nan_to_num(sizes), equal_nan=True
-            ).all()
-        )
+        sizes = np.nan_to_num(sizes)
+        agrees = np.isclose(found, values, rtol=0, atol=_AGREEMENT * sizes, equal_nan=True)
+        if self.model.smooth.difference_calls:
+            # Differences depend on the widths that a version chooses. The rise in f between the
+            # two points does not, and like a gradient it is not drowned by a constant in f.
+            rise, stored = (np.diff(column[_VALUES])[0] for column in (found, values))
+            agrees[_GRADIENTS] = np.isclose(
+                rise, stored, rtol=_AGREEMENT, atol=_ROUNDING * sizes[0], equal_nan=True
+            )
+        return bool(agrees.all())
 
     def _measure(self, probe: Vector) -> Vector:
         """Rows of a measurement and its scale. This recipe is part of the file format."""
