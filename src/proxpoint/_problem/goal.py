@@ -11,13 +11,11 @@ from proxpoint._problem.accuracy.feasible import (
     FEAS_TOL,
     ROW_ROUNDING,
     holds_in_users_units,
-    relative_gaps,
 )
 from proxpoint._problem.accuracy.verdict import Finding, Request, row_fault
 from proxpoint._problem.model import Model
 from proxpoint._problem.objective import Iterate
 from proxpoint._problem.units.gauge import Accuracy, Gauge, gauge_at
-from proxpoint._problem.units.row_scales import row_scales
 
 # After a refusal, the method is asked for this share of what it had reached.
 _TIGHTER = 0.1
@@ -56,12 +54,9 @@ class Goal:
 
     def meets_rows(self, iterate: Iterate) -> bool:
         """Like `is_feasible`, for an iterate of the constraints alone."""
-        if self.request.feas_tol is not None or not self.is_automatic or not iterate.infeasibility:
-            return self.is_feasible(iterate)
-        if not self._is_within_bound(iterate):
-            return False
-        sizes = row_scales(self.model, iterate, np.full(iterate.point.size, np.inf))[0]
-        return bool(relative_gaps(self.model, iterate, sizes).max() <= self.accuracy.rtol)
+        if self.request.feas_tol is not None:
+            return iterate.infeasibility <= self.feas_tol
+        return self._is_within_bound(iterate) and holds_in_users_units(self.model, iterate)
 
     def review(self, iterate: Iterate, previous: Iterate) -> Gauge:
         """Guess `tol` again at a certified iterate, with the curvature along the last step."""

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Array, Shape, Vector, power_of_two
+from proxpoint._linalg.arrays import Array, Indices, Shape, Vector, power_of_two
 from proxpoint._terms.box import WholeSpace
 from proxpoint._terms.chart import Chart
 from proxpoint._terms.layout import consecutive
@@ -34,16 +34,24 @@ class Block:
 
     def nearest_scales(self, wanted: Vector) -> Vector:
         """Powers of two that the term can take: geometric means, where entries have to share."""
-        is_alike = not self.term.entrywise and wanted.max() <= _ALIKE * wanted.min()
-        if is_alike or (groups := self.term.scale_groups(self.shape)) is None:
+        if not self.term.entrywise and wanted.max() <= _ALIKE * wanted.min():
             return np.full(wanted.size, power_of_two(np.exp(np.log(wanted).mean())))
+        return power_of_two(np.exp(self.shared(np.log(wanted))))
+
+    def shared(self, values: Vector) -> Vector:
+        """Each value replaced by the mean over the entries that must have one scale."""
+        if (groups := self._scale_groups) is None:
+            return np.full(values.size, values.mean())
         if self.term.entrywise:
-            return power_of_two(wanted)
-        sums, counts = np.bincount(groups, np.log(wanted)), np.bincount(groups)
-        return power_of_two(np.exp(sums[groups] / counts[groups]))
+            return values
+        return np.asarray(np.bincount(groups, values)[groups] / np.bincount(groups)[groups])
+
+    @cached_property
+    def _scale_groups(self) -> Indices | None:
+        return self.term.scale_groups(self.shape)
 
     def rescaled(self, scales: Array) -> Regularizer:
-        is_native = self.term.entrywise and self.term.scale_groups(self.shape) is not None
+        is_native = self.term.entrywise and self._scale_groups is not None
         if is_native or scales.min() < scales.max():
             return self.term.rescaled(scales)
         return magnified(self.term, float(scales.max()))
@@ -83,6 +91,10 @@ class Blocks:
     def nearest_scales(self, wanted: Vector) -> Vector:
         used = (block for block in self.blocks if math.prod(block.shape))
         return _joined([block.nearest_scales(wanted[block.entries]) for block in used])
+
+    def shared(self, values: Vector) -> Vector:
+        used = (block for block in self.blocks if math.prod(block.shape))
+        return _joined([block.shared(values[block.entries]) for block in used])
 
     def rescaled(self, scales: Vector) -> "Blocks":
         """y ↦ h(scales·y), for scales that `nearest_scales` gave."""

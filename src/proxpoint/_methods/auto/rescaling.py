@@ -22,7 +22,7 @@ Attempt = Callable[[Model, Iterate, State, Goal], Steps[Proof | None]]
 # common factor that is less than its square.
 _UNEVEN = 30.0
 # A solve that takes this many iterations has its scales measured, and again each time they double.
-_FIRST_CHECK = 50
+_FIRST_CHECK = 100
 # Scales to work in need more probes than a check does, or their own errors would slow the method.
 _PROBES = 6
 
@@ -31,8 +31,13 @@ def in_natural_units(
     attempt: Attempt, model: Model, start: Iterate, state: State, goal: Goal
 ) -> Steps[Proof | None]:
     """Run `attempt`, and begin it again wherever the scales prove to be wrong."""
-    frame, count, next_check = None, 0, _FIRST_CHECK
-    if model.stiffness is not None or state.was_refuted or _looks_uneven(model, start):
+    # Data does not change, and one scale for the whole variable changes no step.
+    is_settled = model.stiffness is not None or model.shared_scale_blocks == [
+        slice(0, start.point.size)
+    ]
+    frame, count, next_check = None, 0, np.inf if is_settled else _FIRST_CHECK
+    is_suspect = not is_settled and (state.was_refuted or _looks_uneven(start))
+    if model.stiffness is not None or is_suspect or 0 < start.size < _UNEVEN**-2:
         frame = _better_frame(model, start, goal, None)
     while True:
         if frame is None:
@@ -55,19 +60,19 @@ def in_natural_units(
                 count += iterate is not None
                 if count < next_check or iterate is None or iterate.loss == np.inf:
                     continue
-                next_check = np.inf if model.smooth.has_exact_stiffness else 2 * count
+                next_check = 2 * count
                 if better := _better_frame(model, iterate, goal, frame):
                     frame, start = better, Objective(model).adopt(iterate)
                     break
 
 
-def _looks_uneven(model: Model, start: Iterate) -> bool:
+def _looks_uneven(start: Iterate) -> bool:
     """Whether the start's own entries are more uneven than chance would make them."""
     for entries in (start.point, start.loss_gradient):
         sizes = np.abs(entries[entries != 0])
         if sizes.size and sizes.max() > _UNEVEN * sizes.size * sizes.min() * 3:
             return True
-    return 0 < start.size < _UNEVEN**-2
+    return False
 
 
 def _better_frame(model: Model, at: Iterate, goal: Goal, frame: Frame | None) -> Frame | None:

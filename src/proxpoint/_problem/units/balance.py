@@ -10,7 +10,9 @@ from proxpoint._linalg.operators import Matrix
 from proxpoint._problem.model import Model
 from proxpoint._problem.objective import Iterate
 
-_SWEEPS = 20
+_SWEEPS, _SETTLED = 50, 0.05
+# Costs are uneven in any units, so they count only where the rows say nothing.
+_COST_WEIGHT = 0.01
 # A variable's curvature sets its scale, unless it would then outweigh its rows by more than this.
 _DOMINANCE = 30.0
 
@@ -34,21 +36,23 @@ def _geometric(model: Model, at: Iterate, own: Vector) -> Vector:
     """
     is_curved = own < np.inf
     rows = [sp.csr_array(_entries(model))] if model.rows else []
-    if not is_curved.all():
-        rows.append(sp.csr_array(at.loss_gradient[None]))
-    A = sp.vstack(rows, format="csr").copy()
+    A = sp.vstack([*rows, sp.csr_array(at.loss_gradient[None])], format="csr").copy()
     A.eliminate_zeros()
     A.data = np.log(np.abs(A.data))
-    row_sums, column_sums = A.sum(axis=1), A.sum(axis=0)
+    weights = np.append(np.ones(A.shape[0] - 1), 0.0 if is_curved.all() else _COST_WEIGHT)
+    row_sums, column_sums = A.sum(axis=1), weights @ A
     A.data[:] = 1.0
-    transposed, row_counts, column_counts = A.T, np.maximum(A.sum(axis=1), 1), A.sum(axis=0)
+    transposed, row_counts, column_counts = A.T, np.maximum(A.sum(axis=1), 1), weights @ A
     is_used = column_counts > 0
     ceiling = np.where(is_curved, math.log(_DOMINANCE), 0.0)
     logs = np.where(is_curved, own, 0.0)
     for _ in range(_SWEEPS):
         row_logs = (row_sums + A @ logs) / row_counts
-        by_rows = (transposed @ row_logs - column_sums) / column_counts
-        logs = np.where(is_used, np.minimum(own, by_rows + ceiling), logs)
+        by_rows = (transposed @ (weights * row_logs) - column_sums) / column_counts
+        previous, logs = logs, np.where(is_used, np.minimum(own, by_rows + ceiling), logs)
+        logs = model.regularizer.shared(logs)
+        if np.ptp(logs - previous) < _SETTLED:
+            break
     is_known = is_used | is_curved
     return np.where(is_known, logs, logs[is_known].mean() if is_known.any() else 0.0)
 

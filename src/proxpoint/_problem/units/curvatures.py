@@ -15,7 +15,9 @@ from proxpoint._problem.objective import Iterate, Objective
 from proxpoint._problem.units.gauge import Accuracy, Gauge, gauge_at
 
 _MOST_ROUNDS = 16
-# A round is the last if no width is this much too narrow, or this much too wide, beside the rest.
+# Random signs alone make widths seem out by this factor.
+_CHANCE = 3.0
+# A round is the last if the widths are even to about this factor, and right to its square.
 _SETTLED = 10.0
 # One round changes a width by no more than this, as f may be far from quadratic.
 _LARGEST_CHANGE = 1e4
@@ -24,17 +26,15 @@ _LARGEST_CHANGE = 1e4
 _REACH, _WIDEST = 100.0, 1e-2
 
 
-def curvatures_at(model: Model, at: Iterate, accuracy: Accuracy, least_probes: int = 2) -> Vector:
+def curvatures_at(model: Model, at: Iterate, accuracy: Accuracy, probes: int = 2) -> Vector:
     """The size of the Hessian's diagonal, or of its rows once they are in balance."""
     size = at.point.size
     if model.smooth.has_exact_stiffness and (known := model.stiffness) is not None:
         return known
-    # Enough that no variable is likely to seem a hundred times softer than it is.
-    probes = 1 if size == 1 else max(least_probes, math.ceil(math.log(30 * size, 100)))
     random, curvatures = np.random.default_rng(0), np.zeros(size)
     widths, caution = _first_widths(model, at, accuracy), 1.0
     for _ in range(_MOST_ROUNDS):
-        if (changes := _changes(model, at, widths, probes, random)) is None:
+        if (changes := _changes(model, at, widths, probes if size > 1 else 1, random)) is None:
             # f is undefined that far away, in a direction that cannot be told.
             widths, caution = widths / _REACH, caution / _SETTLED
             continue
@@ -42,18 +42,19 @@ def curvatures_at(model: Model, at: Iterate, accuracy: Accuracy, least_probes: i
         wanted = caution * _widths(at, gauge_at(model, at, curvatures, accuracy))
         factors = wanted / widths
         # Where the gradient did not change, no curvature is claimed, and that is the safe side.
-        if _are_settled(factors[(changes > 0) | (factors > _LARGEST_CHANGE)]):
+        if not (counted := factors[(changes > 0) | (factors > _LARGEST_CHANGE)]).size:
+            break
+        usual = float(np.median(counted))
+        # A width that is too narrow by some factor may be so by its square, when all have settled.
+        doubts = np.maximum(factors / (_CHANCE * usual), 1) ** 2
+        curvatures = curvatures / doubts
+        is_even = (
+            counted.min() >= usual / _SETTLED and (doubts**2).dot(changes > 0) <= _SETTLED * size
+        )
+        if is_even and 1 / _SETTLED**2 <= usual <= _SETTLED**2:
             break
         widths = widths * factors.clip(1 / _LARGEST_CHANGE, _LARGEST_CHANGE)
     return curvatures
-
-
-def _are_settled(factors: Vector) -> bool:
-    if not factors.size:
-        return True
-    usual = float(np.median(factors))
-    is_even = usual / _SETTLED <= factors.min() and factors.max() <= usual * _SETTLED
-    return bool(is_even and 1 / _SETTLED**2 <= usual <= _SETTLED**2)
 
 
 def _widths(at: Iterate, gauge: Gauge) -> Vector:

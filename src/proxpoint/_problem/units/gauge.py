@@ -11,7 +11,7 @@ import numpy as np
 from proxpoint._linalg.arrays import EPS, Vector, norm
 from proxpoint._problem.model import Model
 from proxpoint._problem.objective import Iterate
-from proxpoint._problem.units.row_scales import row_scales
+from proxpoint._problem.units.row_scales import row_moves, row_scales, row_terms
 
 # Where the minimum is zero, no accuracy relative to it exists. x itself must then be accurate,
 # to this share of rtol.
@@ -70,6 +70,11 @@ def gauge_at(model: Model, at: Iterate, curvatures: Vector, accuracy: Accuracy) 
     by_slope = float(slopes.dot(sizes)) + abs(at.regularization)
     objective, resolution = abs(at.fun), accuracy.resolution
     floor = resolution * (by_slope + resolution * (by_curvature + objective)) + accuracy.noise
+    if model.rows:
+        # A variable at zero is still known only as well as the rows that it is in.
+        moves = row_moves(model, row_terms(model, at))
+        stakes = resolution * moves * (slopes + resolution * curvatures * moves)
+        floor += float(np.nan_to_num(stakes[stakes > 0].min(initial=np.inf), posinf=0.0))
     # At the origin, with f = 0, the problem has no size, and any smaller floor is as good.
     floor = floor or resolution**2 * at.slope or EPS**8
     scale = max(min(objective, by_curvature + by_slope), floor)

@@ -15,27 +15,29 @@ def row_terms(model: Model, at: Iterate) -> Vector:
     return model.magnitudes.apply(np.abs(at.point)) + np.abs(at.rows.slack)
 
 
+def row_moves(model: Model, sizes: Vector) -> Vector:
+    """The move of each variable that changes its rows by their sizes, where those are not zero."""
+    return np.asarray(1 / model.magnitudes.adjoint(np.where(sizes > 0, 1 / sizes, 0.0)))
+
+
 def row_scales(model: Model, at: Iterate, reach: Vector) -> tuple[Vector, Vector]:
-    """The size of each row, and the move of each variable that changes its rows by their size.
+    """The size of each row, and the `row_moves` of those sizes.
 
     A row is as large as its terms. In a row such as x − y = 0 they may all vanish, so there each
     variable counts for a move that matters elsewhere: its `reach`, or less if another row says so.
     """
     A, sides = model.magnitudes, model.row_sides
 
-    def moves(sizes: Vector) -> Vector:
-        return np.asarray(1 / A.adjoint(np.where(sizes > 0, 1 / sizes, 0.0)))
-
     terms = row_terms(model, at)
     sizes = anchored = np.where(sides > 0, np.maximum(terms, sides), 0.0)
     if sides.all():
-        return sizes, moves(sizes)
-    reach = np.minimum(reach, moves(anchored))
+        return sizes, row_moves(model, sizes)
+    reach = np.minimum(reach, row_moves(model, anchored))
     for _ in range(_LONGEST_CHAIN):
         is_known = reach < np.inf
         spans = A.apply(np.where(is_known, reach, 0.0))
         sizes = np.where(sides > 0, anchored, np.where(spans > 0, np.maximum(terms, spans), 0.0))
-        found = moves(sizes)
+        found = row_moves(model, sizes)
         if not (found < np.inf)[~is_known].any():
             break
         reach = np.where(is_known, reach, found)
