@@ -1,15 +1,18 @@
 """When a solve makes no headway or runs off: is the problem infeasible, or unbounded?"""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from proxpoint._linalg.arrays import Vector, norm
 from proxpoint._linalg.cancel import sharpened
-from proxpoint._methods.feasibility import find_feasible
+from proxpoint._methods.feasibility import find_exactly_feasible, find_feasible
+from proxpoint._methods.flat_direction import flattened
 from proxpoint._methods.method import Steps, silently
 from proxpoint._problem.goal import Goal
 from proxpoint._problem.model import Model
 from proxpoint._problem.objective import Iterate
-from proxpoint._problem.proofs import Proof, Ray, Separation, is_endless_descent
+from proxpoint._problem.proofs import Proof, Ray, Separation, is_descent_ray, is_endless_descent
 
 
 class Diagnosis:
@@ -23,6 +26,7 @@ class Diagnosis:
         self._count, self._size = 0, np.inf
         self._has_searched = goal.is_feasible(start)
         self._feasible = start.point if self._has_searched else None
+        self._is_exact = False
 
     def has_run_off(self, iterate: Iterate) -> bool:
         """Call at each iterate. True when they get much farther or lower, or keep drifting."""
@@ -56,9 +60,22 @@ class Diagnosis:
             self._feasible = found
         if drift is None or self._feasible is None or not drift.any():
             return None
-        return self._ray(self._feasible, drift / np.abs(drift).max())
+        for direction in self._directions(self._feasible, drift / np.abs(drift).max()):
+            if not self._is_exact:
+                if not is_descent_ray(self.model, Ray(self._feasible, direction)):
+                    continue
+                self._is_exact = True
+                found = yield from silently(find_exactly_feasible(self.model, self._feasible))
+                if not isinstance(found, np.ndarray):
+                    self._feasible = None
+                    return found
+                self._feasible = found
+            ray = Ray(self._feasible, direction)
+            if is_endless_descent(self.model, ray, self.goal.feas_tol):
+                return ray
+        return None
 
-    def _ray(self, origin: Vector, drift: Vector) -> Ray | None:
+    def _directions(self, origin: Vector, drift: Vector) -> Iterator[Vector]:
         model = self.model
         far = 1e30 * max(norm(origin), 1.0)
         drift = model.regularizer.project(origin + far * drift) / far
@@ -70,7 +87,6 @@ class Diagnosis:
             drift, np.ones(1), matrix, lambda rates: np.isfinite(np.where(rates > 0, upper, lower))
         ):
             if direction.any():
-                ray = Ray(origin, direction / norm(direction))
-                if is_endless_descent(model, ray, self.goal.feas_tol):
-                    return ray
-        return None
+                yield direction / norm(direction)
+                if (flat := flattened(model, origin, direction)) is not None:
+                    yield flat / norm(flat)

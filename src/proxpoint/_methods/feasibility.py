@@ -1,11 +1,13 @@
 """The convex problem of minimising dist(Ax, S)² over dom h: a feasible point, or a proof."""
 
 import itertools
+from collections.abc import Callable, Iterator
 
 import numpy as np
+import scipy.sparse as sp
 
 from proxpoint._linalg.arrays import Vector
-from proxpoint._linalg.cancel import sharpened
+from proxpoint._linalg.cancel import FAINT, least_norm, sharpened
 from proxpoint._methods.auto.descent import Descent, default_phases
 from proxpoint._methods.auto.newton import newton_iterates
 from proxpoint._methods.auto.quadratic_program import QuadraticProgram
@@ -13,37 +15,92 @@ from proxpoint._methods.method import State, Steps
 from proxpoint._problem.goal import Goal
 from proxpoint._problem.model import Model
 from proxpoint._problem.objective import Iterate, Objective
-from proxpoint._problem.proofs import Separation, separated_distance
+from proxpoint._problem.proofs import (
+    Separation,
+    is_exactly_feasible,
+    separated_distance,
+    term_sizes,
+)
+
+# The point that a search may stop at, if this iterate gives one.
+_Accept = Callable[[Iterate], Vector | None]
+
+# Each round takes in the rows and bounds that the last one crossed.
+_MENDING_ROUNDS = 6
 
 
 def find_feasible(model: Model, start: Vector, goal: Goal) -> Steps[Vector | Separation | None]:
     """A point within the tolerance, a separation, or None if the bounded search finds neither."""
     model = model.feasibility_model()
-    for search in (_by_newton, _by_descent):
-        found = yield from search(model, start, goal)
-        if isinstance(found, Separation):
-            return (yield from _nearest(model, found, goal))
-        if found is not None:
-            return found
-    return None
+    found = yield from _search(model, start, lambda at: at.point if goal.is_feasible(at) else None)
+    return (yield from _nearest(model, found, goal)) if isinstance(found, Separation) else found
 
 
-def _by_newton(model: Model, start: Vector, goal: Goal) -> Steps[Vector | Separation | None]:
+def find_exactly_feasible(model: Model, start: Vector) -> Steps[Vector | Separation | None]:
+    """Likewise for the start of a ray, which must meet each row in that row's own units."""
+    model = model.feasibility_model()
+    nearest = np.inf
+
+    def exact(point: Vector) -> Vector | None:
+        return next((x for x in _mended(model, point) if is_exactly_feasible(model, x)), None)
+
+    def accept(iterate: Iterate) -> Vector | None:
+        nonlocal nearest
+        # Mending is dear, so it waits for each new digit.
+        if not (violation := model.violation(iterate.rows)) < nearest / 10:
+            return None
+        nearest = violation
+        return exact(iterate.point)
+
+    if (point := exact(start)) is not None or model.operator is None:
+        return point
+    return (yield from _search(model, start, accept))
+
+
+def _mended(model: Model, x: Vector) -> Iterator[Vector]:
+    """The point, then versions with their residue dropped and their violated rows solved."""
+    yield x
+    operator, (lower, upper) = model.operator, model.regularizer.box_hull
+    for point in sharpened(x, np.ones(1), None, np.isfinite):
+        point, is_tight = model.regularizer.project(point), np.zeros(model.rows, dtype=bool)
+        yield point
+        if operator is None or operator.matrix is None:
+            continue
+        for _ in range(_MENDING_ROUNDS):
+            gap = (image := operator.apply(point)) - model.target.project(image)
+            is_tight |= gap != 0
+            sizes = term_sizes(operator, point, adjoint=False)
+            rows = np.flatnonzero(is_tight & (sizes > 0))
+            units = np.abs(point) * ((lower < point) & (point < upper))
+            terms = sp.diags_array(1 / sizes[rows]) @ sp.csr_array(operator.matrix[rows])
+            moved = point - units * least_norm(
+                terms @ sp.diags_array(units), gap[rows] / sizes[rows]
+            )
+            point = model.regularizer.project(moved * (np.abs(moved) > FAINT * np.abs(point)))
+            yield point
+
+
+def _search(model: Model, start: Vector, accept: _Accept) -> Steps[Vector | Separation | None]:
+    found = yield from _by_newton(model, start, accept)
+    return (yield from _by_descent(model, start, accept)) if found is None else found
+
+
+def _by_newton(model: Model, start: Vector, accept: _Accept) -> Steps[Vector | Separation | None]:
     if (program := QuadraticProgram.of(model)) is None:
         return None
     previous = np.inf
     for iterate in newton_iterates(program, Objective(model).evaluate(start), State()):
         yield None
         if isinstance(iterate, Iterate):
-            if goal.is_feasible(iterate):
-                return iterate.point
+            if (point := accept(iterate)) is not None:
+                return point
             if iterate.infeasibility > 0.5 * previous and (proof := _separation(model, iterate)):
                 return proof
             previous = iterate.infeasibility
     return None
 
 
-def _by_descent(model: Model, start: Vector, goal: Goal) -> Steps[Vector | Separation | None]:
+def _by_descent(model: Model, start: Vector, accept: _Accept) -> Steps[Vector | Separation | None]:
     objective = Objective(model, model.row_weights)
     descent, current = Descent(default_phases(model), State()), objective.evaluate(start)
     patience = itertools.count(5000, -1)
@@ -52,12 +109,12 @@ def _by_descent(model: Model, start: Vector, goal: Goal) -> Steps[Vector | Separ
         for iterate in descent.run(objective, current, tolerance):
             yield None
             current = iterate or current
-            if goal.is_feasible(current):
-                return current.point
+            if (point := accept(current)) is not None:
+                return point
             if next(patience) <= 0:
                 return _separation(model, current)
-        if goal.is_feasible(current):
-            return current.point
+        if (point := accept(current)) is not None:
+            return point
         if proof := _separation(model, current):
             return proof
     return None

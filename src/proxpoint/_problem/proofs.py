@@ -1,19 +1,37 @@
-"""The checks behind the verdicts `infeasible` and `unbounded`."""
+"""The checks behind the verdicts `infeasible` and `unbounded`.
 
-import math
-from collections.abc import Callable
+A proof may rely on a tiny relative change in each entry of the data, and never on one entry
+being small beside another. It then holds in any units.
+"""
+
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Array, Vector, all_finite, norm
+from proxpoint._linalg.arrays import Vector, all_finite, norm
+from proxpoint._linalg.cancel import CANCELLED, hides_terms, zeroed
 from proxpoint._linalg.operators import Operator
+from proxpoint._problem.endless_fall import falls_for_ever
 from proxpoint._problem.model import Model
-from proxpoint._terms.blocks import Block, Blocks
+from proxpoint._problem.probed import ProbedOutline
+from proxpoint._terms.blocks import Blocks
+from proxpoint._terms.outline import BoxOutline, Outline
 
-CANCELLED = 1e-11
-"""A sum counts as zero when it is this small beside its terms. A proof is then exact for a
-matrix whose entries differ from A's by this relative amount."""
+__all__ = [
+    "CANCELLED",
+    "Proof",
+    "Ray",
+    "Separation",
+    "is_descent_ray",
+    "is_endless_descent",
+    "is_exactly_feasible",
+    "separated_distance",
+    "term_sizes",
+]
+
+# An operator's rows cost a product each, so only this many of its entries are worked out.
+_MOST_ENTRIES = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -47,107 +65,96 @@ def term_sizes(operator: Operator, vector: Vector, *, adjoint: bool) -> Vector:
 
 def separated_distance(model: Model, proof: Separation) -> float:
     """A proved lower bound on dist(Ax, S) over dom h; zero if the vector proves nothing."""
-    operator, x, y = model.operator, proof.point, proof.vector
-    if operator is None or not (all_finite(x) and all_finite(y) and y.any()):
+    operator, y = model.operator, proof.vector
+    if operator is None or not (all_finite(proof.point) and all_finite(y) and y.any()):
         return 0.0
-    y = y / norm(y)
-    pulled, sizes = operator.adjoint(y), term_sizes(operator, y, adjoint=True)
-    pulled[np.abs(pulled) <= CANCELLED * sizes] = 0.0
+    y = y / np.abs(y).max()
+    x = model.regularizer.project(proof.point)
     slack = model.target.project(operator.apply(x))
-    # Measuring both supports from (x, s) keeps the sums small.
-    margin = float(pulled @ x - y @ slack)
-    margin -= sum(_reach(b, b.of(x), -b.of(pulled)) for b in model.regularizer.blocks)
-    margin -= sum(_reach(b, b.of(slack), b.of(y)) for b in model.target.blocks)
-    rounding = CANCELLED * float(sizes @ np.abs(x) + np.abs(y) @ np.abs(slack))
-    return margin if margin > rounding else 0.0
-
-
-def _reach(block: Block, anchor: Array, direction: Array) -> float:
-    """An upper bound on ⟨direction, z − anchor⟩ over the block's domain."""
-    if not direction.any():
+    pull, error = _product(operator, -y, adjoint=True)
+    margin = -_reach(model.regularizer, pull, error, x)
+    margin -= _reach(model.target, y, CANCELLED * np.abs(y), slack)
+    if not margin > error @ np.abs(x) + CANCELLED * np.abs(y) @ np.abs(slack):
         return 0.0
-    if (interval := block.domain.interval(block.shape)) is not None:
-        pull = direction.ravel()
-        corner = np.where(pull > 0, interval[1], interval[0]) - anchor.ravel()
-        return float(pull[pull != 0] @ corner[pull != 0])
-    size, length = max(norm(anchor), 1.0), norm(direction)
-    if (support := block.domain.support(direction)) is not None:
-        return support - float(np.vdot(direction, anchor)) + CANCELLED * abs(support)
-    # The nearest point to one far along the direction is the farthest in it, unless it runs off.
-    far = 1e9 * size
-    move = block.domain.project(anchor + far / length * direction) - anchor
-    if not norm(move) <= 10 * size:
-        return math.inf
-    return float(np.vdot(direction, move)) + 1e-14 * far * length
+    return 0.0 if _hides(operator, y, pull, model.regularizer, adjoint=True) else margin / norm(y)
 
 
 def is_endless_descent(model: Model, ray: Ray, feas_tol: float) -> bool:
-    """Whether the ray starts feasible, stays so, and takes the objective down at no slower pace.
-
-    The objective is sampled at each power of ten, out to 1e60 times the point's size.
-    """
-    x, direction, operator = ray.point, ray.direction, model.operator
-    if not (all_finite(x) and all_finite(direction) and direction.any()):
+    """Whether the ray starts feasible, stays so, and takes the objective down at no slower pace."""
+    if not is_exactly_feasible(model, ray.point):
         return False
-    direction = direction * (max(norm(x), 1.0) / norm(direction))
-    if norm(model.regularizer.project(x) - x) > 1e-9 * norm(direction):
-        return False
-    if not _recedes(model.regularizer, x, direction, norm(direction)):
-        return False
-    if operator is not None:
-        image, drift = operator.apply(x), operator.apply(direction)
-        sizes = term_sizes(operator, direction, adjoint=False)
-        drift[np.abs(drift) <= CANCELLED * sizes] = 0.0
+    if model.operator is not None:
+        image = model.operator.apply(ray.point)
         if norm(image - model.target.project(image)) > feas_tol:
             return False
-        if not _recedes(model.target, image, drift, norm(sizes)):
-            return False
-    return _falls(model, x, direction)
+    return is_descent_ray(model, ray)
 
 
-def _recedes(blocks: Blocks, anchor: Vector, direction: Vector, scale: float) -> bool:
-    lower, upper = blocks.box_hull
-    if np.any(((direction > 0) & (upper < np.inf)) | ((direction < 0) & (lower > -np.inf))):
+def is_exactly_feasible(model: Model, x: Vector) -> bool:
+    """Whether x is in dom h entry by entry, and meets each row up to its own terms' rounding."""
+    if not (all_finite(x) and _contains(model.regularizer, x, CANCELLED * np.abs(x))):
         return False
-    far = anchor + 1e60 * direction
-    for block in blocks.blocks:
-        allowed = 1e60 * min(CANCELLED * scale, 1e-6 * norm(block.of(direction)))
-        if allowed and not norm(block.domain.project(block.of(far)) - block.of(far)) <= allowed:
+    return model.operator is None or _contains(
+        model.target, *_product(model.operator, x, adjoint=False)
+    )
+
+
+def is_descent_ray(model: Model, ray: Ray) -> bool:
+    """All that `is_endless_descent` asks, but for a feasible start."""
+    x, direction, operator = ray.point, ray.direction, model.operator
+    if not (all_finite(direction) and direction.any()):
+        return False
+    direction = direction / np.abs(direction).max()
+    if not _recedes(model.regularizer, direction, CANCELLED * np.abs(direction), x):
+        return False
+    if operator is not None:
+        drift, error = _product(operator, direction, adjoint=False)
+        if not _recedes(model.target, drift, error, operator.apply(x)):
             return False
-    return True
+        if _hides(operator, direction, drift, model.target, adjoint=False):
+            return False
+    return falls_for_ever(model, x, direction)
 
 
-def _falls(model: Model, x: Vector, direction: Vector) -> bool:
-    def objective(move: Vector) -> tuple[float, float]:
-        """Its value, and the rounding in it where h cancels against a concave part of f."""
-        point = model.regularizer.project(x + move)
-        regularization = model.regularizer.value_inside(point)
-        return model.smooth.evaluate(point)[0] + regularization, 1e-12 * abs(regularization)
+def _product(operator: Operator, vector: Vector, *, adjoint: bool) -> tuple[Vector, Vector]:
+    """Ax or Aᵀy with its cancelled entries set to zero, and the error allowed in each entry."""
+    error = CANCELLED * term_sizes(operator, vector, adjoint=adjoint)
+    return zeroed((operator.adjoint if adjoint else operator.apply)(vector), error), error
 
-    start = previous = objective(0 * direction)[0]
-    pace, streak = 0.0, 0
-    for power in range(61):
-        move = 10.0**power * direction
-        value, rounding = objective(move)
-        if value == -math.inf:
-            return True
-        if previous - value > max(0.99 * pace, rounding):
-            pace, streak = previous - value, streak + 1
-        elif not math.isfinite(value):
-            # Overflow on the way down, or else the edge of the domain of f.
-            return math.isnan(value) and previous < -1e100 * max(abs(start), 1.0)
-        elif streak >= 6 and max(abs(value), pace) <= 10 * rounding + _noise(model, x, move):
-            # Rounding has grown enough to drown both the value and its fall.
-            return previous < start
+
+def _hides(
+    operator: Operator, vector: Vector, product: Vector, blocks: Blocks, *, adjoint: bool
+) -> bool:
+    """Whether part of the vector goes unchecked in the entries of `product` that use the error."""
+    uses_error = product == 0
+    for own, outline in _outlines(blocks):
+        uses_error[own] |= not (isinstance(outline, BoxOutline) or outline.is_bounded())
+    sums = np.flatnonzero(uses_error)
+    if (matrix := operator.matrix) is not None:
+        return hides_terms((matrix.T if adjoint else matrix)[sums], vector)
+    if sums.size * max(operator.shape) > _MOST_ENTRIES:
+        return False
+    row = operator.apply if adjoint else operator.adjoint
+    rows = [row(np.eye(1, product.size, index)[0]) for index in sums.tolist()]
+    return hides_terms(np.reshape(rows, (sums.size, vector.size)), vector)
+
+
+def _outlines(blocks: Blocks) -> Iterator[tuple[slice, Outline]]:
+    for block in blocks.blocks:
+        domain, shape = block.domain, block.shape
+        if (interval := domain.interval(shape)) is not None:
+            yield block.entries, BoxOutline(*interval)
         else:
-            pace, streak = 0.0, 0
-        previous = value
-    return streak >= 20
+            yield block.entries, domain.outline(shape) or ProbedOutline(domain, shape)
 
 
-def _noise(model: Model, x: Vector, move: Vector) -> float:
-    """The rounding in f(x + move) from terms that cancel along the ray, but not beside it."""
-    signs = np.random.default_rng(0).uniform(0, 1, (3, x.size))
-    points = (model.regularizer.project(x + move * sign) for sign in signs)
-    terms = max(abs(model.smooth.evaluate(point)[0]) for point in points)
-    return 1e-13 * terms if terms < math.inf else 0.0
+def _reach(blocks: Blocks, direction: Vector, error: Vector, anchor: Vector) -> float:
+    return sum(o.reach(direction[own], error[own], anchor[own]) for own, o in _outlines(blocks))
+
+
+def _contains(blocks: Blocks, point: Vector, error: Vector) -> bool:
+    return all(o.contains(point[own], error[own]) for own, o in _outlines(blocks))
+
+
+def _recedes(blocks: Blocks, direction: Vector, error: Vector, anchor: Vector) -> bool:
+    return all(o.recedes(direction[own], error[own], anchor[own]) for own, o in _outlines(blocks))

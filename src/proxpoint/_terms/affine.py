@@ -12,6 +12,8 @@ from proxpoint._linalg.operators import as_operator
 from proxpoint._terms.chart import Chart
 from proxpoint._terms.clipped_line import Bounds, clip, knapsack, project_to_plane, rounding
 from proxpoint._terms.interior_chart import InteriorChart
+from proxpoint._terms.outline import Outline
+from proxpoint._terms.polyhedra import AffineOutline, HalfspaceOutline
 from proxpoint._terms.regularizer import ConvexSet
 
 _MOST_ENTRIES = 25_000_000
@@ -56,6 +58,11 @@ class Affine(ConvexSet):
     def chart(self, x: Array, gradient: Array) -> Chart:
         return _FlatChart(self._flat, x)
 
+    def outline(self, shape: Shape) -> Outline:
+        # The decomposition has rounded the tiny coefficients away.
+        matrix = _as_dense(self.A)
+        return AffineOutline(matrix, np.broadcast_to(as_real(self.b, "b").ravel(), len(matrix)))
+
 
 class Halfspace(ConvexSet):
     """The set ⟨a, x⟩ ≤ b.
@@ -98,6 +105,10 @@ class Halfspace(ConvexSet):
             return _FlatChart(self._flat, x, self._is_pressed)
         return InteriorChart(x, self._contains, self._is_pressed)
 
+    def outline(self, shape: Shape) -> Outline:
+        everywhere = np.full(self.a.size, np.inf)
+        return HalfspaceOutline(self._normal, self.b, -everywhere, everywhere)
+
     def _contains(self, x: Array) -> bool:
         return bool(np.vdot(self._normal, x) <= self.b + rounding(self._normal, x.ravel()))
 
@@ -125,6 +136,9 @@ class _HalfspaceInBox(ConvexSet):
         if not np.isfinite(self.bounds).all():
             return None
         return knapsack(direction.ravel(), self.normal, self.level, self.bounds, exact=False)
+
+    def outline(self, shape: Shape) -> Outline:
+        return HalfspaceOutline(self.normal, self.level, *self.bounds)
 
 
 class _Flat:

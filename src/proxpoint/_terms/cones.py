@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Array, norm
+from proxpoint._linalg.arrays import Array, Shape, Vector, norm
+from proxpoint._terms.outline import ConeOutline, Outline
 from proxpoint._terms.regularizer import ConvexSet
 
 
@@ -22,3 +23,15 @@ class SecondOrderCone(ConvexSet):
         point = flat * (0.5 * (height + width) / width)
         point[0] = norm(point[1:])
         return np.reshape(point, x.shape)
+
+    def outline(self, shape: Shape) -> Outline:
+        return _SecondOrderOutline()
+
+
+class _SecondOrderOutline(ConeOutline):
+    def contains(self, point: Vector, error: Vector) -> bool:
+        if not point[0] > 0:
+            return not point.any()
+        shares = point[1:] / point[0]
+        allowed = 2 * float(error[0] + np.abs(shares) @ error[1:]) / point[0]
+        return self.excuses(float(shares @ shares) - 1, allowed, shares)

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from proxpoint._linalg.arrays import Array, Shape, Vector, all_finite, as_positive, norm
+from proxpoint._linalg.cancel import zeroed
 from proxpoint._linalg.eigen import is_positive_definite, shrunk_factor
 from proxpoint._linalg.thin import outer_square, symmetric_product
 from proxpoint._terms.chart import Chart
+from proxpoint._terms.outline import ConeOutline, Outline
 from proxpoint._terms.psd_charts import cone_chart, fantope_chart
 from proxpoint._terms.regularizer import ConvexSet
 from proxpoint._terms.simplex import project_to_simplex
@@ -59,6 +61,37 @@ class PSDCone(EigenvalueSet):
 
     def chart(self, x: Array, gradient: Array) -> Chart | None:
         return cone_chart(x)
+
+    def outline(self, shape: Shape) -> Outline:
+        return _SemidefiniteOutline(self.order(shape))
+
+
+class _SemidefiniteOutline(ConeOutline):
+    def __init__(self, order: int) -> None:
+        self.order = order
+
+    def reach(self, direction: Vector, error: Vector, anchor: Vector) -> float:
+        # The skew part of a direction is orthogonal to the whole cone.
+        error = error + self._transposed(error)
+        symmetric = zeroed(direction + self._transposed(direction), error)
+        return super().reach(symmetric, error, anchor)
+
+    def contains(self, point: Vector, error: Vector) -> bool:
+        if np.any(np.abs(point - self._transposed(point)) > error + self._transposed(error)):
+            return False
+        matrix, errors = point.reshape(self.order, -1), error.reshape(self.order, -1)
+        is_used = matrix.diagonal() > 0
+        if matrix[~is_used].any():
+            return False
+        # With a unit diagonal, the eigenvalues no longer depend on each row's units.
+        used, roots = np.ix_(is_used, is_used), np.sqrt(matrix.diagonal()[is_used])
+        scaled = matrix[used] / roots / roots[:, None]
+        raised = scaled + np.diag(errors.diagonal()[is_used] / roots**2)
+        least, at_best = (np.linalg.eigvalsh(m).min(initial=1.0) for m in (scaled, raised))
+        return self.excuses(-least, at_best - least, scaled)
+
+    def _transposed(self, flat: Vector) -> Vector:
+        return flat.reshape(self.order, -1).T.ravel()
 
 
 class Fantope(EigenvalueSet):

@@ -9,6 +9,7 @@ import numpy as np
 
 from proxpoint._linalg.arrays import Array, Indices, Shape, norm
 from proxpoint._terms.chart import Chart
+from proxpoint._terms.outline import Outline
 from proxpoint._terms.smooth import SmoothTerm
 
 
@@ -124,4 +125,8 @@ class ConvexSet(Regularizer):
 
     def support(self, direction: Array) -> float | None:
         """For a bounded set, the largest ⟨direction, x⟩ over its points."""
+        return None
+
+    def outline(self, shape: Shape) -> Outline | None:
+        """For an unbounded set, exact answers to what a proof would otherwise probe for."""
         return None
