@@ -12,6 +12,8 @@ from proxpoint._linalg.operators import as_operator
 from proxpoint._terms.chart import Chart
 from proxpoint._terms.clipped_line import Bounds, clip, knapsack, project_to_plane, rounding, shrunk
 from proxpoint._terms.interior_chart import InteriorChart
+from proxpoint._terms.outline import Outline
+from proxpoint._terms.polyhedra import AffineOutline, HalfspaceOutline
 from proxpoint._terms.regularizer import AnyScales, ConvexSet
 
 _MOST_ENTRIES = 25_000_000
@@ -59,6 +61,12 @@ class Affine(AnyScales, ConvexSet):
     def rescaled(self, scales: Array) -> ConvexSet:
         return Affine(_as_dense(self.A) * scales.ravel(), self.b)
 
+    def outline(self, shape: Shape) -> Outline:
+        # The decomposition has rounded the tiny coefficients away.
+        matrix = _as_dense(self.A)
+        return AffineOutline(matrix, np.broadcast_to(as_real(self.b, "b").ravel(), len(matrix)))
+
+
 
 class Halfspace(AnyScales, ConvexSet):
     """The set ⟨a, x⟩ ≤ b.
@@ -104,6 +112,10 @@ class Halfspace(AnyScales, ConvexSet):
             return _FlatChart(self._flat, x, self._is_pressed)
         return InteriorChart(x, self._contains, self._is_pressed)
 
+    def outline(self, shape: Shape) -> Outline:
+        everywhere = np.full(self.a.size, np.inf)
+        return HalfspaceOutline(self._normal, self.b, -everywhere, everywhere)
+
     def _contains(self, x: Array) -> bool:
         return bool(np.vdot(self._normal, x) <= self.b + rounding(self._normal, x.ravel()))
 
@@ -139,6 +151,9 @@ class _HalfspaceInBox(AnyScales, ConvexSet):
         if not np.isfinite(self.bounds).all():
             return None
         return knapsack(direction.ravel(), self.normal, self.level, self.bounds, exact=False)
+
+    def outline(self, shape: Shape) -> Outline:
+        return HalfspaceOutline(self.normal, self.level, *self.bounds)
 
 
 class _Flat:
