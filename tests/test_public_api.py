@@ -28,9 +28,9 @@ SOLVING = """
     read_problem(path)
     scipy_method(fun, x0, args=(), *, jac=None, hess=None, hessp=None, bounds=None,
         constraints=(), callback=None, **options)
-    solve(problem, x0=None, *, method='auto', tol=None, feas_tol=None, max_iter=1000000,
-        max_time=None, callback=None, progress=False, warm_start=None, checkpoint=None, starts=1,
-        seed=0, n_jobs=None)
+    solve(problem, x0=None, *, method='auto', tol=None, rtol=None, feas_tol=None,
+        max_iter=1000000, max_time=None, callback=None, progress=False, warm_start=None,
+        checkpoint=None, starts=1, seed=0, n_jobs=None)
     verify(problem, result, *, tol=None, feas_tol=None)
 """
 METHOD_OBJECTS = """
@@ -110,7 +110,7 @@ TABLE_FLAGS = """--format --encoding --separator --decimal --header --no-header 
 OUTPUT_FLAGS = "--json -o --output --plot"
 COMMANDS = {
     "demo": "--seed --plot",
-    "solve": f"""model --method --tol --feas-tol --max-time --max-iter --starts --seed --jobs
+    "solve": f"""model --method --tol --rtol --feas-tol --max-time --max-iter --starts --seed --jobs
         --checkpoint {OUTPUT_FLAGS}""",
     "complete": f"""ratings --bounds --test --predict --top --save --load --alpha --max-rank
         --max-iter --wide --long {OUTPUT_FLAGS} {TABLE_FLAGS}""",
@@ -197,7 +197,8 @@ def test_fields_of_results_snapshots_and_reports():
     assert isinstance(result, pp.Result) and result.success is True
     assert " ".join(public_fields(result)) == (
         "x fun status message residual multipliers slacks stationarity infeasibility tol feas_tol "
-        "nit nfev njev nprox time history direction start_values distinct_values"
+        "nit nfev njev nprox time history direction start_values distinct_values "
+        "rtol tol_given feas_tol_given rtol_given"
     )
     assert set(result.history) == {"fun", "stationarity", "infeasibility", "njev", "time"}
     assert public_fields(snapshots[0]) == ["x", "fun", "nit", "stationarity", "infeasibility"]

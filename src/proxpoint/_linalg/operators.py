@@ -128,7 +128,7 @@ def scaled_matrix(matrix: Matrix, rows: Vector, columns: Vector) -> Matrix:
 
 
 def magnitudes(A: Operator) -> Operator:
-    """|A|, for vectors with no negative entry. Random signs give a lower estimate of an operator's."""
+    """|A|, for vectors with no negative entry. For an operator, a lower estimate."""
     if A.is_identity:
         return A
     if sp.issparse(matrix := A.matrix):

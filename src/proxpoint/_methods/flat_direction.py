@@ -80,8 +80,12 @@ class _Bowl:
         point = model.regularizer.project(self.origin + self.far * direction)
         direction, slope = (
             (point - self.origin) / self.far,
-            model.smooth.evaluate(point)[1] / self.far,
+            self._gradient(point) / self.far,
         )
         if model.operator is not None:
             slope += model.operator.adjoint(self.weights * model.operator.apply(direction))
         return direction, slope
+
+    def _gradient(self, point: Vector) -> Vector:
+        self.model.counts.gradients += 1
+        return self.model.smooth.evaluate(point)[1]

@@ -62,6 +62,7 @@ class _Line:
 
     def sample(self, point: Vector) -> _Sample:
         point = self.model.regularizer.project(point)
+        self.model.counts.gradients += 1
         loss, gradient = self.model.smooth.evaluate(point)
         regularization = self.model.regularizer.value_inside(point)
         terms = float(np.abs(gradient) @ np.abs(point - self.x))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Vector, norm
+from proxpoint._linalg.arrays import EPS, Vector, norm
 from proxpoint._linalg.fused import distance
 from proxpoint._problem.accuracy.challenge import negligible
 from proxpoint._problem.accuracy.feasible import (
@@ -12,7 +12,7 @@ from proxpoint._problem.accuracy.feasible import (
     ROW_ROUNDING,
     holds_in_users_units,
 )
-from proxpoint._problem.accuracy.verdict import Finding, Request, row_fault
+from proxpoint._problem.accuracy.verdict import Finding, Request, attainable, row_fault
 from proxpoint._problem.model import Model
 from proxpoint._problem.objective import Iterate
 from proxpoint._problem.units.gauge import Accuracy, Gauge, gauge_at
@@ -42,7 +42,9 @@ class Goal:
 
     def is_met(self, iterate: Iterate) -> bool:
         iterate = iterate.scaled or iterate
-        return iterate.stationarity <= self.tol and self.is_feasible(iterate)
+        return (iterate.is_offered or iterate.stationarity <= self.tol) and self.is_feasible(
+            iterate
+        )
 
     def is_feasible(self, iterate: Iterate) -> bool:
         iterate = iterate.scaled or iterate
@@ -63,15 +65,22 @@ class Goal:
         at, before = iterate.scaled or iterate, previous.scaled or previous
         if (move := distance(at.point, before.point)) > 0 and before.loss < math.inf:
             self._curvature = distance(at.loss_gradient, before.loss_gradient) / move
+        if self.accuracy.precision == EPS or self.accuracy.noise:
+            self.accuracy = attainable(self.model, at, self.request.rtol)
         gauge, accuracy = self._gauge(at), self.accuracy
         if square := gauge.square(at.residual):
-            wanted = max(negligible(gauge, at), _TIGHTER**2 * accuracy.rtol * gauge.allowed)
+            wanted = max(
+                negligible(gauge, at), gauge.blur, _TIGHTER**2 * accuracy.rtol * gauge.allowed
+            )
             tol = at.stationarity * math.sqrt(wanted / square)
             if self._curvature:
                 # A steep f that h or the rows cancel must not cost x its own accuracy.
                 by_point = accuracy.rtol * self._curvature * at.size
-                tol = min(tol, max(by_point, accuracy.resolution * at.slope) or tol)
-            self.tol = self._share * tol
+                by_rounding = at.stationarity * math.sqrt(gauge.blur / square)
+                tol = min(tol, max(by_point, by_rounding, accuracy.resolution * at.slope) or tol)
+            # An iterate that is running away from the rows says nothing of the answer's scale.
+            is_adrift = at.infeasibility > self.feas_tol and at.stationarity > _TIGHTER * at.slope
+            self.tol = min(self._share * tol, self.tol if is_adrift else math.inf)
         self._last_rows = None, False
         return gauge
 
@@ -82,7 +91,7 @@ class Goal:
             while self._row_share and self._holds(at):
                 self._row_share *= _TIGHTER
             self._last_rows = None, False
-        elif self.is_automatic and at.stationarity:
+        elif self.is_automatic and 0 < at.stationarity <= self.tol:
             factor = _TIGHTER * at.stationarity / self.tol
             self._share, self.tol = factor * self._share, factor * self.tol
 

@@ -19,7 +19,6 @@ from proxpoint._terms.smooth import SmoothTerm, Sum
 class Counts:
     gradients: int = 0
     proxes: int = 0
-    undefined: int = 0  # gradients that were not finite
     on_gradient: Callable[[], None] | None = None
     """Lets the driver end a run in the middle of a line search, by raising."""
 

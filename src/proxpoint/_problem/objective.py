@@ -34,6 +34,7 @@ class Iterate:
     rows: Rows = NO_ROWS
     stationarity: float = math.inf  # ‖v‖, or ∞ with no subgradient
     scaled: "Iterate | None" = None  # the same iterate in the method's own units, if they differ
+    is_offered: bool = False  # the method asks for a verdict, whatever the goal says
 
     @property
     def infeasibility(self) -> float:
@@ -116,7 +117,6 @@ class Objective:
         loss, gradient = self.model.smooth.evaluate(point)
         slope = norm(gradient)
         if not (math.isfinite(loss) and (slope < math.inf or all_finite(gradient))):
-            self.model.counts.undefined += 1
             return Iterate(point, math.inf, gradient, 0.0, None, gradient, size, slope)
         if regularization is None:
             regularization = self.model.regularizer.value_inside(point)

@@ -4,14 +4,14 @@ A proof may rely on a tiny relative change in each entry of the data, and never 
 being small beside another. It then holds in any units.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from proxpoint._linalg.arrays import Vector, all_finite, norm
 from proxpoint._linalg.cancel import CANCELLED, hides_terms, zeroed
-from proxpoint._linalg.operators import Operator
+from proxpoint._linalg.operators import Operator, magnitudes
 from proxpoint._problem.endless_fall import falls_for_ever
 from proxpoint._problem.model import Model
 from proxpoint._problem.probed import ProbedOutline
@@ -54,13 +54,9 @@ Proof = Separation | Ray
 
 
 def term_sizes(operator: Operator, vector: Vector, *, adjoint: bool) -> Vector:
-    """|A||x| or |A|ᵀ|y|; random signs give a lower estimate where entries are unknown."""
-    if operator.matrix is not None:
-        sizes = abs(operator.matrix)
-        return np.asarray((sizes.T if adjoint else sizes) @ np.abs(vector))
-    product: Callable[[Vector], Vector] = operator.adjoint if adjoint else operator.apply
-    signs = np.random.default_rng(0).choice([-1.0, 1.0], (12, vector.size))
-    return np.asarray(np.max([np.abs(product(sign * vector)) for sign in signs], axis=0))
+    """|A||x| or |A|ᵀ|y|."""
+    sizes = magnitudes(operator)
+    return (sizes.adjoint if adjoint else sizes.apply)(np.abs(vector))
 
 
 def separated_distance(model: Model, proof: Separation) -> float:

@@ -71,9 +71,9 @@ class _Driver:
             while (status := self._follow(start)) == Status.STALLED:
                 if self.referee.lead is None and (status := self._after_stall()) != Status.STALLED:
                     break
-                if (start := self.referee.take_lead()) is None:
+                if (lead := self.referee.take_lead()) is None:
                     break
-                self.state.was_refuted = True
+                start, self.state.was_refuted = lead, True
             return status
         except _OutOfTime:
             return Status.MAX_TIME
@@ -205,7 +205,7 @@ class _Driver:
             request.feas_bound(model, best),
         )
         rtol = None if request.tol else (finding and finding.rtol) or request.rtol
-        fault = finding and finding.fault
+        fault = finding.fault if finding else None
         ending = Ending(status, best, fault, tol, rtol, feas_tol, self.iterations, self.elapsed)
         ray = self.proof if status == Status.UNBOUNDED else None
         return Result(

@@ -90,5 +90,8 @@ def _cause_of_stall(model: Model, end: Ending) -> str:
             "proof of that was found. A static penalty may be too small."
         )
     if end.rtol is None:
-        return "Rounding is the usual limit: accept this accuracy, or leave tol out. Otherwise check that f is smooth."
+        return (
+            "Rounding is the usual limit: accept this accuracy, or leave tol out. Otherwise check "
+            "that f is smooth."
+        )
     return f"{end.fault or ''} Check that f is smooth and has a minimum, or raise rtol.".lstrip()

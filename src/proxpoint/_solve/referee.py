@@ -1,6 +1,7 @@
 """When to ask for a verdict, and what to do with a refusal."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from proxpoint._solve.ending import with_residual
 # Leads that may come to nothing, before no more are taken.
 _FRUITLESS_LEADS = 5
 # An entry has faded once it is this share of its largest size.
-_FADED = 1e-2
+_FADED = 0.1
 
 
 class Referee:
@@ -30,7 +31,7 @@ class Referee:
         self._count, self._next_review = 0, 1
         self._peaks = np.abs(start.point) if goal.is_automatic else start.point
         self._largest_terms = 0.0
-        self._lowest_feasible = math.inf if start.infeasibility else start.fun
+        self._last_fun = math.inf
 
     def watch(self, iterate: Iterate, previous: Iterate) -> Iterate | None:
         """The solution, once there is one."""
@@ -54,6 +55,11 @@ class Referee:
         """Nothing more can be done, so a doubt no longer counts."""
         if best.subgradient is None or best.loss == math.inf:
             return None
+        if self.goal.is_automatic:
+            # A prox step leaves its own rounding in the subgradient, and h may know a truer one.
+            own = self.model.regularizer.weighted_subgradient(best.point, best.gradient)
+            if own is not None and norm(best.gradient + own) < best.stationarity:
+                best = replace(best, scaled=None).certify(own)
         return best if self._judge(best).fault is None else None
 
     def take_lead(self) -> Iterate | None:
@@ -81,17 +87,20 @@ class Referee:
 
     def _try_zero(self, iterate: Iterate, gauge: Gauge) -> Iterate | None:
         """No point but zero itself is relatively near an answer of zero, so offer it."""
+        if iterate.fun > self._last_fun:
+            # Coming back from too far, as after too weak a penalty, is no fading.
+            self._peaks[:], self._largest_terms = 0.0, 0.0
+        self._last_fun = iterate.fun
         np.maximum(self._peaks, np.abs(iterate.point), out=self._peaks)
         self._largest_terms = max(self._largest_terms, gauge.terms)
         if not gauge.terms < gauge.accuracy.rtol * self._largest_terms:
             return None
-        self._largest_terms = gauge.terms
+        self._largest_terms *= _FADED**2
         has_faded = np.abs(iterate.point) <= _FADED * self._peaks
         point = self.model.regularizer.project(np.where(has_faded, 0.0, iterate.point))
         objective = Objective(self.model)
         at = objective.evaluate(point)
-        # Zero may be a maximum, or a saddle that the method has left behind.
-        ceiling = min(iterate.fun + 2 * iterate.rows.worth_of(iterate.rows), self._lowest_feasible)
+        ceiling = iterate.fun + 2 * iterate.rows.worth_of(iterate.rows)
         if not at.fun <= ceiling + gauge.allowed or at.infeasibility > iterate.infeasibility:
             return None
         if self.model.rows and at.slope:

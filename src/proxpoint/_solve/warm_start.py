@@ -12,7 +12,8 @@ def warm_state(model: Model, earlier: Result) -> tuple[Vector, State]:
     point = as_real(model.layout.flatten(earlier.x, "warm_start.x"), "warm_start.x")
     if earlier.status in (Status.INFEASIBLE, Status.UNBOUNDED, Status.FAILED):
         return point, State()
-    state = State(None, **earlier._step_sizes)
+    sizes = earlier._step_sizes
+    state = State(None, sizes.get("penalty"), sizes.get("step"), sizes.get("prox_step"))
     if model.rows and sum(np.size(q) for q in earlier.multipliers) == model.rows:
         joined = np.concatenate([np.ravel(q) for q in earlier.multipliers])
         state.multipliers = as_real(joined, "warm_start.multipliers")

@@ -67,7 +67,6 @@ class Affine(AnyScales, ConvexSet):
         return AffineOutline(matrix, np.broadcast_to(as_real(self.b, "b").ravel(), len(matrix)))
 
 
-
 class Halfspace(AnyScales, ConvexSet):
     """The set ⟨a, x⟩ ≤ b.
 

@@ -137,6 +137,11 @@ class Blocks:
             parts.append(part)
         return _joined(parts)
 
+    def weighted_subgradient(self, x: Vector, gradient: Vector) -> Vector | None:
+        parts = [b.term.weighted_subgradient(b.of(x), b.of(gradient)) for b in self.blocks]
+        known = [part for part in parts if part is not None]
+        return _joined(known) if len(known) == len(parts) else None
+
     def chart(self, x: Vector, gradient: Vector) -> Chart | None:
         charts = []
         for block in self.blocks:

@@ -6,6 +6,7 @@ import numpy as np
 
 from proxpoint._linalg.arrays import Array, Shape, Vector
 from proxpoint._terms.chart import Chart
+from proxpoint._terms.outline import Outline
 from proxpoint._terms.regularizer import ConvexSet, Regularizer
 
 
@@ -62,8 +63,26 @@ class _MagnifiedSet(_Magnified, ConvexSet):
     def support(self, direction: Array) -> float | None:
         return self.term.support(direction / self.scale)
 
+    def outline(self, shape: Shape) -> Outline | None:
+        outline = self.term.outline(shape)
+        return outline and _MagnifiedOutline(outline, self.scale)
+
     def _shrunk(self, bounds: tuple[Array, Array] | None) -> tuple[Array, Array] | None:
         return bounds and (bounds[0] / self.scale, bounds[1] / self.scale)
+
+
+class _MagnifiedOutline(Outline):
+    def __init__(self, outline: Outline, scale: float) -> None:
+        self.outline, self.scale = outline, scale
+
+    def reach(self, direction: Vector, error: Vector, anchor: Vector) -> float:
+        return self.outline.reach(direction, error, self.scale * anchor) / self.scale
+
+    def contains(self, point: Vector, error: Vector) -> bool:
+        return self.outline.contains(self.scale * point, self.scale * error)
+
+    def recedes(self, direction: Vector, error: Vector, anchor: Vector) -> bool:
+        return self.outline.recedes(direction, error, self.scale * anchor)
 
 
 class _MagnifiedChart(Chart):
@@ -86,7 +105,7 @@ class _MagnifiedChart(Chart):
 
     def pull_back(self, coordinates: Vector, gradient: Array) -> Vector:
         pulled = self.chart.pull_back(self.stretch * coordinates, gradient / self.scale)
-        return self.stretch * pulled
+        return np.asarray(self.stretch * pulled)
 
     def locate(self, x: Array, gradient: Array, near: Vector) -> Vector | None:
         found = self.chart.locate(self.scale * x, gradient / self.scale, self.stretch * near)

@@ -80,6 +80,10 @@ class Regularizer(ABC):
         """The u ∈ ∂h(x) that makes ‖gradient + u‖ least, which certifies x without a prox step."""
         return None
 
+    def weighted_subgradient(self, x: Array, gradient: Array) -> Array | None:
+        """Like `nearest_subgradient`, with each entry weighted by its distance from its bound."""
+        return self.nearest_subgradient(x, gradient)
+
     def has_gradient(self, x: Array, gradient: Array, error: float) -> bool:
         """True if a test that is quicker than a prox shows this to be ∇h(x), within `error`."""
         return False
@@ -145,6 +149,7 @@ class ConvexSet(Regularizer):
     def outline(self, shape: Shape) -> Outline | None:
         """For an unbounded set, exact answers to what a proof would otherwise probe for."""
         return None
+
 
 class AnyScales:
     """For a term that has a cheap prox whatever the scale of each entry."""

@@ -41,6 +41,10 @@ class Simplex(AnyScales, ConvexSet):
         whole = _SimplexInBox(self.total, np.ones(scales.size), self.enclosure(scales.shape))
         return whole.rescaled(scales)
 
+    def weighted_subgradient(self, x: Array, gradient: Array) -> Array:
+        level = -float(np.vdot(gradient, x)) / self.total
+        return np.where(x > 0, level, np.minimum(-gradient, level))
+
     def chart(self, x: Array, gradient: Array) -> Chart:
         return SimplexChart(x.shape, x.ravel(), self.total)
 

@@ -50,9 +50,8 @@ class Auto(Method):
         def phases(model: Model) -> list[Phase]:
             chosen = default_phases(model)
             if goal.is_automatic:
-                waits_for = 0 if state.was_refuted else math.inf
-                chosen.insert(0, SecantPhase(model, goal.accuracy, waits_for=waits_for))
-                chosen.insert(2, SecantPhase(model, goal.accuracy, waits_for=_STEPS_OF_WAITING))
+                place, waits_for = (0, 0) if state.was_refuted else (1, _STEPS_OF_WAITING)
+                chosen.insert(place, SecantPhase(model, goal.accuracy, waits_for=waits_for))
             return chosen
 
         run = Run(model, start, state, goal, self.phases or phases)

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from proxpoint._linalg.arrays import Vector, norm
+from proxpoint._methods.auto.walls import along_walls, walled_chart
 from proxpoint._methods.method import State, Steps
 from proxpoint._problem.goal import Goal
 from proxpoint._problem.model import Model
@@ -39,6 +40,7 @@ def in_natural_units(
     is_suspect = not is_settled and (state.was_refuted or _looks_uneven(start))
     if model.stiffness is not None or is_suspect or 0 < start.size < _UNEVEN**-2:
         frame = _better_frame(model, start, goal, None)
+    first, may_have_wall = start, model.stiffness is None
     while True:
         if frame is None:
             own_model, own_start, own_state = model, start, state
@@ -58,6 +60,14 @@ def in_natural_units(
                     iterate = frame.outward(iterate)
                 yield iterate
                 count += iterate is not None
+                if may_have_wall and model.counts.gradients >= _FIRST_CHECK:
+                    may_have_wall = False
+                    if chart := walled_chart(model, first):
+                        goal.begin(model, first)
+                        state.multipliers = None
+                        last = yield from along_walls(model, chart, state, goal)
+                        frame, start = None, Objective(model).adopt(last or first)
+                        break
                 if count < next_check or iterate is None or iterate.loss == np.inf:
                     continue
                 next_check = 2 * count

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Vector, norm
+from proxpoint._linalg.arrays import Vector, generic_vector, norm
 from proxpoint._problem.accuracy.inclusions import is_inside, stray
 from proxpoint._problem.accuracy.newton_step import NewtonSystem
 from proxpoint._problem.accuracy.search import best_along
@@ -38,7 +38,7 @@ class Challenge:
 def negligible(gauge: Gauge, at: Iterate) -> float:
     """The squared residual that cannot hide more than the allowed gain."""
     is_zero = abs(at.fun) <= gauge.floor
-    return max((_SOFTEST_AT_ZERO if is_zero else _SOFTEST) * gauge.allowed, gauge.blur)
+    return (_SOFTEST_AT_ZERO if is_zero else _SOFTEST) * gauge.allowed
 
 
 def challenge(model: Model, at: Iterate, gauge: Gauge) -> Challenge:
@@ -56,26 +56,31 @@ def challenge(model: Model, at: Iterate, gauge: Gauge) -> Challenge:
     if not norm(hidden / stiffness) <= math.sqrt(gauge.allowed):
         return Challenge("The multipliers are so large that their rounding hides the residual.")
     residual, least = here.residual + miss, negligible(gauge, at)
-    if norm(residual / stiffness) <= math.sqrt(least) or _is_spent(at, gauge):
+    # Differences can hide a soft direction in their errors, so the challenge must bring its own.
+    is_blurred = gauge.accuracy.noise > 0 and gauge.blur >= least
+    if _is_spent(at, gauge) or not (is_blurred or norm(residual / stiffness) > math.sqrt(least)):
         return Challenge()
 
     objective = _centred(local, here)
     here = objective.adopt(here)
-    system = NewtonSystem(objective, here, gauge, stiffness)
-    step = system.solve(residual, least, gauge.allowed)
+    system, doubt = NewtonSystem(objective, here, gauge, stiffness), np.zeros(1)
+    if is_blurred:
+        doubt = math.sqrt(gauge.blur / residual.size) * stiffness * generic_vector(residual.size)
+    step = system.solve(residual + doubt, least, gauge.allowed)
+    moves = []
+    if not step.gain <= gauge.allowed:
+        moves = [(sign * step.move, 2 * step.gain) for sign in (1, -1)[: 1 + is_blurred]]
     # With rows, negative curvature may show only that the penalty is weak.
-    moves = [step.move] if not step.gain <= gauge.allowed else []
     if step.concave is not None and not model.rows:
-        moves.append(step.concave * math.sqrt(gauge.allowed))
-    best = here
-    for move in moves:
-        best, gain = best_along(objective, here, move, gauge, gauge.allowed)
+        moves.append((step.concave * math.sqrt(gauge.allowed), 0.0))
+    for move, slope in moves:
+        best, gain = best_along(objective, here, move, slope, gauge, gauge.allowed)
         if gain > gauge.allowed:
             fault = f"A Newton step lowers the objective by {gain:.1e}"
             return Challenge(f"{fault}; {gauge.allowed:.1e} is allowed.", True, frame.outward(best))
     if not norm(system.along_face(-residual) / stiffness) <= math.sqrt(2 * gauge.allowed):
         return Challenge("The residual is too large for the accuracy asked.")
-    return Challenge(is_doubtful=not step.gain <= gauge.allowed)
+    return Challenge(is_doubtful=not (is_blurred or step.gain <= gauge.allowed))
 
 
 def _is_spent(at: Iterate, gauge: Gauge) -> bool:

@@ -101,7 +101,8 @@ class NewtonSystem:
                 continue
             found, noise = wider, self.rounding / width * norm(wider.move * self.stiffness)
             width *= _CLEAR
-            if abs(found.bend) > min(_CLEAR * noise, self.largest_change / width / width):
+            is_wide = abs(found.bend) * width * width > self.largest_change
+            if abs(found.bend) > (math.sqrt(_CLEAR) if is_wide else _CLEAR) * noise:
                 break
         if found is None or not noise + abs(found.bend) > 0:
             return None

@@ -11,13 +11,15 @@ from proxpoint._problem.units.gauge import Gauge
 _FACTOR, _MOST_TRIALS = 4.0, 40
 # Values of f are trusted to this many roundings of its terms.
 _ROUNDINGS = 16
+# One step takes at most so many e-folds off the distance to a bound.
+_NEAREST = 10.0
 
 
 def best_along(
-    objective: Objective, at: Iterate, move: Vector, gauge: Gauge, least: float
+    objective: Objective, at: Iterate, move: Vector, slope: float, gauge: Gauge, least: float
 ) -> tuple[Iterate, float]:
-    """The lowest point found and its gain. A step whose slope promises under `least` is not tried."""
-    slope, best, gain = -float(at.residual.dot(move)), at, 0.0
+    """The lowest point found and its gain. It stops where `slope` promises under `least`."""
+    best, gain = at, 0.0
     length, factor = 1.0, 0.0
     for _ in range(_MOST_TRIALS):
         end = _landing(objective, at, length * move)
@@ -35,17 +37,24 @@ def best_along(
 
 
 def _landing(objective: Objective, at: Iterate, move: Vector) -> Iterate:
+    """The end of the move, in dom h.
+
+    f may be singular on a bound, as x log x is. If a bound that the move reaches repels it, the
+    bounds are approached as in a logarithmic variable.
+    """
+    assert at.subgradient is not None
     domain = objective.model.regularizer
     end = objective.evaluate(domain.project(at.point + move))
-    if end.loss < math.inf:
-        return end
-    # f may be singular on a bound, as x log x is. Approach each as in a logarithmic variable.
     lower, upper = domain.enclosure
     room = np.where(move < 0, lower, upper) - at.point
     is_walled = np.isfinite(room) & (room != 0)
-    if not (is_walled & (np.abs(move) >= np.abs(room))).any():
+    has_hit = is_walled & (np.abs(move) >= np.abs(room))
+    is_repelled = end.loss == math.inf or (end.gradient + at.subgradient) * move > np.abs(
+        at.residual * move
+    )
+    if not (has_hit & is_repelled).any():
         return end
-    damped = np.where(is_walled, -room * np.expm1(-np.minimum(move / room, _FACTOR**2)), move)
+    damped = np.where(is_walled, -room * np.expm1(-np.minimum(move / room, _NEAREST)), move)
     return objective.evaluate(domain.project(at.point + damped))
 
 
@@ -53,9 +62,10 @@ def _gain(start: Iterate, end: Iterate, gauge: Gauge) -> float:
     """By the gradients, which a constant in f cannot drown, as far as the values allow."""
     if end.loss == math.inf:
         return -math.inf
+    by_values, by_penalty = start.smooth - end.smooth, start.regularization - end.regularization
+    if gauge.accuracy.noise:
+        return by_values + by_penalty  # These gradients know no more than the values do.
     by_slopes = 0.5 * float((start.gradient + end.gradient).dot(start.point - end.point))
-    by_values = start.smooth - end.smooth
     rounding = _ROUNDINGS * gauge.accuracy.precision * (abs(start.smooth) + gauge.terms)
-    rounding += gauge.accuracy.noise
     gain = min(max(by_slopes, by_values - rounding), by_values + rounding)
-    return gain + (start.regularization - end.regularization)
+    return gain + by_penalty

@@ -77,11 +77,12 @@ def row_fault(model: Model, at: Iterate, gauge: Gauge, share: float = 1) -> str 
 
 
 def _judge_accuracy(model: Model, at: Iterate, request: Request) -> Finding:
-    accuracy = _attainable(model, at, request.rtol)
+    accuracy = attainable(model, at, request.rtol)
     finding = Finding(None, at.stationarity, accuracy.rtol)
     if request.is_rtol_given and accuracy.rtol > _LEEWAY * request.rtol:
         return replace(finding, fault=f"The noise in f allows an rtol of {accuracy.rtol:.0e}.")
-    is_exact = model.regularizer.interval and not (model.rows or at.stationarity)
+    is_boxed = model.regularizer.interval and model.target.interval
+    is_exact = is_boxed and not (at.infeasibility or at.stationarity or at.rows.multiplier.any())
     curvatures = np.zeros(at.point.size) if is_exact else curvatures_at(model, at, accuracy)
     gauge = gauge_at(model, at, curvatures, accuracy)
     if request.feas_tol is None and (fault := row_fault(model, at, gauge)):
@@ -90,7 +91,7 @@ def _judge_accuracy(model: Model, at: Iterate, request: Request) -> Finding:
     return replace(finding, fault=found.fault, is_doubtful=found.is_doubtful, better=found.better)
 
 
-def _attainable(model: Model, at: Iterate, rtol: float) -> Accuracy:
+def attainable(model: Model, at: Iterate, rtol: float) -> Accuracy:
     """rtol, or what the precision of f allows."""
     precision, noise = _SINGLE if _is_single(model, at) else EPS, model.smooth.noise(at.point)
     share = noise / abs(at.fun) if abs(at.fun) > _NEAR_NOISE * noise else 0.0

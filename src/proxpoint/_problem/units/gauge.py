@@ -85,11 +85,11 @@ def gauge_at(model: Model, at: Iterate, curvatures: Vector, accuracy: Accuracy) 
     for block in model.shared_scale_blocks:
         sizes[block] = sizes[block].max()
         slopes[block] = norm(slopes[block]) / math.sqrt(slopes[block].size)
-    straight, row_sizes = np.maximum(sizes, scale / slopes), np.empty(0)
+    # Rows and straight runs keep their size as the objective falls to zero.
+    whole = max(scale, floor / accuracy.rtol)
+    straight, row_sizes = np.maximum(sizes, whole / slopes), np.empty(0)
     if model.rows:
-        # Rows keep their size as the objective falls to zero.
-        whole = max(scale, floor / accuracy.rtol)
-        reach = np.minimum(np.sqrt(whole / curvatures), np.maximum(sizes, whole / slopes))
+        reach = np.minimum(np.sqrt(whole / curvatures), straight)
         row_sizes, by_rows = row_scales(model, at, np.minimum(reach, model.ranges))
         least = np.where(slopes > 0, _LEAST_SHARE * straight, 0.0)
         straight = np.maximum(sizes, np.minimum(straight, np.maximum(by_rows, least)))
