@@ -12,20 +12,20 @@ from proxpoint._solve.result import Result, Status
 from proxpoint._solve.scipy_method import scipy_method
 from proxpoint._solve.solve import minimize, solve
 from proxpoint._solve.verify import verify
-from proxpoint._terms.affine import Affine, Halfspace
-from proxpoint._terms.balls import Ball, L1Ball
-from proxpoint._terms.box import Box, NonNegative, Point
-from proxpoint._terms.callback import Smooth
-from proxpoint._terms.concave import MCP, SCAD, LogSum
-from proxpoint._terms.cones import SecondOrderCone
-from proxpoint._terms.groups import L2, GroupL2
-from proxpoint._terms.losses import Cauchy, Huber, LeastSquares, Logistic, Sigmoid, Tukey
-from proxpoint._terms.norms import L1, ElasticNet
-from proxpoint._terms.psd import Fantope, PSDCone, Spectraplex
-from proxpoint._terms.quadratic import Quadratic
-from proxpoint._terms.simplex import Simplex
-from proxpoint._terms.spectral import Nuclear, Spectral
-from proxpoint._terms.total_variation import TotalVariation1D
+from proxpoint._terms.penalties.concave import MCP, SCAD, LogSum
+from proxpoint._terms.penalties.groups import L2, GroupL2
+from proxpoint._terms.penalties.norms import L1, ElasticNet
+from proxpoint._terms.penalties.spectral import Nuclear, Spectral
+from proxpoint._terms.penalties.total_variation import TotalVariation1D
+from proxpoint._terms.sets.affine import Affine, Halfspace
+from proxpoint._terms.sets.balls import Ball, L1Ball
+from proxpoint._terms.sets.box import Box, NonNegative, Point
+from proxpoint._terms.sets.cones import SecondOrderCone
+from proxpoint._terms.sets.psd import Fantope, PSDCone, Spectraplex
+from proxpoint._terms.sets.simplex import Simplex
+from proxpoint._terms.smooth.callback import Smooth
+from proxpoint._terms.smooth.losses import Cauchy, Huber, LeastSquares, Logistic, Sigmoid, Tukey
+from proxpoint._terms.smooth.quadratic import Quadratic
 
 __version__ = "0.1.0"
 

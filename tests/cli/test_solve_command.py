@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from proxpoint._solve.solve import solve
-from proxpoint._terms.quadratic import Quadratic
+from proxpoint._terms.smooth.quadratic import Quadratic
 
 FARM = Path(__file__).resolve().parents[2] / "examples" / "farm.lp"
 # Maximise 7 − (x − 2)² − (y − 2)² with x + y ≤ 2: the value is 5, at (1, 1), with multiplier 2.

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
 
-from proxpoint._terms.concave import MCP
+from proxpoint._terms.penalties.concave import MCP
 from proxpoint.estimators._covariance import from_samples
 from proxpoint.estimators._sparse_pca_model import Count, Deviation, Price
 

@@ -20,12 +20,12 @@ from proxpoint._solve.archive import write_archive
 from proxpoint._solve.result import Result, Status
 from proxpoint._solve.solve import solve
 from proxpoint._solve.verify import verify
-from proxpoint._terms.affine import Affine, Halfspace
-from proxpoint._terms.balls import Ball, L1Ball
-from proxpoint._terms.box import Box, NonNegative, Point
-from proxpoint._terms.cones import SecondOrderCone
-from proxpoint._terms.quadratic import Quadratic
-from proxpoint._terms.simplex import Simplex
+from proxpoint._terms.sets.affine import Affine, Halfspace
+from proxpoint._terms.sets.balls import Ball, L1Ball
+from proxpoint._terms.sets.box import Box, NonNegative, Point
+from proxpoint._terms.sets.cones import SecondOrderCone
+from proxpoint._terms.sets.simplex import Simplex
+from proxpoint._terms.smooth.quadratic import Quadratic
 from proxpoint.estimators._saving import SavingMixin
 
 

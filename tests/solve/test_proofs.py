@@ -16,7 +16,7 @@ from proxpoint._problem.proofs import (
     separated_distance,
     term_sizes,
 )
-from proxpoint._terms.layout import Layout
+from proxpoint._terms.contracts.layout import Layout
 
 INF = math.inf
 TINY = [1e-9, 1e-13, 1e-30]

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import proxpoint as pp
-from proxpoint._terms.autodiff import jax_value_and_gradient, torch_value_and_gradient
+from proxpoint._terms.adapters.autodiff import jax_value_and_gradient, torch_value_and_gradient
 
 X = np.array([0.1, -0.7, 1 + 1e-10])
 

@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from proxpoint._terms.affine import Affine, Halfspace
-from proxpoint._terms.balls import Ball, L1Ball
-from proxpoint._terms.box import Box
-from proxpoint._terms.groups import L2, GroupL2
-from proxpoint._terms.norms import L1, ElasticNet
-from proxpoint._terms.psd import Fantope, PSDCone, Spectraplex
-from proxpoint._terms.simplex import Simplex
-from proxpoint._terms.spectral import Nuclear
+from proxpoint._terms.penalties.groups import L2, GroupL2
+from proxpoint._terms.penalties.norms import L1, ElasticNet
+from proxpoint._terms.penalties.spectral import Nuclear
+from proxpoint._terms.sets.affine import Affine, Halfspace
+from proxpoint._terms.sets.balls import Ball, L1Ball
+from proxpoint._terms.sets.box import Box
+from proxpoint._terms.sets.psd import Fantope, PSDCone, Spectraplex
+from proxpoint._terms.sets.simplex import Simplex
 
 SHAPE = (9, 9)
 TARGET = np.random.default_rng(0).standard_normal(SHAPE)

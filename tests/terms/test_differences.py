@@ -8,7 +8,7 @@ from scipy.optimize import rosen, rosen_der
 
 import proxpoint as pp
 from proxpoint._linalg.arrays import EPS
-from proxpoint._terms.layout import Layout
+from proxpoint._terms.contracts.layout import Layout
 
 CENTER = np.array([1.0, 2.0])
 seeds = pytest.mark.parametrize("seed", range(5))

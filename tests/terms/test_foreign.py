@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from proxpoint._terms.balls import Ball
-from proxpoint._terms.foreign import as_regularizer, as_set
-from proxpoint._terms.norms import L1
+from proxpoint._terms.adapters.foreign import as_regularizer, as_set
+from proxpoint._terms.penalties.norms import L1
+from proxpoint._terms.sets.balls import Ball
 
 
 class UntidyL1:

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.sparse.linalg import aslinearoperator
 from scipy.special import huber
 
-from proxpoint._terms.losses import Cauchy, Huber, LeastSquares, Logistic, Sigmoid, Tukey
+from proxpoint._terms.smooth.losses import Cauchy, Huber, LeastSquares, Logistic, Sigmoid, Tukey
 
 RANDOM = np.random.default_rng(0)
 A = RANDOM.standard_normal((12, 5)) * (RANDOM.random((12, 5)) < 0.7)

@@ -5,12 +5,12 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import lsq_linear
 
-from proxpoint._terms.clipped import with_bounds
-from proxpoint._terms.concave import MCP, SCAD, LogSum
-from proxpoint._terms.groups import L2, GroupL2
-from proxpoint._terms.norms import L1, ElasticNet
-from proxpoint._terms.spectral import Nuclear, Spectral
-from proxpoint._terms.total_variation import TotalVariation1D
+from proxpoint._terms.penalties.clipped import with_bounds
+from proxpoint._terms.penalties.concave import MCP, SCAD, LogSum
+from proxpoint._terms.penalties.groups import L2, GroupL2
+from proxpoint._terms.penalties.norms import L1, ElasticNet
+from proxpoint._terms.penalties.spectral import Nuclear, Spectral
+from proxpoint._terms.penalties.total_variation import TotalVariation1D
 
 norm = np.linalg.norm
 seeds = st.integers(0, 2**32 - 1)

@@ -2,18 +2,18 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from proxpoint._terms.affine import Affine, Halfspace
-from proxpoint._terms.balls import Ball, L1Ball
-from proxpoint._terms.box import Box, NonNegative, Point
-from proxpoint._terms.concave import SCAD, LogSum
-from proxpoint._terms.foreign import as_regularizer, as_set
-from proxpoint._terms.groups import L2, GroupL2
-from proxpoint._terms.losses import Huber, LeastSquares
-from proxpoint._terms.norms import L1, ElasticNet
-from proxpoint._terms.quadratic import Quadratic
-from proxpoint._terms.simplex import Simplex
-from proxpoint._terms.spectral import Nuclear, Spectral
-from proxpoint._terms.total_variation import TotalVariation1D
+from proxpoint._terms.adapters.foreign import as_regularizer, as_set
+from proxpoint._terms.penalties.concave import SCAD, LogSum
+from proxpoint._terms.penalties.groups import L2, GroupL2
+from proxpoint._terms.penalties.norms import L1, ElasticNet
+from proxpoint._terms.penalties.spectral import Nuclear, Spectral
+from proxpoint._terms.penalties.total_variation import TotalVariation1D
+from proxpoint._terms.sets.affine import Affine, Halfspace
+from proxpoint._terms.sets.balls import Ball, L1Ball
+from proxpoint._terms.sets.box import Box, NonNegative, Point
+from proxpoint._terms.sets.simplex import Simplex
+from proxpoint._terms.smooth.losses import Huber, LeastSquares
+from proxpoint._terms.smooth.quadratic import Quadratic
 
 theirs = pytest.importorskip("pyproximal")
 pylops = pytest.importorskip("pylops")

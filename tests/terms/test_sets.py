@@ -7,12 +7,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import linprog
 from scipy.sparse.linalg import aslinearoperator
 
-from proxpoint._terms.affine import Affine, Halfspace
-from proxpoint._terms.balls import Ball, L1Ball
-from proxpoint._terms.box import Box, NonNegative, Point
-from proxpoint._terms.cones import SecondOrderCone
-from proxpoint._terms.psd import Fantope, PSDCone, Spectraplex
-from proxpoint._terms.simplex import Simplex
+from proxpoint._terms.sets.affine import Affine, Halfspace
+from proxpoint._terms.sets.balls import Ball, L1Ball
+from proxpoint._terms.sets.box import Box, NonNegative, Point
+from proxpoint._terms.sets.cones import SecondOrderCone
+from proxpoint._terms.sets.psd import Fantope, PSDCone, Spectraplex
+from proxpoint._terms.sets.simplex import Simplex
 
 norm = np.linalg.norm
 seeds = st.integers(0, 2**32 - 1)

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from proxpoint._terms.concave import MCP, SCAD, LogSum
-from proxpoint._terms.norms import L1
-from proxpoint._terms.spectral import Nuclear, Spectral
+from proxpoint._terms.penalties.concave import MCP, SCAD, LogSum
+from proxpoint._terms.penalties.norms import L1
+from proxpoint._terms.penalties.spectral import Nuclear, Spectral
 
 norm = np.linalg.norm
 

@@ -14,7 +14,7 @@ from proxpoint._io.features import Features
 from proxpoint._io.schema import Schema, numbered_names
 from proxpoint._io.table import listed
 from proxpoint._io.table_options import TableOptions
-from proxpoint._terms.chunks import Chunks, total
+from proxpoint._terms.adapters.chunks import Chunks, total
 from proxpoint.estimators._class_scores import LinearRule
 from proxpoint.estimators._samples import Samples
 from proxpoint.estimators._sigmoid_classifier import SigmoidClassifier

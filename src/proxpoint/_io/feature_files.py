@@ -14,8 +14,8 @@ from proxpoint._io.features import Features, read_labelled, read_like
 from proxpoint._io.labels import unify_labels
 from proxpoint._io.schema import Schema
 from proxpoint._io.table_options import TableOptions
-from proxpoint._terms.chunks import Chunks, LocalChunks
-from proxpoint._terms.dask_arrays import keep
+from proxpoint._terms.adapters.chunks import Chunks, LocalChunks
+from proxpoint._terms.adapters.dask_arrays import keep
 
 _SUFFIXES = (".parquet", ".parq", ".pq")
 

@@ -14,8 +14,8 @@ from proxpoint._io.model_mps import read_mps
 from proxpoint._io.model_text import ModelError, line_at, quoted, read_text
 from proxpoint._linalg.arrays import Vector, all_finite
 from proxpoint._problem.problem import Constraint, Problem
-from proxpoint._terms.box import Box
-from proxpoint._terms.quadratic import Quadratic
+from proxpoint._terms.sets.box import Box
+from proxpoint._terms.smooth.quadratic import Quadratic
 
 
 class ModelProblem(Problem):

@@ -11,11 +11,11 @@ from proxpoint._io.schema import Schema
 from proxpoint._problem.problem import Constraint
 from proxpoint._solve.archive import FilePath, read_archive, write_archive
 from proxpoint._solve.result import Result, Status
-from proxpoint._terms.affine import Affine, Halfspace
-from proxpoint._terms.balls import Ball, L1Ball
-from proxpoint._terms.box import Box, NonNegative, Point
-from proxpoint._terms.cones import SecondOrderCone
-from proxpoint._terms.simplex import Simplex
+from proxpoint._terms.sets.affine import Affine, Halfspace
+from proxpoint._terms.sets.balls import Ball, L1Ball
+from proxpoint._terms.sets.box import Box, NonNegative, Point
+from proxpoint._terms.sets.cones import SecondOrderCone
+from proxpoint._terms.sets.simplex import Simplex
 
 VERSION = 1
 

@@ -13,14 +13,14 @@ from proxpoint._linalg.diagonals import by_diagonals
 from proxpoint._linalg.operators import Identity, Operator
 from proxpoint._problem.model import Model, Ridged
 from proxpoint._problem.problem import Constraint, Problem
+from proxpoint._terms.adapters.foreign import as_regularizer
 from proxpoint._terms.blocks import Blocks, OnBlock
-from proxpoint._terms.box import Box, WholeSpace
-from proxpoint._terms.clipped import with_bounds
-from proxpoint._terms.foreign import as_regularizer
-from proxpoint._terms.layout import Layout, consecutive
-from proxpoint._terms.quadratic import Ridge
-from proxpoint._terms.regularizer import Regularizer
-from proxpoint._terms.smooth import SmoothTerm, Sum
+from proxpoint._terms.contracts.layout import Layout, consecutive
+from proxpoint._terms.contracts.regularizer import Regularizer
+from proxpoint._terms.contracts.smooth import SmoothTerm, Sum
+from proxpoint._terms.penalties.clipped import with_bounds
+from proxpoint._terms.sets.box import Box, WholeSpace
+from proxpoint._terms.smooth.quadratic import Ridge
 
 
 def flatten(problem: Problem, layout: Layout) -> Model:

@@ -11,8 +11,8 @@ from proxpoint._linalg.arrays import EPS, Vector, norm
 from proxpoint._linalg.operators import Operator, magnitudes
 from proxpoint._problem.rows import Rows
 from proxpoint._terms.blocks import Blocks
-from proxpoint._terms.layout import Layout
-from proxpoint._terms.smooth import SmoothTerm, Sum
+from proxpoint._terms.contracts.layout import Layout
+from proxpoint._terms.contracts.smooth import SmoothTerm, Sum
 
 
 @dataclass

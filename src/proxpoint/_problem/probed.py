@@ -7,8 +7,8 @@ import numpy as np
 
 from proxpoint._linalg.arrays import Shape, Vector, generic_vector, norm
 from proxpoint._linalg.cancel import HORIZON, Mask
-from proxpoint._terms.outline import Outline
-from proxpoint._terms.regularizer import ConvexSet
+from proxpoint._terms.contracts.outline import Outline
+from proxpoint._terms.contracts.regularizer import ConvexSet
 
 # Distances to project from, in sizes of the anchor. A near one rounds least, and a far one
 # gets closest to the farthest point.

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from proxpoint._linalg.operators import Operator, as_operator
-from proxpoint._terms.box import Box
-from proxpoint._terms.foreign import as_regularizer, as_set
-from proxpoint._terms.regularizer import ConvexSet
-from proxpoint._terms.smooth import SmoothTerm
+from proxpoint._terms.adapters.foreign import as_regularizer, as_set
+from proxpoint._terms.contracts.regularizer import ConvexSet
+from proxpoint._terms.contracts.smooth import SmoothTerm
+from proxpoint._terms.sets.box import Box
 
 
 class Constraint:

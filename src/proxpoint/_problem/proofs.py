@@ -16,7 +16,7 @@ from proxpoint._problem.endless_fall import falls_for_ever
 from proxpoint._problem.model import Model
 from proxpoint._problem.probed import ProbedOutline
 from proxpoint._terms.blocks import Blocks
-from proxpoint._terms.outline import BoxOutline, Outline
+from proxpoint._terms.contracts.outline import BoxOutline, Outline
 
 __all__ = [
     "CANCELLED",

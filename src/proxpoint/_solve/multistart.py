@@ -17,8 +17,8 @@ from proxpoint._solve.random_starts import crossed, random_point, within_domain
 from proxpoint._solve.result import Result, Snapshot, Status
 from proxpoint._solve.settings import Settings
 from proxpoint._solve.threads import one_blas_thread
-from proxpoint._terms.autodiff import compiling_once
-from proxpoint._terms.layout import Layout
+from proxpoint._terms.adapters.autodiff import compiling_once
+from proxpoint._terms.contracts.layout import Layout
 
 _ROUND = 32
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from proxpoint._solve.result import Snapshot, Status
 from proxpoint._solve.solve import minimize, solve
-from proxpoint._terms.callback import Smooth
+from proxpoint._terms.smooth.callback import Smooth
 
 
 def scipy_method(

@@ -15,9 +15,9 @@ from proxpoint._solve.driver import run
 from proxpoint._solve.multistart import run_many
 from proxpoint._solve.result import Result, Snapshot
 from proxpoint._solve.settings import Settings
-from proxpoint._terms.callback import Jacobian, Smooth
-from proxpoint._terms.layout import Layout
-from proxpoint._terms.smooth import SmoothTerm
+from proxpoint._terms.contracts.layout import Layout
+from proxpoint._terms.contracts.smooth import SmoothTerm
+from proxpoint._terms.smooth.callback import Jacobian, Smooth
 
 
 def solve(

@@ -17,7 +17,7 @@ from proxpoint._problem.objective import Iterate, Objective, with_multiplier
 from proxpoint._problem.problem import Problem
 from proxpoint._problem.proofs import Ray, Separation, is_endless_descent, separated_distance
 from proxpoint._solve.result import Result, Status
-from proxpoint._terms.layout import Layout
+from proxpoint._terms.contracts.layout import Layout
 
 # Two ways to sum the objective, or to decompose its matrix, agree to this.
 _SAME_VALUE = 1e-9

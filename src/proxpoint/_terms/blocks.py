@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from proxpoint._linalg.arrays import Array, Indices, Shape, Vector, power_of_two
-from proxpoint._terms.box import WholeSpace
-from proxpoint._terms.chart import Chart
-from proxpoint._terms.layout import consecutive
+from proxpoint._terms.contracts.chart import Chart
+from proxpoint._terms.contracts.layout import consecutive
+from proxpoint._terms.contracts.regularizer import ConvexSet, Regularizer
+from proxpoint._terms.contracts.smooth import SmoothTerm
 from proxpoint._terms.magnified import magnified
-from proxpoint._terms.regularizer import ConvexSet, Regularizer
-from proxpoint._terms.smooth import SmoothTerm
+from proxpoint._terms.sets.box import WholeSpace
 
 # Scales within this factor of each other are not worth a dearer prox, or the loss of a chart.
 _ALIKE = 16.0

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from proxpoint._linalg.arrays import Array, Shape, Vector
-from proxpoint._terms.chart import Chart
-from proxpoint._terms.outline import Outline
-from proxpoint._terms.regularizer import ConvexSet, Regularizer
+from proxpoint._terms.contracts.chart import Chart
+from proxpoint._terms.contracts.outline import Outline
+from proxpoint._terms.contracts.regularizer import ConvexSet, Regularizer
 
 
 def magnified(term: Regularizer, scale: float) -> Regularizer:

@@ -12,10 +12,10 @@ import scipy.sparse as sp
 
 from proxpoint._linalg.arrays import Array, Indices, Vector
 from proxpoint._linalg.operators import Matrix, Operator
-from proxpoint._terms.chunked_rows import ChunkedRows
-from proxpoint._terms.chunks import Chunks
-from proxpoint._terms.linear_model import LinearModel, LocalRows, Loss
-from proxpoint._terms.losses import LogisticLoss, SigmoidLoss
+from proxpoint._terms.adapters.chunks import Chunks
+from proxpoint._terms.smooth.chunked_rows import ChunkedRows
+from proxpoint._terms.smooth.linear_model import LinearModel, LocalRows, Loss
+from proxpoint._terms.smooth.losses import LogisticLoss, SigmoidLoss
 from proxpoint.estimators._samples import Samples, Scaling, nearness
 
 

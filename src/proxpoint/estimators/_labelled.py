@@ -9,9 +9,9 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, validate_data
 
 from proxpoint._linalg.arrays import Vector
-from proxpoint._terms.chunks import Chunks, LocalChunks, is_dask
-from proxpoint._terms.dask_arrays import as_dask_matrix, split_rows
-from proxpoint._terms.weights import as_weights
+from proxpoint._terms.adapters.chunks import Chunks, LocalChunks, is_dask
+from proxpoint._terms.adapters.dask_arrays import as_dask_matrix, split_rows
+from proxpoint._terms.contracts.weights import as_weights
 from proxpoint.estimators._samples import Samples
 
 

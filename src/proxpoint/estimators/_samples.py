@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from proxpoint._linalg.arrays import Array, Vector
 from proxpoint._linalg.operators import Matrix
-from proxpoint._terms.chunks import Chunks, total
+from proxpoint._terms.adapters.chunks import Chunks, total
 
 _BATCH_ENTRIES = 1 << 16
 

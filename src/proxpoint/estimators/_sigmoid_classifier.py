@@ -16,12 +16,12 @@ from proxpoint._linalg.arrays import Array, as_count, as_positive, norm
 from proxpoint._problem.problem import Problem
 from proxpoint._solve.result import Result, Status
 from proxpoint._solve.solve import solve
-from proxpoint._terms.chunks import Chunks, is_dask, total
-from proxpoint._terms.concave import MCP
-from proxpoint._terms.dask_arrays import map_rows, split_rows
-from proxpoint._terms.norms import L1
-from proxpoint._terms.quadratic import Quadratic
-from proxpoint._terms.weights import as_weights
+from proxpoint._terms.adapters.chunks import Chunks, is_dask, total
+from proxpoint._terms.adapters.dask_arrays import map_rows, split_rows
+from proxpoint._terms.contracts.weights import as_weights
+from proxpoint._terms.penalties.concave import MCP
+from proxpoint._terms.penalties.norms import L1
+from proxpoint._terms.smooth.quadratic import Quadratic
 from proxpoint.estimators._class_scores import ClassScores, LinearRule, in_user_units
 from proxpoint.estimators._coefficient_limits import sign_bounds, standard_constraints
 from proxpoint.estimators._labelled import (

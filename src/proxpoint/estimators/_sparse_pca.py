@@ -19,8 +19,8 @@ from proxpoint._linalg.arrays import Array, Vector, as_count, as_positive
 from proxpoint._problem.problem import Problem
 from proxpoint._solve.progress import ProgressLine
 from proxpoint._terms.blocks import OnBlock
-from proxpoint._terms.layout import consecutive
-from proxpoint._terms.smooth import Sum
+from proxpoint._terms.contracts.layout import consecutive
+from proxpoint._terms.contracts.smooth import Sum
 from proxpoint.estimators._covariance import Covariance, from_matrix, from_samples
 from proxpoint.estimators._saving import SavingMixin
 from proxpoint.estimators._sparse_pca_model import Count, Deviation, Price, Sparsity

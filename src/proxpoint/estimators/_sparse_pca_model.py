@@ -19,9 +19,9 @@ from typing import Any
 import numpy as np
 
 from proxpoint._linalg.arrays import Array, Vector
-from proxpoint._terms.concave import MCP
-from proxpoint._terms.regularizer import Regularizer
-from proxpoint._terms.smooth import SmoothTerm
+from proxpoint._terms.contracts.regularizer import Regularizer
+from proxpoint._terms.contracts.smooth import SmoothTerm
+from proxpoint._terms.penalties.concave import MCP
 from proxpoint.estimators._covariance import Covariance
 
 

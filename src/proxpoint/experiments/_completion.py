@@ -9,10 +9,10 @@ import numpy as np
 
 from proxpoint._linalg.arrays import Array, Indices, Vector, as_count, as_positive, norm
 from proxpoint._problem.problem import Constraint, Problem
-from proxpoint._terms.box import Box
-from proxpoint._terms.callback import Smooth
-from proxpoint._terms.concave import LogSum
-from proxpoint._terms.spectral import Spectral
+from proxpoint._terms.penalties.concave import LogSum
+from proxpoint._terms.penalties.spectral import Spectral
+from proxpoint._terms.sets.box import Box
+from proxpoint._terms.smooth.callback import Smooth
 from proxpoint.experiments._instance import Instance
 from proxpoint.experiments._sampling import seeded, sparse_uniform
 

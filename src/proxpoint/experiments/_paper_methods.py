@@ -6,7 +6,7 @@ from typing import Any
 from proxpoint._methods.catalogue import as_method
 from proxpoint._methods.method import Method
 from proxpoint._problem.flatten import flatten
-from proxpoint._terms.layout import Layout
+from proxpoint._terms.contracts.layout import Layout
 from proxpoint.experiments._instance import Instance
 
 

@@ -10,9 +10,9 @@ import scipy.sparse as sp
 from proxpoint._linalg.arrays import Array, Vector, as_count, as_positive, norm
 from proxpoint._linalg.operators import Matrix
 from proxpoint._problem.problem import Constraint, Problem
-from proxpoint._terms.box import Point
-from proxpoint._terms.callback import Smooth
-from proxpoint._terms.psd import Spectraplex
+from proxpoint._terms.sets.box import Point
+from proxpoint._terms.sets.psd import Spectraplex
+from proxpoint._terms.smooth.callback import Smooth
 from proxpoint.experiments._instance import Instance
 from proxpoint.experiments._sampling import seeded, sparse_uniform
 

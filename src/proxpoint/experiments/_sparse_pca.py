@@ -8,10 +8,10 @@ import scipy.sparse as sp
 
 from proxpoint._linalg.arrays import Array, Indices, as_count, as_positive, norm
 from proxpoint._problem.problem import Constraint, Problem
-from proxpoint._terms.box import Point
-from proxpoint._terms.concave import MCP
-from proxpoint._terms.psd import Fantope
-from proxpoint._terms.quadratic import Quadratic
+from proxpoint._terms.penalties.concave import MCP
+from proxpoint._terms.sets.box import Point
+from proxpoint._terms.sets.psd import Fantope
+from proxpoint._terms.smooth.quadratic import Quadratic
 from proxpoint.experiments._instance import Instance
 from proxpoint.experiments._sampling import seeded
 

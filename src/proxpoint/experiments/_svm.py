@@ -8,7 +8,7 @@ import numpy as np
 from proxpoint._linalg.arrays import Vector, as_count, as_positive, norm
 from proxpoint._linalg.operators import Matrix
 from proxpoint._problem.problem import Problem
-from proxpoint._terms.callback import Smooth
+from proxpoint._terms.smooth.callback import Smooth
 from proxpoint.experiments._instance import Instance
 from proxpoint.experiments._sampling import seeded, sparse_uniform
 

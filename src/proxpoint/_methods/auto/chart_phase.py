@@ -12,7 +12,7 @@ from proxpoint._methods.auto.phase import BUDGET
 from proxpoint._methods.method import State, Steps
 from proxpoint._methods.prox_gradient import current_step
 from proxpoint._problem.objective import Iterate, Objective
-from proxpoint._terms.chart import Chart
+from proxpoint._terms.contracts.chart import Chart
 
 # A call that needs this many iterations shows that preconditioning may pay.
 _SLOW = 12

@@ -17,10 +17,10 @@ from proxpoint._problem.objective import Iterate, Objective
 from proxpoint._problem.units.curvatures import curvatures_at
 from proxpoint._problem.units.frame import Frame
 from proxpoint._terms.blocks import Blocks
-from proxpoint._terms.box import WholeSpace
-from proxpoint._terms.chart import Chart
-from proxpoint._terms.layout import Layout
-from proxpoint._terms.smooth import SmoothTerm
+from proxpoint._terms.contracts.chart import Chart
+from proxpoint._terms.contracts.layout import Layout
+from proxpoint._terms.contracts.smooth import SmoothTerm
+from proxpoint._terms.sets.box import WholeSpace
 
 # Over this share of the way to a bound, the gradient of a smooth f has all but stopped changing.
 _NEAR = 1e-7

@@ -11,7 +11,7 @@ from proxpoint._methods.method import State, Steps
 from proxpoint._problem.model import Model
 from proxpoint._problem.objective import Iterate, Objective
 from proxpoint._terms.blocks import Blocks
-from proxpoint._terms.layout import Layout
+from proxpoint._terms.contracts.layout import Layout
 
 Minimize = Callable[[Objective, Iterate, float], Steps[Iterate]]
 

@@ -8,7 +8,7 @@ from proxpoint._linalg.arrays import Indices, Vector, norm
 from proxpoint._linalg.operators import Matrix, ScaledColumns, scaled_matrix
 from proxpoint._problem.model import Model
 from proxpoint._problem.objective import Iterate
-from proxpoint._terms.smooth import SmoothTerm
+from proxpoint._terms.contracts.smooth import SmoothTerm
 
 # Squares of scales must stay finite.
 _LARGEST_SCALE = 1e120

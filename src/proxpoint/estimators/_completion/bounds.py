@@ -14,8 +14,8 @@ import scipy.sparse as sp
 
 from proxpoint._linalg.arrays import Indices, Vector
 from proxpoint._problem.problem import Constraint, Problem
-from proxpoint._terms.box import Box
-from proxpoint._terms.smooth import SmoothTerm
+from proxpoint._terms.contracts.smooth import SmoothTerm
+from proxpoint._terms.sets.box import Box
 from proxpoint.estimators._completion.cells import Cells
 from proxpoint.estimators._completion.factored import FactoredObjective
 from proxpoint.estimators._completion.factors import Factors, Penalty

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from proxpoint._linalg.arrays import as_count, as_positive
-from proxpoint._terms.box import Box
+from proxpoint._terms.sets.box import Box
 from proxpoint.estimators._completion import inputs, procedure
 from proxpoint.estimators._completion.cells import Cells
 from proxpoint.estimators._completion.fit import Fitter

@@ -7,10 +7,10 @@ import scipy.sparse as sp
 
 from proxpoint._linalg.arrays import Vector
 from proxpoint._problem.problem import Constraint, Problem
-from proxpoint._terms.box import Box
-from proxpoint._terms.concave import LogSum
-from proxpoint._terms.losses import LeastSquares
-from proxpoint._terms.spectral import Spectral
+from proxpoint._terms.penalties.concave import LogSum
+from proxpoint._terms.penalties.spectral import Spectral
+from proxpoint._terms.sets.box import Box
+from proxpoint._terms.smooth.losses import LeastSquares
 from proxpoint.estimators._completion.cells import Cells
 from proxpoint.estimators._completion.factors import Factors, Penalty
 from proxpoint.estimators._completion.fit import FEASIBILITY, Fit, Fitter, tolerance

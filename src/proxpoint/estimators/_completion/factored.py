@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from proxpoint._linalg.arrays import Array, Vector
-from proxpoint._terms.smooth import SmoothTerm
+from proxpoint._terms.contracts.smooth import SmoothTerm
 from proxpoint.estimators._completion.cells import Cells
 from proxpoint.estimators._completion.factors import Factors, Penalty
 

@@ -1,0 +1,1 @@
+"""Users' own objects, and those of JAX, PyTorch, Dask and PyProximal."""

@@ -1,0 +1,1 @@
+"""Penalties with a cheap prox."""

@@ -1,0 +1,41 @@
+"""Penalties joined with bounds, where the sum still has an exact prox."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from proxpoint._linalg.arrays import Array, Indices, Shape
+from proxpoint._terms.contracts.regularizer import Regularizer
+from proxpoint._terms.sets.box import Box
+
+
+class PenaltyInBox(Regularizer):
+    """A finite penalty on a box. `joint_prox(x, step, box)` is the prox of the two together."""
+
+    def __init__(
+        self, penalty: Regularizer, box: Box, joint_prox: Callable[[Array, float, Box], Array]
+    ) -> None:
+        self.penalty, self.box, self.joint_prox = penalty, box, joint_prox
+        self.precision = penalty.precision
+
+    def value(self, x: Any) -> float:
+        return self.penalty.value(x) + self.box.value(x)
+
+    def value_inside(self, x: Array) -> float:
+        return self.penalty.value(x)
+
+    def prox(self, x: Any, step: float) -> Array:
+        return self.joint_prox(np.asarray(x, dtype=np.float64), step, self.box)
+
+    def domain(self) -> Box:
+        return self.box
+
+    def scale_groups(self, shape: Shape) -> Indices | None:
+        return self.penalty.scale_groups(shape)
+
+    def rescaled(self, scales: Array) -> Regularizer:
+        box = self.box.rescaled(scales)
+        joined = self.penalty.rescaled(scales).within(box.lower, box.upper)
+        assert joined is not None
+        return joined

@@ -1,0 +1,1 @@
+"""Convex sets with a cheap projection."""

@@ -1,0 +1,211 @@
+"""Affine sets and halfspaces."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from proxpoint._linalg.arrays import EPS, Array, Shape, Vector, as_number, as_real, norm
+from proxpoint._linalg.operators import as_operator
+from proxpoint._terms.contracts.chart import Chart
+from proxpoint._terms.contracts.outline import Outline
+from proxpoint._terms.contracts.regularizer import AnyScales, ConvexSet
+from proxpoint._terms.sets.clipped_line import (
+    Bounds,
+    clip,
+    knapsack,
+    project_to_plane,
+    rounding,
+    shrunk,
+)
+from proxpoint._terms.sets.interior_chart import InteriorChart
+from proxpoint._terms.sets.polyhedra import AffineOutline, HalfspaceOutline
+
+_MOST_ENTRIES = 25_000_000
+
+
+class Affine(AnyScales, ConvexSet):
+    """The set A x = b, held at every step through a dense decomposition of A.
+
+    For a large or sparse A, `Constraint(A, Point(b))` is quicker.
+
+    Args:
+        A: An array, a sparse matrix or an operator of at most 25 million entries, acting on
+            the flattened variable. Its rows may depend on each other.
+        b: A number, or one for each row.
+    """
+
+    def __init__(self, A: Any, b: Any) -> None:
+        matrix, targets = _as_dense(A), as_real(b, "b")
+        if targets.ndim and targets.size != len(matrix):
+            raise ValueError(f"b has shape {targets.shape}, but A has shape {matrix.shape}.")
+        # Rows of one length make the rank independent of each equation's units.
+        lengths = np.linalg.norm(matrix, axis=1)
+        lengths[lengths == 0] = 1.0
+        targets = targets.ravel() / lengths
+        left, values, right = np.linalg.svd(matrix / lengths[:, None], full_matrices=False)
+        kept = values > max(matrix.shape) * EPS * values.max(initial=0.0)
+        reached = left[:, kept].T @ targets
+        if norm(targets - left[:, kept] @ reached) > 1e-10 * norm(targets) + 1e-14:
+            raise ValueError("A x = b has no solution: its equations contradict each other.")
+        self.A, self.b, self.shape = A, b, (matrix.shape[1],)
+        self._flat = _Flat(right[kept], reached / values[kept])
+
+    def check(self, shape: Shape) -> None:
+        if (columns := self._flat.normals.shape[1]) != math.prod(shape):
+            raise ValueError(f"A has {columns} columns, but the variable has shape {shape}.")
+
+    def project(self, x: Any) -> Array:
+        x = np.asarray(x, dtype=np.float64)
+        self.check(x.shape)
+        return self._flat.project(x.ravel()).reshape(x.shape)
+
+    def chart(self, x: Array, gradient: Array) -> Chart:
+        return _FlatChart(self._flat, x)
+
+    def rescaled(self, scales: Array) -> ConvexSet:
+        return Affine(_as_dense(self.A) * scales.ravel(), self.b)
+
+    def outline(self, shape: Shape) -> Outline:
+        # The decomposition has rounded the tiny coefficients away.
+        matrix = _as_dense(self.A)
+        return AffineOutline(matrix, np.broadcast_to(as_real(self.b, "b").ravel(), len(matrix)))
+
+
+class Halfspace(AnyScales, ConvexSet):
+    """The set ⟨a, x⟩ ≤ b.
+
+    Args:
+        a: One coefficient for each entry, not all zero.
+        b: A number.
+    """
+
+    def __init__(self, a: Any, b: float) -> None:
+        self.a, self.b = as_real(a, "a"), as_number(b, "b")
+        if not self.a.any():
+            raise ValueError("a must have a nonzero entry.")
+        self.shape = self.a.shape
+        self._normal, length = self.a.ravel(), norm(self.a)
+        self._flat = _Flat(self._normal[None] / length, np.array([self.b / length]))
+
+    def check(self, shape: Shape) -> None:
+        both_have_axes = self.a.ndim > 1 and len(shape) > 1
+        if self.a.size != math.prod(shape) or (both_have_axes and self.a.shape != shape):
+            raise ValueError(f"a has shape {self.a.shape}, but the variable has shape {shape}.")
+
+    def project(self, x: Any) -> Array:
+        x = np.asarray(x, dtype=np.float64)
+        self.check(x.shape)
+        if self._normal.dot(x.ravel()) <= self.b:
+            return np.array(x)
+        return self._flat.project(x.ravel()).reshape(x.shape)
+
+    def within(self, lower: Array, upper: Array) -> ConvexSet:
+        self.check(lower.shape)
+        normal, bounds = self._normal, (lower.ravel(), upper.ravel())
+        lowest = np.where(normal == 0, 0.0, np.where(normal > 0, *bounds))
+        if np.isfinite(lowest).all() and not self._contains(lowest):
+            raise ValueError("bounds leave no point of the halfspace.")
+        return _HalfspaceInBox(normal, self.b, bounds)
+
+    def rescaled(self, scales: Array) -> ConvexSet:
+        return Halfspace(self._normal * scales.ravel(), self.b)
+
+    def chart(self, x: Array, gradient: Array) -> Chart:
+        if self._is_pressed(x, gradient):
+            return _FlatChart(self._flat, x, self._is_pressed)
+        return InteriorChart(x, self._contains, self._is_pressed)
+
+    def outline(self, shape: Shape) -> Outline:
+        everywhere = np.full(self.a.size, np.inf)
+        return HalfspaceOutline(self._normal, self.b, -everywhere, everywhere)
+
+    def _contains(self, x: Array) -> bool:
+        return bool(np.vdot(self._normal, x) <= self.b + rounding(self._normal, x.ravel()))
+
+    def _is_pressed(self, x: Array, gradient: Array) -> bool:
+        room = self.b - np.vdot(self._normal, x)
+        is_on_surface = room <= 1e3 * rounding(self._normal, x.ravel())
+        return bool(is_on_surface and np.vdot(self._normal, gradient) < 0)
+
+
+class _HalfspaceInBox(AnyScales, ConvexSet):
+    # Entries with small coefficients magnify the rounding of those with large ones.
+    precision = 1e-12
+
+    def __init__(self, normal: Vector, level: float, bounds: Bounds) -> None:
+        self.normal, self.level, self.bounds = normal, level, bounds
+
+    def project(self, x: Any) -> Array:
+        x = np.asarray(x, dtype=np.float64)
+        point = clip(x.ravel(), self.bounds)
+        if self.normal.dot(point) > self.level:
+            point = project_to_plane(x.ravel(), self.normal, self.level, self.bounds)
+        return point.reshape(x.shape)
+
+    def enclosure(self, shape: Shape) -> Bounds:
+        return self.bounds
+
+    def rescaled(self, scales: Array) -> ConvexSet:
+        return _HalfspaceInBox(
+            self.normal * scales.ravel(), self.level, shrunk(self.bounds, scales)
+        )
+
+    def support(self, direction: Array) -> float | None:
+        if not np.isfinite(self.bounds).all():
+            return None
+        return knapsack(direction.ravel(), self.normal, self.level, self.bounds, exact=False)
+
+    def outline(self, shape: Shape) -> Outline:
+        return HalfspaceOutline(self.normal, self.level, *self.bounds)
+
+
+class _Flat:
+    """The points where normals·x = levels, for orthonormal rows."""
+
+    def __init__(self, normals: Array, levels: Vector) -> None:
+        self.normals, self.levels = normals, levels
+
+    def project(self, x: Vector) -> Vector:
+        # A long move leaves an error of its own size's rounding, which the next one removes.
+        for _ in range(3):
+            excess = self.normals @ x - self.levels
+            x = x - excess @ self.normals
+            if norm(excess) <= norm(x):
+                break
+        return x
+
+
+class _FlatChart(Chart):
+    """x is the projection of y. On a halfspace's surface, that serves while descent presses."""
+
+    def __init__(
+        self, flat: _Flat, x: Array, is_pressed: Callable[[Array, Array], bool] | None = None
+    ) -> None:
+        self.flat, self.shape, self.start, self.is_pressed = flat, x.shape, x.ravel(), is_pressed
+
+    def point(self, coordinates: Vector) -> tuple[Array, float]:
+        return self.flat.project(coordinates).reshape(self.shape), 0.0
+
+    def pull_back(self, coordinates: Vector, gradient: Array) -> Vector:
+        return gradient.ravel() - (self.flat.normals @ gradient.ravel()) @ self.flat.normals
+
+    def locate(self, x: Array, gradient: Array, near: Vector) -> Vector | None:
+        return x.ravel() if self.is_pressed is None or self.is_pressed(x, gradient) else None
+
+
+def _as_dense(A: Any) -> Array:
+    operator = as_operator(A, "A")
+    rows, columns = operator.shape
+    if rows * columns > _MOST_ENTRIES:
+        raise ValueError(
+            f"A has shape {operator.shape}, past Affine's limit of {_MOST_ENTRIES:,} entries. "
+            "Use Constraint(A, Point(b))."
+        )
+    if operator.matrix is None:
+        return np.array([operator.adjoint(np.eye(1, rows, row)[0]) for row in range(rows)])
+    return np.asarray(
+        operator.matrix.toarray() if sp.issparse(operator.matrix) else operator.matrix
+    )

@@ -1,0 +1,37 @@
+"""The second-order cone."""
+
+from typing import Any
+
+import numpy as np
+
+from proxpoint._linalg.arrays import Array, Shape, Vector, norm
+from proxpoint._terms.contracts.outline import ConeOutline, Outline
+from proxpoint._terms.contracts.regularizer import ConvexSet
+
+
+class SecondOrderCone(ConvexSet):
+    """The set ‖x[1:]‖₂ ≤ x[0]: the first entry bounds the norm of all the others."""
+
+    def project(self, x: Any) -> Array:
+        x = np.asarray(x, dtype=np.float64)
+        flat = x.ravel()
+        height, width = flat[0], norm(flat[1:])
+        if width <= height:
+            return np.array(x)
+        if width <= -height:
+            return np.zeros(x.shape)
+        point = flat * (0.5 * (height + width) / width)
+        point[0] = norm(point[1:])
+        return np.reshape(point, x.shape)
+
+    def outline(self, shape: Shape) -> Outline:
+        return _SecondOrderOutline()
+
+
+class _SecondOrderOutline(ConeOutline):
+    def contains(self, point: Vector, error: Vector) -> bool:
+        if not point[0] > 0:
+            return not point.any()
+        shares = point[1:] / point[0]
+        allowed = 2 * float(error[0] + np.abs(shares) @ error[1:]) / point[0]
+        return self.excuses(float(shares @ shares) - 1, allowed, shares)

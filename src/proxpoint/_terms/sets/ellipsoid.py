@@ -1,0 +1,51 @@
+"""A ball whose entries have been given different units."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from proxpoint._linalg.arrays import EPS, Array, Shape, Vector, norm
+from proxpoint._terms.contracts.regularizer import ConvexSet
+from proxpoint._terms.sets.clipped_line import Bounds, clip
+
+
+class Ellipsoid(ConvexSet):
+    """The flat y within bounds where ‖scales·(y − center)‖ ≤ radius."""
+
+    def __init__(self, radius: float, center: Vector, scales: Vector, bounds: Bounds) -> None:
+        self.radius, self.center, self.scales, self.bounds = radius, center, scales, bounds
+
+    def project(self, x: Any) -> Array:
+        """clip(center + (x − center)/(1 + μ·scales²)), for the least μ ≥ 0 that is inside."""
+        x = np.asarray(x, dtype=np.float64)
+        offset, squares = x.ravel() - self.center, self.scales**2
+        limits = self.bounds[0] - self.center, self.bounds[1] - self.center
+        low, high, multiplier = 0.0, math.inf, 0.0
+        for _ in range(200):
+            damping = 1 + multiplier * squares
+            free = offset / damping
+            shrunk = clip(free, limits)
+            image = self.scales * shrunk
+            length = norm(image)
+            if not abs(length - self.radius) > 2 * EPS * self.radius:
+                break
+            low, high = (multiplier, high) if length > self.radius else (low, multiplier)
+            if high - low <= 4 * EPS * low:
+                break
+            # Newton's method on 1/length, which is nearly linear in μ (Moré and Sorensen, 1983).
+            rate = float((image * image * (shrunk == free)).dot(squares / damping))
+            guess = multiplier + (length / self.radius - 1) * length * length / (rate or math.nan)
+            if not low < guess < high:
+                guess = 0.5 * (low + high) if high < math.inf else 16 * low or 1 / squares.max()
+            multiplier = guess
+        return clip(x.ravel() if high == 0 else self.center + shrunk, self.bounds).reshape(x.shape)
+
+    def enclosure(self, shape: Shape) -> tuple[Array, Array]:
+        reach = self.radius / self.scales
+        return clip(self.center - reach, self.bounds), clip(self.center + reach, self.bounds)
+
+    def support(self, direction: Array) -> float:
+        """An upper bound, if bounds cut the set."""
+        flat = direction.ravel()
+        return float(flat.dot(self.center)) + self.radius * norm(flat / self.scales)

@@ -1,0 +1,1 @@
+"""Smooth terms: the f of a problem."""

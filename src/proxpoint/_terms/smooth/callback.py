@@ -1,0 +1,182 @@
+"""The user's own function as a smooth term."""
+
+import math
+import operator
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from proxpoint._linalg.arrays import EPS, Array, Vector, as_positive, as_real
+from proxpoint._terms.adapters.autodiff import (
+    for_one_solve,
+    jax_value_and_gradient,
+    torch_value_and_gradient,
+)
+from proxpoint._terms.contracts.layout import Layout
+from proxpoint._terms.contracts.smooth import SmoothTerm
+from proxpoint._terms.smooth.differences.gradient import differentiate
+
+Jacobian = bool | str | Callable[..., Any] | None
+
+
+class Smooth(SmoothTerm):
+    """A differentiable function of your own.
+
+    Args:
+        fun: Called as `fun(x, *args)`, with `x` in the shape of the starting point.
+        jac: True if `fun` returns the value and the gradient; a function that returns the
+            gradient; "jax" or "torch" to differentiate `fun` with that library; or None for
+            finite differences.
+        args: Further arguments for `fun` and `jac`.
+        lipschitz: M, a Lipschitz constant of the gradient.
+        weak_convexity: m, such that adding (m/2)‖x‖² makes the function convex. Only the
+            paper's fixed-constant methods need M and m.
+    """
+
+    def __init__(
+        self,
+        fun: Callable[..., Any],
+        jac: Jacobian = None,
+        *,
+        args: Any = (),
+        lipschitz: float | None = None,
+        weak_convexity: float | None = None,
+    ) -> None:
+        if not callable(fun):
+            raise TypeError(f"fun must be a function, not {type(fun).__name__}.")
+        self.fun, self.jac = _resolve(fun, jac)
+        self.args = args if isinstance(args, tuple) else (args,)
+        self._lipschitz = _optional_constant(lipschitz, "lipschitz")
+        self._weak_convexity = _optional_constant(weak_convexity, "weak_convexity")
+
+    @property
+    def lipschitz(self) -> float | None:
+        return self._lipschitz
+
+    @property
+    def weak_convexity(self) -> float | None:
+        return self._weak_convexity
+
+    def evaluate(self, x: Vector) -> tuple[float, Vector]:
+        return self.bind(Layout((x.shape,))).evaluate(x)
+
+    def noise(self, x: Vector) -> float:
+        return self.bind(Layout((x.shape,))).noise(x)
+
+    def bind(self, layout: Layout, bounds: tuple[Array, Array] | None = None) -> SmoothTerm:
+        return _BoundCallback(self, layout, bounds)
+
+
+class _BoundCallback(SmoothTerm):
+    """Copies on the way in and out, as a function may overwrite x or reuse a buffer."""
+
+    def __init__(self, term: Smooth, layout: Layout, bounds: tuple[Array, Array] | None) -> None:
+        self.term, self.layout, self.bounds = term, layout, bounds
+        self.size = layout.size
+        self._fun = for_one_solve(term.fun)
+        self._difference_calls = 0
+        self._last_noise: tuple[Vector, float] | None = None
+
+    @property
+    def difference_calls(self) -> int:
+        return self._difference_calls
+
+    @property
+    def lipschitz(self) -> float | None:
+        return self.term.lipschitz
+
+    @property
+    def weak_convexity(self) -> float | None:
+        return self.term.weak_convexity
+
+    def evaluate(self, x: Vector) -> tuple[float, Vector]:
+        returned = self._call(self._fun, x)
+        if self.term.jac is None:
+            value = _as_value(returned)
+            gradient, noise = differentiate(
+                self._value, x, value, self.bounds, _precision(returned)
+            )
+            self._last_noise = x.copy(), noise
+            return value, gradient
+        if callable(self.term.jac):
+            value, gradient = returned, self._call(self.term.jac, x)
+        elif isinstance(returned, tuple | list) and len(returned) == 2:
+            value, gradient = returned
+        else:
+            raise TypeError("With jac=True, fun must return a pair: the value and the gradient.")
+        value, filled = _as_value(value), _without_masks(gradient)
+        if filled is not gradient:
+            # A sum skips masked entries, so the value may look finite where f is undefined.
+            value = math.nan
+        return value, self.layout.flatten(filled, "The gradient (jac)")
+
+    def noise(self, x: Vector) -> float:
+        if self.term.jac is not None:
+            return 0.0
+        if self._last_noise is None or not np.array_equal(x, self._last_noise[0]):
+            self._difference_calls += 1
+            self.evaluate(x)
+        assert self._last_noise is not None
+        return self._last_noise[1]
+
+    def _value(self, x: Vector) -> float:
+        self._difference_calls += 1
+        try:
+            returned = self._call(self._fun, x)
+        except (ArithmeticError, ValueError):
+            # The search for a width may leave f's domain, where `math` raises and NumPy gives NaN.
+            return math.nan
+        return _as_value(returned)
+
+    def _call(self, function: Callable[..., Any], x: Vector) -> Any:
+        return function(self.layout.unflatten(x.copy()), *self.term.args)
+
+
+def _resolve(fun: Callable[..., Any], jac: Jacobian) -> tuple[Callable[..., Any], Jacobian]:
+    if callable(jac) or jac is True:
+        return fun, jac
+    if jac is None or jac is False:
+        return fun, None
+    if isinstance(jac, str) and jac in ("2-point", "3-point"):
+        return fun, None
+    if isinstance(jac, str) and jac in ("jax", "torch"):
+        return (jax_value_and_gradient if jac == "jax" else torch_value_and_gradient)(fun), True
+    raise ValueError(f'jac must be True, a function, "jax", "torch" or None, not {jac!r}.')
+
+
+def _optional_constant(value: float | None, name: str) -> float | None:
+    return None if value is None else as_positive(value, name, allow_zero=True)
+
+
+def _precision(returned: Any) -> float:
+    """What the value's type admits to. Any further loss is found as noise."""
+    dtype = np.asarray(returned).dtype
+    return max(float(np.finfo(dtype).eps), EPS) if dtype.kind == "f" else EPS
+
+
+def _without_masks(gradient: Any) -> Any:
+    """NaN in place of masked entries; the same object if there are none."""
+    if isinstance(gradient, Mapping):
+        blocks = list(gradient.values())
+        filled = _without_masks(blocks)
+        return gradient if filled is blocks else dict(zip(gradient, filled, strict=True))
+    if isinstance(gradient, tuple | list):
+        filled = [_without_masks(block) for block in gradient]
+        return gradient if all(map(operator.is_, filled, gradient)) else filled
+    if isinstance(gradient, np.ma.MaskedArray) and np.ma.is_masked(gradient):
+        return np.where(gradient.mask, np.nan, gradient.data)
+    return gradient
+
+
+def _as_value(returned: Any) -> float:
+    if isinstance(returned, float):
+        return float(returned)
+    if isinstance(returned, tuple):
+        raise TypeError("fun returned a tuple. If it is the value and the gradient, pass jac=True.")
+    value = np.asarray(_without_masks(returned))
+    if value.dtype.kind != "f":
+        value = as_real(returned, "The value of fun")
+    if value.size != 1:
+        raise ValueError(f"fun must return one number, but returned shape {value.shape}.")
+    return float(value.item())

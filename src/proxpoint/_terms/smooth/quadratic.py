@@ -1,0 +1,98 @@
+"""The quadratic term."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from proxpoint._linalg.arrays import Indices, Vector, as_number, as_real
+from proxpoint._linalg.fused import plus_multiple
+from proxpoint._linalg.operators import Matrix, Operator, as_operator, extreme_eigenvalue
+from proxpoint._terms.contracts.smooth import SmoothTerm
+
+
+class Quadratic(SmoothTerm):
+    """½ xᵀQx + cᵀx + constant, convex or not.
+
+    Args:
+        Q: A square array, sparse matrix or operator, of which the symmetric part counts.
+            None makes the term linear.
+        c: One coefficient for each entry of the variable; zero when left out.
+        constant: Added to the value.
+    """
+
+    size: int
+
+    def __init__(self, Q: Any, c: Any = None, constant: float = 0.0) -> None:
+        if Q is None and c is None:
+            raise ValueError("Quadratic needs Q, c or both.")
+        linear = None if c is None else as_real(c, "c").ravel()
+        given = as_operator(sp.csr_array((np.size(c),) * 2) if Q is None else Q, "Q")
+        rows, self.size = given.shape
+        if rows != self.size:
+            raise ValueError(f"Q must be square, but has shape {given.shape}.")
+        if linear is not None and linear.size != self.size:
+            raise ValueError(f"c has shape {np.shape(c)}, but Q has shape {given.shape}.")
+        self._operator = _symmetric_part(given)
+        self._is_linear = getattr(given.matrix, "nnz", None) == 0
+        self.Q = Q if given.matrix is None else self._operator.matrix
+        self.c = np.zeros(self.size) if linear is None else linear
+        self.constant = as_number(constant, "constant")
+
+    def evaluate(self, x: Vector) -> tuple[float, Vector]:
+        if self._is_linear:
+            return float(x.dot(self.c)) + self.constant, self.c.copy()
+        gradient = self._operator.apply(x)
+        value = 0.5 * x.dot(gradient) + x.dot(self.c) + self.constant
+        gradient += self.c
+        return float(value), gradient
+
+    @cached_property
+    def lipschitz(self) -> float:
+        return self._operator.norm
+
+    @cached_property
+    def weak_convexity(self) -> float:
+        return max(0.0, -extreme_eigenvalue(self._operator.apply, self.size, largest=False))
+
+    def hessian(self) -> Matrix | None:
+        return self._operator.matrix
+
+    @property
+    def has_exact_stiffness(self) -> bool:  # type: ignore[override]
+        return (Q := self._operator.matrix) is not None and bool((Q.diagonal() >= 0).all())
+
+    def stiffness(self, size: int) -> Vector | None:
+        return None if (Q := self._operator.matrix) is None else np.abs(Q.diagonal())
+
+    def restricted(self, entries: Indices) -> SmoothTerm | None:
+        if (Q := self._operator.matrix) is None:
+            return None
+        return Quadratic(Q[entries][:, entries], self.c[entries], self.constant)
+
+
+class Ridge(SmoothTerm):
+    """(curvature/2)‖x‖², of either sign."""
+
+    def __init__(self, curvature: float) -> None:
+        self.curvature = curvature
+
+    def evaluate(self, x: Vector) -> tuple[float, Vector]:
+        return 0.5 * self.curvature * float(x.dot(x)), self.curvature * x
+
+    def accumulate(self, x: Vector, weight: float, total: Vector) -> float:
+        plus_multiple(total, weight * self.curvature, x, out=total)
+        return 0.5 * weight * self.curvature * float(x.dot(x))
+
+
+def _symmetric_part(Q: Operator) -> Operator:
+    if Q.matrix is not None:
+        return Operator.of_matrix(0.5 * (Q.matrix + Q.matrix.T))
+
+    def apply(x: Vector) -> Vector:
+        return 0.5 * (Q.apply(x) + Q.adjoint(x))
+
+    probe = np.random.default_rng(0).standard_normal(Q.shape[0])
+    is_symmetric = np.allclose(Q.apply(probe), Q.adjoint(probe), rtol=1e-12, atol=0)
+    return Q if is_symmetric else Operator(Q.shape, apply, apply)
