@@ -12,7 +12,7 @@ from proxpoint._methods.prox_step import relaxed_prox_step
 from proxpoint._methods.r_acg import Curvature, r_acg
 from proxpoint._methods.refinement import Trial, refine
 from proxpoint._problem.flatten import flatten
-from proxpoint._problem.objective import Objective
+from proxpoint._problem.oracle.objective import Objective
 from proxpoint._terms.contracts.layout import Layout
 
 N = 10

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 import proxpoint as pp
 from proxpoint._problem.flatten import flatten
-from proxpoint._problem.proofs import (
+from proxpoint._problem.verdicts.proofs.checks import (
     Ray,
     Separation,
     is_endless_descent,

@@ -17,8 +17,8 @@ from proxpoint._methods.method import State, Steps
 from proxpoint._methods.penalty import PenaltyMethod, Scheme, require_fraction
 from proxpoint._methods.r_acg import CURVATURE_LIMIT, Curvature, acg_start, acg_step
 from proxpoint._methods.refinement import Trial, refine
-from proxpoint._problem.model import Model
-from proxpoint._problem.objective import Iterate, Objective
+from proxpoint._problem.oracle.model import Model
+from proxpoint._problem.oracle.objective import Iterate, Objective
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,9 +10,15 @@ from proxpoint._methods.feasibility import find_exactly_feasible, find_feasible
 from proxpoint._methods.flat_direction import flattened
 from proxpoint._methods.method import Steps, silently
 from proxpoint._problem.goal import Goal
-from proxpoint._problem.model import Model
-from proxpoint._problem.objective import Iterate
-from proxpoint._problem.proofs import Proof, Ray, Separation, is_descent_ray, is_endless_descent
+from proxpoint._problem.oracle.model import Model
+from proxpoint._problem.oracle.objective import Iterate
+from proxpoint._problem.verdicts.proofs.checks import (
+    Proof,
+    Ray,
+    Separation,
+    is_descent_ray,
+    is_endless_descent,
+)
 
 
 class Diagnosis:

@@ -13,9 +13,9 @@ from proxpoint._methods.auto.newton import newton_iterates
 from proxpoint._methods.auto.quadratic_program import QuadraticProgram
 from proxpoint._methods.method import State, Steps
 from proxpoint._problem.goal import Goal
-from proxpoint._problem.model import Model
-from proxpoint._problem.objective import Iterate, Objective
-from proxpoint._problem.proofs import (
+from proxpoint._problem.oracle.model import Model
+from proxpoint._problem.oracle.objective import Iterate, Objective
+from proxpoint._problem.verdicts.proofs.checks import (
     Separation,
     is_exactly_feasible,
     separated_distance,

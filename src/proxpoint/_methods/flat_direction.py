@@ -7,8 +7,8 @@ import numpy as np
 
 from proxpoint._linalg.arrays import EPS, Vector, generic_vector, norm
 from proxpoint._linalg.cancel import FAINT, HORIZON
-from proxpoint._problem.model import Model
-from proxpoint._problem.proofs import term_sizes
+from proxpoint._problem.oracle.model import Model
+from proxpoint._problem.verdicts.proofs.checks import term_sizes
 
 # A direction with more than this share of the curvature around it is not a flat one.
 _NEARLY_FLAT = 1e-6

@@ -17,7 +17,7 @@ from proxpoint._methods.prox_step import relaxed_prox_step
 from proxpoint._methods.r_acg import CURVATURE_LIMIT, Curvature
 from proxpoint._methods.r_aipp import check_descent_parameters, default_prox_step, first_curvature
 from proxpoint._methods.refinement import Refinement, Trial, descends, is_accurate, refine
-from proxpoint._problem.objective import Iterate, Objective
+from proxpoint._problem.oracle.objective import Iterate, Objective
 from proxpoint._terms.contracts.layout import Variable
 
 # At this λM even a plain gradient step passes, so a rejection is no longer the fault of λ.

@@ -7,10 +7,10 @@ from typing import ClassVar, TypeVar
 
 from proxpoint._linalg.arrays import Vector
 from proxpoint._problem.goal import Goal
-from proxpoint._problem.model import Model
-from proxpoint._problem.objective import Iterate
-from proxpoint._problem.proofs import Proof
-from proxpoint._problem.start import first_iterate
+from proxpoint._problem.oracle.model import Model
+from proxpoint._problem.oracle.objective import Iterate
+from proxpoint._problem.oracle.start import first_iterate
+from proxpoint._problem.verdicts.proofs.checks import Proof
 
 Outcome = TypeVar("Outcome")
 

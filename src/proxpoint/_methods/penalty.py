@@ -13,9 +13,9 @@ from proxpoint._methods.constants import estimate_lipschitz
 from proxpoint._methods.diagnosis import Diagnosis
 from proxpoint._methods.method import Method, State, Steps
 from proxpoint._problem.goal import Goal
-from proxpoint._problem.model import Model
-from proxpoint._problem.objective import Iterate, Objective
-from proxpoint._problem.proofs import Proof
+from proxpoint._problem.oracle.model import Model
+from proxpoint._problem.oracle.objective import Iterate, Objective
+from proxpoint._problem.verdicts.proofs.checks import Proof
 
 Scheme = Literal["warm", "cold", "static"]
 

@@ -5,7 +5,7 @@ import math
 from proxpoint._linalg.arrays import norm
 from proxpoint._linalg.fused import plus_multiple
 from proxpoint._methods.method import State
-from proxpoint._problem.objective import Iterate, Objective
+from proxpoint._problem.oracle.objective import Iterate, Objective
 
 
 def prox_gradient_step(objective: Objective, start: Iterate, step: float) -> Iterate:

@@ -8,7 +8,7 @@ from proxpoint._methods.method import Outcome, Steps
 from proxpoint._methods.prox_gradient import prox_gradient_step
 from proxpoint._methods.r_acg import CURVATURE_LIMIT, Curvature, r_acg
 from proxpoint._methods.refinement import Refinement, Trial, is_accurate, refine
-from proxpoint._problem.objective import Iterate, Objective
+from proxpoint._problem.oracle.objective import Iterate, Objective
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ from proxpoint._methods.method import State, Steps
 from proxpoint._methods.penalty import PenaltyMethod
 from proxpoint._methods.prox_step import relaxed_prox_step
 from proxpoint._methods.r_acg import Curvature
-from proxpoint._problem.model import Model
-from proxpoint._problem.objective import Iterate, Objective
+from proxpoint._problem.oracle.model import Model
+from proxpoint._problem.oracle.objective import Iterate, Objective
 
 _CHEAP_ITERATIONS = 250
 

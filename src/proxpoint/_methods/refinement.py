@@ -6,7 +6,7 @@ Kong, Melo and Monteiro, Section 2.
 from dataclasses import dataclass
 
 from proxpoint._linalg.arrays import Vector
-from proxpoint._problem.objective import Iterate, Objective
+from proxpoint._problem.oracle.objective import Iterate, Objective
 
 
 @dataclass(frozen=True)

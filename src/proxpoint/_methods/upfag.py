@@ -9,7 +9,7 @@ from proxpoint._methods.constants import estimate_lipschitz
 from proxpoint._methods.method import State, Steps
 from proxpoint._methods.penalty import PenaltyMethod, require_fraction
 from proxpoint._methods.prox_gradient import prox_gradient_step
-from proxpoint._problem.objective import Iterate, Objective
+from proxpoint._problem.oracle.objective import Iterate, Objective
 
 _SHORTEST, _LONGEST = 1e-200, 1e100
 

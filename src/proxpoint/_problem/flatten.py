@@ -11,7 +11,7 @@ import numpy as np
 from proxpoint._linalg.arrays import Array, Shape, Vector, as_real, fit_to
 from proxpoint._linalg.diagonals import by_diagonals
 from proxpoint._linalg.operators import Identity, Operator
-from proxpoint._problem.model import Model, Ridged
+from proxpoint._problem.oracle.model import Model, Ridged
 from proxpoint._problem.problem import Constraint, Problem
 from proxpoint._terms.adapters.foreign import as_regularizer
 from proxpoint._terms.blocks import Blocks, OnBlock

@@ -6,16 +6,16 @@ import numpy as np
 
 from proxpoint._linalg.arrays import EPS, Vector, norm
 from proxpoint._linalg.fused import distance
-from proxpoint._problem.accuracy.challenge import negligible
-from proxpoint._problem.accuracy.feasible import (
+from proxpoint._problem.oracle.model import Model
+from proxpoint._problem.oracle.objective import Iterate
+from proxpoint._problem.units.gauge import Accuracy, Gauge, gauge_at
+from proxpoint._problem.verdicts.challenge.challenge import negligible
+from proxpoint._problem.verdicts.converged import Finding, Request, attainable, row_fault
+from proxpoint._problem.verdicts.feasible import (
     FEAS_TOL,
     ROW_ROUNDING,
     holds_in_users_units,
 )
-from proxpoint._problem.accuracy.verdict import Finding, Request, attainable, row_fault
-from proxpoint._problem.model import Model
-from proxpoint._problem.objective import Iterate
-from proxpoint._problem.units.gauge import Accuracy, Gauge, gauge_at
 
 # After a refusal, the method is asked for this share of what it had reached.
 _TIGHTER = 0.1

@@ -7,7 +7,7 @@ import numpy as np
 
 from proxpoint._linalg.arrays import EPS, Vector, norm
 from proxpoint._methods.method import State
-from proxpoint._problem.model import Model
+from proxpoint._problem.oracle.model import Model
 from proxpoint._solve.archive import FilePath, read_archive, write_archive
 
 _KIND, _VERSION = "checkpoint", 1

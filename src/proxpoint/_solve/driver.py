@@ -9,10 +9,10 @@ import numpy as np
 from proxpoint._linalg.arrays import Vector
 from proxpoint._methods.method import State
 from proxpoint._problem.goal import Goal
-from proxpoint._problem.gradient_check import gradient_disagrees
-from proxpoint._problem.model import Model
-from proxpoint._problem.objective import Iterate
-from proxpoint._problem.proofs import Proof, Ray
+from proxpoint._problem.oracle.model import Model
+from proxpoint._problem.oracle.objective import Iterate
+from proxpoint._problem.verdicts.gradient_check import gradient_disagrees
+from proxpoint._problem.verdicts.proofs.checks import Proof, Ray
 from proxpoint._solve.checkpoint import Checkpoint, step_sizes
 from proxpoint._solve.ending import proved, with_residual
 from proxpoint._solve.messages import Ending, describe

@@ -5,9 +5,15 @@ import math
 import numpy as np
 
 from proxpoint._linalg.arrays import norm
-from proxpoint._problem.model import Model
-from proxpoint._problem.objective import Iterate, Objective, with_multiplier
-from proxpoint._problem.proofs import Proof, Ray, Separation, is_endless_descent, separated_distance
+from proxpoint._problem.oracle.model import Model
+from proxpoint._problem.oracle.objective import Iterate, Objective, with_multiplier
+from proxpoint._problem.verdicts.proofs.checks import (
+    Proof,
+    Ray,
+    Separation,
+    is_endless_descent,
+    separated_distance,
+)
 from proxpoint._solve.result import Status
 
 

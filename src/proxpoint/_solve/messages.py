@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from proxpoint._linalg.fused import distance
-from proxpoint._problem.model import Model
-from proxpoint._problem.objective import Iterate
+from proxpoint._problem.oracle.model import Model
+from proxpoint._problem.oracle.objective import Iterate
 from proxpoint._solve.result import Status
 
 _GO_ON = "Pass warm_start=result to go on."

@@ -9,7 +9,7 @@ import numpy as np
 
 from proxpoint._linalg.arrays import Vector, norm
 from proxpoint._problem.flatten import flatten
-from proxpoint._problem.model import Model
+from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.problem import Problem
 from proxpoint._solve.driver import run
 from proxpoint._solve.progress import ProgressLine

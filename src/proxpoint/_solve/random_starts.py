@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from proxpoint._linalg.arrays import Vector, norm
-from proxpoint._problem.model import Model
-from proxpoint._problem.objective import Objective
+from proxpoint._problem.oracle.model import Model
+from proxpoint._problem.oracle.objective import Objective
 
 
 def random_point(model: Model, x0: Vector, best: Vector, random: np.random.Generator) -> Vector:

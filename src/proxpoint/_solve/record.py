@@ -6,8 +6,8 @@ from array import array
 import numpy as np
 
 from proxpoint._linalg.arrays import Array
-from proxpoint._problem.model import Model
-from proxpoint._problem.objective import Iterate
+from proxpoint._problem.oracle.model import Model
+from proxpoint._problem.oracle.objective import Iterate
 
 _COLUMNS = ("fun", "stationarity", "infeasibility", "njev", "time")
 

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from proxpoint._linalg.arrays import EPS, norm
-from proxpoint._problem.accuracy.verdict import Finding, judge
 from proxpoint._problem.goal import Goal
-from proxpoint._problem.model import Model
-from proxpoint._problem.objective import Iterate, Objective, with_multiplier
+from proxpoint._problem.oracle.model import Model
+from proxpoint._problem.oracle.objective import Iterate, Objective, with_multiplier
 from proxpoint._problem.units.gauge import Gauge
+from proxpoint._problem.verdicts.converged import Finding, judge
 from proxpoint._solve.ending import with_residual
 
 # Leads that may come to nothing, before no more are taken.

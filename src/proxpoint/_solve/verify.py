@@ -8,14 +8,19 @@ import numpy as np
 from proxpoint._linalg.arrays import EPS, Vector, as_positive, norm
 from proxpoint._methods.auto.auto import Auto
 from proxpoint._methods.method import Method
-from proxpoint._problem.accuracy.feasible import FEAS_TOL
-from proxpoint._problem.accuracy.verdict import Request, judge
-from proxpoint._problem.certificate import Report
 from proxpoint._problem.flatten import flatten
-from proxpoint._problem.model import Model
-from proxpoint._problem.objective import Iterate, Objective, with_multiplier
+from proxpoint._problem.oracle.model import Model
+from proxpoint._problem.oracle.objective import Iterate, Objective, with_multiplier
 from proxpoint._problem.problem import Problem
-from proxpoint._problem.proofs import Ray, Separation, is_endless_descent, separated_distance
+from proxpoint._problem.verdicts.certificate import Report
+from proxpoint._problem.verdicts.converged import Request, judge
+from proxpoint._problem.verdicts.feasible import FEAS_TOL
+from proxpoint._problem.verdicts.proofs.checks import (
+    Ray,
+    Separation,
+    is_endless_descent,
+    separated_distance,
+)
 from proxpoint._solve.result import Result, Status
 from proxpoint._terms.contracts.layout import Layout
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from proxpoint._linalg.arrays import Vector, as_real
 from proxpoint._methods.method import State
-from proxpoint._problem.model import Model
+from proxpoint._problem.oracle.model import Model
 from proxpoint._solve.result import Result, Status
 
 

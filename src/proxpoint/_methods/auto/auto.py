@@ -15,9 +15,9 @@ from proxpoint._methods.auto.secant_phase import SecantPhase
 from proxpoint._methods.auto.split import begin_ridged
 from proxpoint._methods.method import Method, State, Steps
 from proxpoint._problem.goal import Goal
-from proxpoint._problem.model import Model
-from proxpoint._problem.objective import Iterate, Objective
-from proxpoint._problem.proofs import Proof
+from proxpoint._problem.oracle.model import Model
+from proxpoint._problem.oracle.objective import Iterate, Objective
+from proxpoint._problem.verdicts.proofs.checks import Proof
 
 # With bounds alone, L-BFGS often ends before a factorisation would have paid for itself.
 _ITERATIONS_BEFORE_NEWTON = 200

@@ -11,7 +11,7 @@ from proxpoint._methods.auto.line_search import ChartObjective, Position
 from proxpoint._methods.auto.phase import BUDGET
 from proxpoint._methods.method import State, Steps
 from proxpoint._methods.prox_gradient import current_step
-from proxpoint._problem.objective import Iterate, Objective
+from proxpoint._problem.oracle.objective import Iterate, Objective
 from proxpoint._terms.contracts.chart import Chart
 
 # A call that needs this many iterations shows that preconditioning may pay.

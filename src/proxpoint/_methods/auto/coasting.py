@@ -8,8 +8,8 @@ import math
 
 from proxpoint._methods.auto.run import Ending, Run
 from proxpoint._methods.method import Steps
-from proxpoint._problem.objective import Objective
-from proxpoint._problem.proofs import Proof
+from proxpoint._problem.oracle.objective import Objective
+from proxpoint._problem.verdicts.proofs.checks import Proof
 
 # In a round of fewer gradients than this, a decomposition is a large share of the cost.
 _SHORT_ROUND = 12

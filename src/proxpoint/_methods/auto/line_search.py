@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from proxpoint._linalg.arrays import EPS, Vector, norm
-from proxpoint._problem.objective import Iterate, Objective
+from proxpoint._problem.oracle.objective import Iterate, Objective
 from proxpoint._terms.contracts.chart import Chart
 
 _SUFFICIENT_DECREASE = 1e-4

@@ -7,8 +7,8 @@ from proxpoint._methods.auto.coasting import Coasting
 from proxpoint._methods.auto.run import Ending, Run
 from proxpoint._methods.auto.stiffness import measure_stiffness, penalty_stiffness
 from proxpoint._methods.method import Steps
-from proxpoint._problem.objective import Objective
-from proxpoint._problem.proofs import Proof
+from proxpoint._problem.oracle.objective import Objective
+from proxpoint._problem.verdicts.proofs.checks import Proof
 
 # c grows by this factor, unless a round has cut the violation by as much.
 _GROWTH = 4.0

@@ -17,7 +17,7 @@ import numpy as np
 from proxpoint._linalg.arrays import Vector, norm
 from proxpoint._methods.auto.quadratic_program import QuadraticProgram
 from proxpoint._methods.method import State
-from proxpoint._problem.objective import Iterate, Objective, with_multiplier
+from proxpoint._problem.oracle.objective import Iterate, Objective, with_multiplier
 
 # c and ρ, in units of the problem's curvature. Their extremes keep LDLᵀ stable without pivots.
 _FIRST_PENALTY, _LARGEST_PENALTY = 10.0, 1e8

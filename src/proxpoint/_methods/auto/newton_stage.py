@@ -8,8 +8,8 @@ from proxpoint._methods.auto.newton import newton_iterates
 from proxpoint._methods.auto.quadratic_program import QuadraticProgram
 from proxpoint._methods.auto.run import Run
 from proxpoint._methods.method import Steps
-from proxpoint._problem.objective import Iterate, Objective
-from proxpoint._problem.proofs import Proof
+from proxpoint._problem.oracle.objective import Iterate, Objective
+from proxpoint._problem.verdicts.proofs.checks import Proof
 
 
 def try_newton(run: Run) -> Steps[Proof | None]:

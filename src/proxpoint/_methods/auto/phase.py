@@ -3,7 +3,7 @@
 from typing import Protocol
 
 from proxpoint._methods.method import State, Steps
-from proxpoint._problem.objective import Iterate, Objective
+from proxpoint._problem.oracle.objective import Iterate, Objective
 
 BUDGET = 50
 """Iterations in one phase. Bounding them is what keeps R-AIPP's worst case."""

@@ -15,7 +15,7 @@ from proxpoint._linalg.kkt import (
     prefers_dense,
 )
 from proxpoint._linalg.operators import Matrix, Operator, scaled_matrix
-from proxpoint._problem.model import Model
+from proxpoint._problem.oracle.model import Model
 
 
 @dataclass

@@ -10,12 +10,12 @@ from proxpoint._linalg.arrays import Vector, norm
 from proxpoint._methods.auto.walls import along_walls, walled_chart
 from proxpoint._methods.method import State, Steps
 from proxpoint._problem.goal import Goal
-from proxpoint._problem.model import Model
-from proxpoint._problem.objective import Iterate, Objective
-from proxpoint._problem.proofs import Proof, Ray
+from proxpoint._problem.oracle.model import Model
+from proxpoint._problem.oracle.objective import Iterate, Objective
 from proxpoint._problem.units.balance import balanced_scales
 from proxpoint._problem.units.curvatures import curvatures_at
 from proxpoint._problem.units.frame import Frame
+from proxpoint._problem.verdicts.proofs.checks import Proof, Ray
 
 Attempt = Callable[[Model, Iterate, State, Goal], Steps[Proof | None]]
 

@@ -12,7 +12,7 @@ from proxpoint._linalg.lbfgs import InverseHessian
 from proxpoint._methods.auto.phase import BUDGET
 from proxpoint._methods.method import State, Steps
 from proxpoint._methods.prox_gradient import current_step
-from proxpoint._problem.objective import Iterate, Objective
+from proxpoint._problem.oracle.objective import Iterate, Objective
 
 
 @dataclass(slots=True)

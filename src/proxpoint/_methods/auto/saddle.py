@@ -8,7 +8,7 @@ from proxpoint._linalg.arrays import norm
 from proxpoint._linalg.fused import distance
 from proxpoint._methods.auto.descent import Descent, default_phases
 from proxpoint._methods.method import State, Steps
-from proxpoint._problem.objective import Iterate, Objective
+from proxpoint._problem.oracle.objective import Iterate, Objective
 
 
 def may_be_saddle(start: Iterate, end: Iterate) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from proxpoint._methods.auto.phase import BUDGET, Phase
-from proxpoint._problem.objective import Iterate
+from proxpoint._problem.oracle.objective import Iterate
 
 
 class Schedule:

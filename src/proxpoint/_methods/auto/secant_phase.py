@@ -4,13 +4,13 @@ from dataclasses import replace
 
 from proxpoint._linalg.arrays import norm
 from proxpoint._methods.method import State, Steps
-from proxpoint._problem.accuracy.newton_step import PATIENCE, NewtonSystem
-from proxpoint._problem.accuracy.search import best_along
-from proxpoint._problem.model import Model
-from proxpoint._problem.objective import Iterate, Objective
+from proxpoint._problem.oracle.model import Model
+from proxpoint._problem.oracle.objective import Iterate, Objective
 from proxpoint._problem.units.curvatures import curvatures_at
 from proxpoint._problem.units.frame import Frame
 from proxpoint._problem.units.gauge import Accuracy, gauge_at
+from proxpoint._problem.verdicts.challenge.newton_step import PATIENCE, NewtonSystem
+from proxpoint._problem.verdicts.challenge.search import best_along
 
 # The share of the residual that a step leaves in its linear system.
 _FORCING = 1e-6

@@ -5,9 +5,9 @@ import math
 from proxpoint._linalg.arrays import Vector
 from proxpoint._methods.auto.stiffness import measure_stiffness
 from proxpoint._methods.method import State
-from proxpoint._problem.model import Model
-from proxpoint._problem.objective import Iterate
-from proxpoint._problem.start import first_iterate
+from proxpoint._problem.oracle.model import Model
+from proxpoint._problem.oracle.objective import Iterate
+from proxpoint._problem.oracle.start import first_iterate
 
 
 def begin_ridged(

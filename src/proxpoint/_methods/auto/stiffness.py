@@ -7,8 +7,8 @@ from proxpoint._linalg.arrays import norm
 from proxpoint._linalg.fused import distance, plus_multiple
 from proxpoint._methods.method import State
 from proxpoint._methods.prox_gradient import current_step
-from proxpoint._problem.model import Model
-from proxpoint._problem.objective import Iterate, Objective
+from proxpoint._problem.oracle.model import Model
+from proxpoint._problem.oracle.objective import Iterate, Objective
 
 
 @dataclass(frozen=True)

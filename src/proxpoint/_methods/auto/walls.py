@@ -12,8 +12,8 @@ from proxpoint._linalg.arrays import Vector, norm
 from proxpoint._methods.auto.descent import Descent, default_phases
 from proxpoint._methods.method import State, Steps
 from proxpoint._problem.goal import Goal
-from proxpoint._problem.model import Model
-from proxpoint._problem.objective import Iterate, Objective
+from proxpoint._problem.oracle.model import Model
+from proxpoint._problem.oracle.objective import Iterate, Objective
 from proxpoint._problem.units.curvatures import curvatures_at
 from proxpoint._problem.units.frame import Frame
 from proxpoint._terms.blocks import Blocks

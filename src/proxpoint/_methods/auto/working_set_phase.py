@@ -8,8 +8,8 @@ import numpy as np
 from proxpoint._linalg.arrays import Indices, norm
 from proxpoint._methods.auto.phase import BUDGET
 from proxpoint._methods.method import State, Steps
-from proxpoint._problem.model import Model
-from proxpoint._problem.objective import Iterate, Objective
+from proxpoint._problem.oracle.model import Model
+from proxpoint._problem.oracle.objective import Iterate, Objective
 from proxpoint._terms.blocks import Blocks
 from proxpoint._terms.contracts.layout import Layout
 

@@ -7,8 +7,8 @@ import scipy.sparse as sp
 
 from proxpoint._linalg.arrays import Vector, norm
 from proxpoint._linalg.operators import Matrix
-from proxpoint._problem.model import Model
-from proxpoint._problem.objective import Iterate
+from proxpoint._problem.oracle.model import Model
+from proxpoint._problem.oracle.objective import Iterate
 
 _SWEEPS, _SETTLED = 50, 0.05
 # Costs are uneven in any units, so they count only where the rows say nothing.

@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from proxpoint._linalg.arrays import Vector, norm
-from proxpoint._problem.model import Model
-from proxpoint._problem.objective import Iterate, Objective
+from proxpoint._problem.oracle.model import Model
+from proxpoint._problem.oracle.objective import Iterate, Objective
 from proxpoint._problem.units.gauge import Accuracy, Gauge, gauge_at
 
 _MOST_ROUNDS = 16

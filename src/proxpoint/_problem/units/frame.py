@@ -6,8 +6,8 @@ import numpy as np
 
 from proxpoint._linalg.arrays import Indices, Vector, norm
 from proxpoint._linalg.operators import Matrix, ScaledColumns, scaled_matrix
-from proxpoint._problem.model import Model
-from proxpoint._problem.objective import Iterate
+from proxpoint._problem.oracle.model import Model
+from proxpoint._problem.oracle.objective import Iterate
 from proxpoint._terms.contracts.smooth import SmoothTerm
 
 # Squares of scales must stay finite.

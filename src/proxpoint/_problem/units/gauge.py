@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from proxpoint._linalg.arrays import EPS, Vector, norm
-from proxpoint._problem.model import Model
-from proxpoint._problem.objective import Iterate
+from proxpoint._problem.oracle.model import Model
+from proxpoint._problem.oracle.objective import Iterate
 from proxpoint._problem.units.row_scales import row_moves, row_scales, row_terms
 
 # Where the minimum is zero, no accuracy relative to it exists. x itself must then be accurate,

@@ -3,8 +3,8 @@
 import numpy as np
 
 from proxpoint._linalg.arrays import Vector
-from proxpoint._problem.model import Model
-from proxpoint._problem.objective import Iterate
+from proxpoint._problem.oracle.model import Model
+from proxpoint._problem.oracle.objective import Iterate
 
 # A size is handed on through this many rows at most.
 _LONGEST_CHAIN = 8

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from proxpoint._linalg.arrays import Vector, norm
-from proxpoint._problem.objective import Iterate, Objective
+from proxpoint._problem.oracle.objective import Iterate, Objective
 from proxpoint._problem.units.gauge import Gauge
 
 # The gain may stop growing for a while and then grow again, so this many steps are always allowed.

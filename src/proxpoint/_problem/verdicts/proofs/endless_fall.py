@@ -11,7 +11,7 @@ import numpy as np
 
 from proxpoint._linalg.arrays import Vector
 from proxpoint._linalg.cancel import FAINT, HORIZON
-from proxpoint._problem.model import Model
+from proxpoint._problem.oracle.model import Model
 
 # The distances are powers of ten.
 _FARTHEST = round(math.log10(HORIZON))

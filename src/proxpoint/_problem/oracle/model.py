@@ -9,7 +9,7 @@ import numpy as np
 
 from proxpoint._linalg.arrays import EPS, Vector, norm
 from proxpoint._linalg.operators import Operator, magnitudes
-from proxpoint._problem.rows import Rows
+from proxpoint._problem.oracle.rows import Rows
 from proxpoint._terms.blocks import Blocks
 from proxpoint._terms.contracts.layout import Layout
 from proxpoint._terms.contracts.smooth import SmoothTerm, Sum

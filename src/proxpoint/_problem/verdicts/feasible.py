@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from proxpoint._linalg.arrays import EPS, Vector, norm
-from proxpoint._problem.model import Model
-from proxpoint._problem.objective import Iterate
+from proxpoint._problem.oracle.model import Model
+from proxpoint._problem.oracle.objective import Iterate
 from proxpoint._problem.units.row_scales import row_scales, row_terms
 
 FEAS_TOL = 1e-6

@@ -8,9 +8,9 @@ import numpy as np
 
 from proxpoint._linalg.arrays import Vector, all_finite, norm
 from proxpoint._linalg.fused import along, norm_of_sum, pieces
-from proxpoint._problem.augmented import AugmentedTerm
-from proxpoint._problem.model import Model
-from proxpoint._problem.rows import NO_ROWS, Rows
+from proxpoint._problem.oracle.augmented import AugmentedTerm
+from proxpoint._problem.oracle.model import Model
+from proxpoint._problem.oracle.rows import NO_ROWS, Rows
 
 _SINGLE_PRECISION = 4 * float(np.finfo(np.float32).eps)
 

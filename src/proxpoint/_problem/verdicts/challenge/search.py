@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from proxpoint._linalg.arrays import Vector
-from proxpoint._problem.objective import Iterate, Objective
+from proxpoint._problem.oracle.objective import Iterate, Objective
 from proxpoint._problem.units.gauge import Gauge
 
 _FACTOR, _MOST_TRIALS = 4.0, 40

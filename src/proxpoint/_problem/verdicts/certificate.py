@@ -7,8 +7,8 @@ import numpy as np
 
 from proxpoint._linalg.arrays import EPS, Array, Vector, norm
 from proxpoint._linalg.fused import distance, pieces, plus_multiple
-from proxpoint._problem.model import Model
-from proxpoint._problem.objective import Iterate
+from proxpoint._problem.oracle.model import Model
+from proxpoint._problem.oracle.objective import Iterate
 from proxpoint._terms.blocks import Block
 
 _ROUNDINGS = 8

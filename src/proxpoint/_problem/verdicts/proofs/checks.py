@@ -12,9 +12,9 @@ import numpy as np
 from proxpoint._linalg.arrays import Vector, all_finite, norm
 from proxpoint._linalg.cancel import CANCELLED, hides_terms, zeroed
 from proxpoint._linalg.operators import Operator, magnitudes
-from proxpoint._problem.endless_fall import falls_for_ever
-from proxpoint._problem.model import Model
-from proxpoint._problem.probed import ProbedOutline
+from proxpoint._problem.oracle.model import Model
+from proxpoint._problem.verdicts.proofs.endless_fall import falls_for_ever
+from proxpoint._problem.verdicts.proofs.probed import ProbedOutline
 from proxpoint._terms.blocks import Blocks
 from proxpoint._terms.contracts.outline import BoxOutline, Outline
 

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from proxpoint._linalg.arrays import Vector, generic_vector, norm
-from proxpoint._problem.accuracy.inclusions import is_inside, stray
-from proxpoint._problem.accuracy.newton_step import NewtonSystem
-from proxpoint._problem.accuracy.search import best_along
-from proxpoint._problem.certificate import multiplier_rounding
-from proxpoint._problem.model import Model
-from proxpoint._problem.objective import Iterate, Objective
+from proxpoint._problem.oracle.model import Model
+from proxpoint._problem.oracle.objective import Iterate, Objective
 from proxpoint._problem.units.frame import Frame
 from proxpoint._problem.units.gauge import Gauge
+from proxpoint._problem.verdicts.certificate import multiplier_rounding
+from proxpoint._problem.verdicts.challenge.inclusions import is_inside, stray
+from proxpoint._problem.verdicts.challenge.newton_step import NewtonSystem
+from proxpoint._problem.verdicts.challenge.search import best_along
 
 # In natural units, a direction that is softer than this is beyond double precision to use.
 # So a residual that would not matter even there needs no Newton step.

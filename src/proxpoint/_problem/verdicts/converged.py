@@ -6,17 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from proxpoint._linalg.arrays import EPS, all_finite, generic_vector
-from proxpoint._problem.accuracy.challenge import challenge
-from proxpoint._problem.accuracy.feasible import (
+from proxpoint._problem.oracle.model import Model
+from proxpoint._problem.oracle.objective import Iterate, Objective
+from proxpoint._problem.units.curvatures import curvatures_at
+from proxpoint._problem.units.gauge import Accuracy, Gauge, gauge_at
+from proxpoint._problem.verdicts.certificate import check_certificate
+from proxpoint._problem.verdicts.challenge.challenge import challenge
+from proxpoint._problem.verdicts.feasible import (
     absolute_bound,
     holds_in_users_units,
     relative_gaps,
 )
-from proxpoint._problem.certificate import check_certificate
-from proxpoint._problem.model import Model
-from proxpoint._problem.objective import Iterate, Objective
-from proxpoint._problem.units.curvatures import curvatures_at
-from proxpoint._problem.units.gauge import Accuracy, Gauge, gauge_at
 
 _SINGLE = float(np.finfo(np.float32).eps)
 # An objective within this many times its noise of zero has no relative accuracy to speak of.

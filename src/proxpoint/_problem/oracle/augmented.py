@@ -7,8 +7,8 @@ import numpy as np
 
 from proxpoint._linalg.arrays import Vector
 from proxpoint._linalg.fused import LONG, pieces
-from proxpoint._problem.model import Model
-from proxpoint._problem.rows import DeferredRows, Rows
+from proxpoint._problem.oracle.model import Model
+from proxpoint._problem.oracle.rows import DeferredRows, Rows
 
 
 class AugmentedTerm:

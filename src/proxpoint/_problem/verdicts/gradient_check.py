@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from proxpoint._linalg.arrays import Vector, norm
-from proxpoint._problem.model import Model
-from proxpoint._problem.objective import Iterate, Objective
+from proxpoint._problem.oracle.model import Model
+from proxpoint._problem.oracle.objective import Iterate, Objective
 
 
 def gradient_disagrees(model: Model, at: Iterate) -> bool:

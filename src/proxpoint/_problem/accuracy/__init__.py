@@ -1,1 +1,0 @@
-"""The default verdict: that a point is accurate, whatever the units."""

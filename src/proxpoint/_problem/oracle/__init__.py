@@ -1,0 +1,1 @@
+"""The flat problem, and its counted evaluations."""

@@ -1,0 +1,1 @@
+"""The checks behind each status, which the driver and `verify` share."""

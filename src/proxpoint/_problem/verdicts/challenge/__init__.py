@@ -1,0 +1,1 @@
+"""The search for a better point, which a default verdict must survive."""
