@@ -1,12 +1,12 @@
 """Minimise f(x) + h(x) subject to A x ∈ S, with nothing to tune and a checkable verdict."""
 
 from proxpoint._io.model_file import read_problem
-from proxpoint._methods.ag import AG
-from proxpoint._methods.aipp import AIPP
-from proxpoint._methods.general_descent import GeneralDescent
-from proxpoint._methods.nc_fista import NCFISTA
-from proxpoint._methods.r_aipp import RAIPP
-from proxpoint._methods.upfag import UPFAG
+from proxpoint._methods.paper.aipp import AIPP
+from proxpoint._methods.paper.general_descent import GeneralDescent
+from proxpoint._methods.paper.r_aipp import RAIPP
+from proxpoint._methods.rivals.ag import AG
+from proxpoint._methods.rivals.nc_fista import NCFISTA
+from proxpoint._methods.rivals.upfag import UPFAG
 from proxpoint._problem.problem import Constraint, Problem
 from proxpoint._solve.result import Result, Status
 from proxpoint._solve.scipy_method import scipy_method

@@ -5,8 +5,8 @@ import pytest
 import scipy.sparse as sp
 
 import proxpoint as pp
-from proxpoint._methods.auto import descent
 from proxpoint._methods.auto.auto import Auto
+from proxpoint._methods.auto.descent import descent
 from proxpoint.experiments import lcqm, matrix_completion, qm, sparse_pca, svm
 
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import proxpoint as pp
-from proxpoint._methods import r_aipp
-from proxpoint._methods.prox_step import relaxed_prox_step
-from proxpoint._methods.r_acg import Curvature, r_acg
-from proxpoint._methods.refinement import Trial, refine
+from proxpoint._methods.paper import r_aipp
+from proxpoint._methods.paper.prox_step import relaxed_prox_step
+from proxpoint._methods.paper.r_acg import Curvature, r_acg
+from proxpoint._methods.paper.refinement import Trial, refine
 from proxpoint._problem.flatten import flatten
 from proxpoint._problem.oracle.objective import Objective
 from proxpoint._terms.contracts.layout import Layout

@@ -1,12 +1,12 @@
 """The methods, by name."""
 
-from proxpoint._methods.ag import AG
-from proxpoint._methods.aipp import AIPP
 from proxpoint._methods.auto.auto import Auto
 from proxpoint._methods.method import Method
-from proxpoint._methods.nc_fista import NCFISTA
-from proxpoint._methods.r_aipp import RAIPP
-from proxpoint._methods.upfag import UPFAG
+from proxpoint._methods.paper.aipp import AIPP
+from proxpoint._methods.paper.r_aipp import RAIPP
+from proxpoint._methods.rivals.ag import AG
+from proxpoint._methods.rivals.nc_fista import NCFISTA
+from proxpoint._methods.rivals.upfag import UPFAG
 
 METHODS: dict[str, Method] = {
     "auto": Auto(),

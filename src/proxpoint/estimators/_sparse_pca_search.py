@@ -12,7 +12,7 @@ import numpy as np
 
 from proxpoint._linalg.arrays import Indices, Vector, norm
 from proxpoint._methods.auto.auto import Auto
-from proxpoint._methods.auto.momentum_phase import MomentumPhase
+from proxpoint._methods.auto.descent.phases.momentum import MomentumPhase
 from proxpoint._problem.problem import Problem
 from proxpoint._solve.result import Result, Status
 from proxpoint._solve.solve import solve

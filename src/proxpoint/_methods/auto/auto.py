@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from proxpoint._linalg.arrays import Vector
-from proxpoint._methods.auto.descent import default_phases
-from proxpoint._methods.auto.multipliers import with_multipliers
-from proxpoint._methods.auto.newton_stage import try_newton
-from proxpoint._methods.auto.phase import Phase
+from proxpoint._methods.auto.descent.descent import default_phases
+from proxpoint._methods.auto.descent.phase import Phase
+from proxpoint._methods.auto.descent.phases.secant import SecantPhase
+from proxpoint._methods.auto.engines.multipliers.rounds import with_multipliers
+from proxpoint._methods.auto.engines.newton import try_newton
 from proxpoint._methods.auto.rescaling import in_natural_units
 from proxpoint._methods.auto.run import Ending, Phases, Run
-from proxpoint._methods.auto.secant_phase import SecantPhase
 from proxpoint._methods.auto.split import begin_ridged
 from proxpoint._methods.method import Method, State, Steps
 from proxpoint._problem.goal import Goal

@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable, Sequence
 from enum import Enum, auto
 
-from proxpoint._methods.auto.descent import Descent
-from proxpoint._methods.auto.phase import Phase
-from proxpoint._methods.auto.saddle import escape, may_be_saddle
-from proxpoint._methods.diagnosis import Diagnosis
+from proxpoint._methods.auto.descent.descent import Descent
+from proxpoint._methods.auto.descent.phase import Phase
+from proxpoint._methods.auto.descent.saddle import escape, may_be_saddle
+from proxpoint._methods.auto.diagnosis.diagnosis import Diagnosis
 from proxpoint._methods.method import State, Steps
 from proxpoint._problem.goal import Goal
 from proxpoint._problem.oracle.model import Model

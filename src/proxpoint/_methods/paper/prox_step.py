@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from proxpoint._linalg.arrays import norm
 from proxpoint._methods.method import Outcome, Steps
+from proxpoint._methods.paper.r_acg import CURVATURE_LIMIT, Curvature, r_acg
+from proxpoint._methods.paper.refinement import Refinement, Trial, is_accurate, refine
 from proxpoint._methods.prox_gradient import prox_gradient_step
-from proxpoint._methods.r_acg import CURVATURE_LIMIT, Curvature, r_acg
-from proxpoint._methods.refinement import Refinement, Trial, is_accurate, refine
 from proxpoint._problem.oracle.objective import Iterate, Objective
 
 

@@ -4,9 +4,9 @@ import itertools
 import math
 from dataclasses import dataclass
 
-from proxpoint._methods.constants import positive_lipschitz, require_constants
 from proxpoint._methods.method import State, Steps
-from proxpoint._methods.penalty import PenaltyMethod
+from proxpoint._methods.paper.constants import positive_lipschitz, require_constants
+from proxpoint._methods.paper.penalty import PenaltyMethod
 from proxpoint._methods.prox_gradient import prox_gradient_step
 from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.objective import Iterate, Objective

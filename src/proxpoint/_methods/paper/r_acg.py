@@ -11,7 +11,7 @@ import numpy as np
 
 from proxpoint._linalg.arrays import Vector
 from proxpoint._methods.method import Steps
-from proxpoint._methods.refinement import Trial
+from proxpoint._methods.paper.refinement import Trial
 from proxpoint._problem.oracle.objective import Iterate, Objective
 
 _MU = 0.5

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from proxpoint._linalg.arrays import Vector, norm
-from proxpoint._methods.auto.quadratic_program import QuadraticProgram
+from proxpoint._methods.auto.quadratic.program import QuadraticProgram
 from proxpoint._methods.method import State
 from proxpoint._problem.oracle.objective import Iterate, Objective, with_multiplier
 

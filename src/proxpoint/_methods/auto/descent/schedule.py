@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from proxpoint._methods.auto.phase import BUDGET, Phase
+from proxpoint._methods.auto.descent.phase import BUDGET, Phase
 from proxpoint._problem.oracle.objective import Iterate
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from proxpoint._linalg.arrays import Vector
 from proxpoint._linalg.fused import along, plus_multiple
-from proxpoint._methods.auto.phase import BUDGET
+from proxpoint._methods.auto.descent.phase import BUDGET
 from proxpoint._methods.method import State, Steps
 from proxpoint._methods.prox_gradient import current_step
 from proxpoint._problem.oracle.objective import Iterate, Objective

@@ -6,7 +6,7 @@ import numpy as np
 
 from proxpoint._linalg.arrays import norm
 from proxpoint._linalg.fused import distance
-from proxpoint._methods.auto.descent import Descent, default_phases
+from proxpoint._methods.auto.descent.descent import Descent, default_phases
 from proxpoint._methods.method import State, Steps
 from proxpoint._problem.oracle.objective import Iterate, Objective
 

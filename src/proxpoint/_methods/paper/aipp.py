@@ -8,15 +8,15 @@ import math
 from dataclasses import dataclass
 
 from proxpoint._linalg.arrays import as_positive
-from proxpoint._methods.constants import (
+from proxpoint._methods.method import State, Steps
+from proxpoint._methods.paper.constants import (
     positive_lipschitz,
     positive_weak_convexity,
     require_constants,
 )
-from proxpoint._methods.method import State, Steps
-from proxpoint._methods.penalty import PenaltyMethod, Scheme, require_fraction
-from proxpoint._methods.r_acg import CURVATURE_LIMIT, Curvature, acg_start, acg_step
-from proxpoint._methods.refinement import Trial, refine
+from proxpoint._methods.paper.penalty import PenaltyMethod, Scheme, require_fraction
+from proxpoint._methods.paper.r_acg import CURVATURE_LIMIT, Curvature, acg_start, acg_step
+from proxpoint._methods.paper.refinement import Trial, refine
 from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.objective import Iterate, Objective
 

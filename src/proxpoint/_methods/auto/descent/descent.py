@@ -9,16 +9,16 @@ import math
 from collections.abc import Sequence
 
 from proxpoint._linalg.arrays import EPS
-from proxpoint._methods.auto.chart_phase import ChartPhase
-from proxpoint._methods.auto.momentum_phase import MomentumPhase
-from proxpoint._methods.auto.phase import Phase
-from proxpoint._methods.auto.residual_phase import ResidualPhase
-from proxpoint._methods.auto.schedule import Schedule
-from proxpoint._methods.auto.working_set_phase import WorkingSetPhase
+from proxpoint._methods.auto.descent.phase import Phase
+from proxpoint._methods.auto.descent.phases.chart import ChartPhase
+from proxpoint._methods.auto.descent.phases.momentum import MomentumPhase
+from proxpoint._methods.auto.descent.phases.residual import ResidualPhase
+from proxpoint._methods.auto.descent.phases.working_set import WorkingSetPhase
+from proxpoint._methods.auto.descent.schedule import Schedule
 from proxpoint._methods.method import State, Steps
+from proxpoint._methods.paper.prox_step import relaxed_prox_step
+from proxpoint._methods.paper.r_acg import Curvature
 from proxpoint._methods.prox_gradient import adaptive_step, current_step
-from proxpoint._methods.prox_step import relaxed_prox_step
-from proxpoint._methods.r_acg import Curvature
 from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.objective import Iterate, Objective
 

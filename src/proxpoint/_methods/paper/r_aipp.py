@@ -5,15 +5,15 @@ from dataclasses import dataclass
 from typing import Literal
 
 from proxpoint._linalg.arrays import as_number, as_positive
-from proxpoint._methods.constants import (
+from proxpoint._methods.method import State, Steps
+from proxpoint._methods.paper.constants import (
     estimate_lipschitz,
     positive_weak_convexity,
     require_constants,
 )
-from proxpoint._methods.method import State, Steps
-from proxpoint._methods.penalty import PenaltyMethod
-from proxpoint._methods.prox_step import relaxed_prox_step
-from proxpoint._methods.r_acg import Curvature
+from proxpoint._methods.paper.penalty import PenaltyMethod
+from proxpoint._methods.paper.prox_step import relaxed_prox_step
+from proxpoint._methods.paper.r_acg import Curvature
 from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.objective import Iterate, Objective
 

@@ -3,7 +3,7 @@
 import math
 
 from proxpoint._linalg.arrays import norm
-from proxpoint._methods.auto.coasting import Coasting
+from proxpoint._methods.auto.engines.multipliers.coasting import Coasting
 from proxpoint._methods.auto.run import Ending, Run
 from proxpoint._methods.auto.stiffness import measure_stiffness, penalty_stiffness
 from proxpoint._methods.method import Steps

@@ -7,8 +7,8 @@ import numpy as np
 from proxpoint._linalg.arrays import Vector, norm
 from proxpoint._linalg.fused import distance
 from proxpoint._linalg.lbfgs import InverseHessian
-from proxpoint._methods.auto.line_search import ChartObjective, Position
-from proxpoint._methods.auto.phase import BUDGET
+from proxpoint._methods.auto.descent.line_search import ChartObjective, Position
+from proxpoint._methods.auto.descent.phase import BUDGET
 from proxpoint._methods.method import State, Steps
 from proxpoint._methods.prox_gradient import current_step
 from proxpoint._problem.oracle.objective import Iterate, Objective

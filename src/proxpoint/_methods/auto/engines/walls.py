@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from proxpoint._linalg.arrays import Vector, norm
-from proxpoint._methods.auto.descent import Descent, default_phases
+from proxpoint._methods.auto.descent.descent import Descent, default_phases
 from proxpoint._methods.method import State, Steps
 from proxpoint._problem.goal import Goal
 from proxpoint._problem.oracle.model import Model

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from proxpoint._methods.auto.newton import newton_iterates
-from proxpoint._methods.auto.quadratic_program import QuadraticProgram
+from proxpoint._methods.auto.quadratic.newton import newton_iterates
+from proxpoint._methods.auto.quadratic.program import QuadraticProgram
 from proxpoint._methods.auto.run import Run
 from proxpoint._methods.method import Steps
 from proxpoint._problem.oracle.objective import Iterate, Objective

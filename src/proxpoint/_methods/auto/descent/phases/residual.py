@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from proxpoint._linalg.arrays import Vector, norm
 from proxpoint._linalg.lbfgs import InverseHessian
-from proxpoint._methods.auto.phase import BUDGET
+from proxpoint._methods.auto.descent.phase import BUDGET
 from proxpoint._methods.method import State, Steps
 from proxpoint._methods.prox_gradient import current_step
 from proxpoint._problem.oracle.objective import Iterate, Objective

@@ -8,9 +8,9 @@ import scipy.sparse as sp
 
 from proxpoint._linalg.arrays import Vector
 from proxpoint._linalg.cancel import FAINT, least_norm, sharpened
-from proxpoint._methods.auto.descent import Descent, default_phases
-from proxpoint._methods.auto.newton import newton_iterates
-from proxpoint._methods.auto.quadratic_program import QuadraticProgram
+from proxpoint._methods.auto.descent.descent import Descent, default_phases
+from proxpoint._methods.auto.quadratic.newton import newton_iterates
+from proxpoint._methods.auto.quadratic.program import QuadraticProgram
 from proxpoint._methods.method import State, Steps
 from proxpoint._problem.goal import Goal
 from proxpoint._problem.oracle.model import Model

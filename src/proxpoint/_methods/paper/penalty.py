@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 from proxpoint._linalg.arrays import as_number, as_positive
-from proxpoint._methods.constants import estimate_lipschitz
-from proxpoint._methods.diagnosis import Diagnosis
+from proxpoint._methods.auto.diagnosis.diagnosis import Diagnosis
 from proxpoint._methods.method import Method, State, Steps
+from proxpoint._methods.paper.constants import estimate_lipschitz
 from proxpoint._problem.goal import Goal
 from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.objective import Iterate, Objective

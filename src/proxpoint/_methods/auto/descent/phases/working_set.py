@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from proxpoint._linalg.arrays import Indices, norm
-from proxpoint._methods.auto.phase import BUDGET
+from proxpoint._methods.auto.descent.phase import BUDGET
 from proxpoint._methods.method import State, Steps
 from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.objective import Iterate, Objective

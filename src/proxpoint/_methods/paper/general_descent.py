@@ -12,11 +12,15 @@ import numpy as np
 
 from proxpoint._linalg.arrays import EPS, all_finite, as_positive, norm
 from proxpoint._methods.method import State, Steps
-from proxpoint._methods.penalty import PenaltyMethod
-from proxpoint._methods.prox_step import relaxed_prox_step
-from proxpoint._methods.r_acg import CURVATURE_LIMIT, Curvature
-from proxpoint._methods.r_aipp import check_descent_parameters, default_prox_step, first_curvature
-from proxpoint._methods.refinement import Refinement, Trial, descends, is_accurate, refine
+from proxpoint._methods.paper.penalty import PenaltyMethod
+from proxpoint._methods.paper.prox_step import relaxed_prox_step
+from proxpoint._methods.paper.r_acg import CURVATURE_LIMIT, Curvature
+from proxpoint._methods.paper.r_aipp import (
+    check_descent_parameters,
+    default_prox_step,
+    first_curvature,
+)
+from proxpoint._methods.paper.refinement import Refinement, Trial, descends, is_accurate, refine
 from proxpoint._problem.oracle.objective import Iterate, Objective
 from proxpoint._terms.contracts.layout import Variable
 

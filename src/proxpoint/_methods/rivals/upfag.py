@@ -5,9 +5,9 @@ import math
 from dataclasses import dataclass
 
 from proxpoint._linalg.arrays import Vector, as_positive
-from proxpoint._methods.constants import estimate_lipschitz
 from proxpoint._methods.method import State, Steps
-from proxpoint._methods.penalty import PenaltyMethod, require_fraction
+from proxpoint._methods.paper.constants import estimate_lipschitz
+from proxpoint._methods.paper.penalty import PenaltyMethod, require_fraction
 from proxpoint._methods.prox_gradient import prox_gradient_step
 from proxpoint._problem.oracle.objective import Iterate, Objective
 

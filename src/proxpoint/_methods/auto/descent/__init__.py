@@ -1,0 +1,1 @@
+"""The paper's descent framework, with fast phases as its oracle."""

@@ -1,0 +1,1 @@
+"""Ways to propose a step of the descent framework."""

@@ -1,0 +1,1 @@
+"""The search for a proof that a problem is infeasible or unbounded."""

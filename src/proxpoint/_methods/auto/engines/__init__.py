@@ -1,0 +1,1 @@
+"""The ways in which `auto` can attack a whole problem."""

@@ -1,0 +1,1 @@
+"""The method of multipliers, around the descent framework."""

@@ -1,0 +1,1 @@
+"""The methods of Kong, Melo and Monteiro, as their paper states them."""

@@ -1,0 +1,1 @@
+"""The three methods that the paper compares itself with."""
