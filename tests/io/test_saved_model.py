@@ -16,8 +16,8 @@ from sklearn.exceptions import NotFittedError
 
 from proxpoint._io.schema import Schema
 from proxpoint._problem.problem import Constraint, Problem
-from proxpoint._solve.archive import write_archive
 from proxpoint._solve.result import Result, Status
+from proxpoint._solve.resume.archive import write_archive
 from proxpoint._solve.solve import solve
 from proxpoint._solve.verify import verify
 from proxpoint._terms.sets.affine import Affine, Halfspace

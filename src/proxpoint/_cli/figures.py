@@ -27,7 +27,7 @@ def check_plot(path: Path | None) -> None:
 @contextmanager
 def saved_figure(path: Path, size: tuple[float, float] = (9, 4)) -> Iterator["Figure"]:
     """An empty figure, `size` inches, that is saved atomically when the block ends."""
-    from proxpoint._solve.archive import atomic_write
+    from proxpoint._solve.resume.archive import atomic_write
 
     matplotlib = import_extra("matplotlib", "plot")
     style = {

@@ -15,7 +15,7 @@ from proxpoint._cli.figures import check_plot
 from proxpoint._cli.output import print_json, print_table, say, wants_progress
 from proxpoint._cli.reproduce_plot import save_overview_plot, save_table_plot
 from proxpoint._linalg.arrays import as_count, as_positive
-from proxpoint._solve.archive import atomic_write
+from proxpoint._solve.resume.archive import atomic_write
 from proxpoint.experiments._completion import matrix_completion
 from proxpoint.experiments._report import LEGEND, Report
 from proxpoint.experiments._runner import Place, Run

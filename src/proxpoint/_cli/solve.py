@@ -105,7 +105,7 @@ def _save_answer(path: Path, answer: dict[str, Any]) -> None:
     import pandas as pd
 
     from proxpoint._io.table_output import write_table
-    from proxpoint._solve.archive import atomic_write
+    from proxpoint._solve.resume.archive import atomic_write
 
     if path.suffix.lower() == ".json":
         with atomic_write(path) as file:

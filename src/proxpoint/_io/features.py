@@ -16,7 +16,7 @@ from proxpoint._io.table_options import DETECT, TableOptions
 from proxpoint._io.table_reader import read_table
 from proxpoint._io.table_source import Source, open_source
 from proxpoint._io.table_sparse import read_libsvm, read_matrix_market
-from proxpoint._solve.archive import FilePath
+from proxpoint._solve.resume.archive import FilePath
 
 _ID_NAMES = ("id", "rowid", "sampleid", "rownames", "unnamed:0")
 

@@ -13,7 +13,7 @@ from proxpoint._io.table_reader import read_table
 from proxpoint._io.table_source import Source, open_source
 from proxpoint._io.table_sparse import read_matrix_market
 from proxpoint._linalg.arrays import Vector
-from proxpoint._solve.archive import FilePath
+from proxpoint._solve.resume.archive import FilePath
 
 
 def _with_ids(words: str) -> list[str]:

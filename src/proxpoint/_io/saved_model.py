@@ -9,8 +9,8 @@ from scipy.optimize import Bounds, LinearConstraint
 from proxpoint._io.saved_values import Codec
 from proxpoint._io.schema import Schema
 from proxpoint._problem.problem import Constraint
-from proxpoint._solve.archive import FilePath, read_archive, write_archive
 from proxpoint._solve.result import Result, Status
+from proxpoint._solve.resume.archive import FilePath, read_archive, write_archive
 from proxpoint._terms.sets.affine import Affine, Halfspace
 from proxpoint._terms.sets.balls import Ball, L1Ball
 from proxpoint._terms.sets.box import Box, NonNegative, Point

@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import pandas as pd
 
-from proxpoint._solve.archive import FilePath, atomic_write
+from proxpoint._solve.resume.archive import FilePath, atomic_write
 
 FORMULA = r"'*\s*[=+\-@]"
 """Text that gets one more leading apostrophe in a CSV file. The reader takes that one off."""

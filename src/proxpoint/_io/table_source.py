@@ -15,7 +15,7 @@ from proxpoint._io.file_content import (
     unpacked,
 )
 from proxpoint._io.table_options import TableOptions
-from proxpoint._solve.archive import FilePath
+from proxpoint._solve.resume.archive import FilePath
 
 MAX_BYTES = 2_000_000_000
 MAX_CELLS = 250_000_000

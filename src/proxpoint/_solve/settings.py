@@ -8,8 +8,8 @@ from typing import Any
 from proxpoint._linalg.arrays import as_count, as_positive
 from proxpoint._methods.method import Method
 from proxpoint._problem.verdicts.converged import Request
-from proxpoint._solve.archive import FilePath
 from proxpoint._solve.result import Result, Snapshot
+from proxpoint._solve.resume.archive import FilePath
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,11 @@ from proxpoint._methods.catalogue import as_method
 from proxpoint._methods.method import Method
 from proxpoint._problem.flatten import flatten, implied_layout
 from proxpoint._problem.problem import Problem
-from proxpoint._solve.archive import FilePath
-from proxpoint._solve.driver import run
-from proxpoint._solve.multistart import run_many
+from proxpoint._solve.loop.driver import run
 from proxpoint._solve.result import Result, Snapshot
+from proxpoint._solve.resume.archive import FilePath
 from proxpoint._solve.settings import Settings
+from proxpoint._solve.starts.search import run_many
 from proxpoint._terms.contracts.layout import Layout
 from proxpoint._terms.contracts.smooth import SmoothTerm
 from proxpoint._terms.smooth.callback import Jacobian, Smooth

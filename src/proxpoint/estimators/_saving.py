@@ -5,7 +5,7 @@ from typing import ClassVar, Self
 
 from sklearn.utils.validation import check_is_fitted
 
-from proxpoint._solve.archive import FilePath
+from proxpoint._solve.resume.archive import FilePath
 
 
 class SavingMixin:

@@ -17,7 +17,7 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from proxpoint._linalg.arrays import Array, Vector, as_count, as_positive
 from proxpoint._problem.problem import Problem
-from proxpoint._solve.progress import ProgressLine
+from proxpoint._solve.loop.progress import ProgressLine
 from proxpoint._terms.blocks import OnBlock
 from proxpoint._terms.contracts.layout import consecutive
 from proxpoint._terms.contracts.smooth import Sum

@@ -10,7 +10,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from proxpoint._solve.archive import atomic_write
+from proxpoint._solve.resume.archive import atomic_write
 from proxpoint.experiments._cell import Cell, run_cell
 from proxpoint.experiments._completion import matrix_completion
 from proxpoint.experiments._paper_methods import paper_method

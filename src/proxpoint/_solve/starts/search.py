@@ -11,12 +11,12 @@ from proxpoint._linalg.arrays import Vector, norm
 from proxpoint._problem.flatten import flatten
 from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.problem import Problem
-from proxpoint._solve.driver import run
-from proxpoint._solve.progress import ProgressLine
-from proxpoint._solve.random_starts import crossed, random_point, within_domain
+from proxpoint._solve.loop.driver import run
+from proxpoint._solve.loop.progress import ProgressLine
+from proxpoint._solve.loop.threads import one_blas_thread
 from proxpoint._solve.result import Result, Snapshot, Status
 from proxpoint._solve.settings import Settings
-from proxpoint._solve.threads import one_blas_thread
+from proxpoint._solve.starts.points import crossed, random_point, within_domain
 from proxpoint._terms.adapters.autodiff import compiling_once
 from proxpoint._terms.contracts.layout import Layout
 

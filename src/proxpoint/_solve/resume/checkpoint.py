@@ -8,7 +8,7 @@ import numpy as np
 from proxpoint._linalg.arrays import EPS, Vector, norm
 from proxpoint._methods.method import State
 from proxpoint._problem.oracle.model import Model
-from proxpoint._solve.archive import FilePath, read_archive, write_archive
+from proxpoint._solve.resume.archive import FilePath, read_archive, write_archive
 
 _KIND, _VERSION = "checkpoint", 1
 # The fingerprint's rows for f at its two points.

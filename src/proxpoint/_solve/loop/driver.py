@@ -13,16 +13,16 @@ from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.objective import Iterate
 from proxpoint._problem.verdicts.gradient_check import gradient_disagrees
 from proxpoint._problem.verdicts.proofs.checks import Proof, Ray
-from proxpoint._solve.checkpoint import Checkpoint, step_sizes
-from proxpoint._solve.ending import proved, with_residual
-from proxpoint._solve.messages import Ending, describe
-from proxpoint._solve.progress import ProgressLine
-from proxpoint._solve.record import Record
-from proxpoint._solve.referee import Referee
+from proxpoint._solve.loop.ending import proved, with_residual
+from proxpoint._solve.loop.messages import Ending, describe
+from proxpoint._solve.loop.progress import ProgressLine
+from proxpoint._solve.loop.record import Record
+from proxpoint._solve.loop.referee import Referee
+from proxpoint._solve.loop.threads import blas_threads
 from proxpoint._solve.result import Result, Snapshot, Status
+from proxpoint._solve.resume.checkpoint import Checkpoint, step_sizes
+from proxpoint._solve.resume.warm_start import warm_state
 from proxpoint._solve.settings import Settings
-from proxpoint._solve.threads import blas_threads
-from proxpoint._solve.warm_start import warm_state
 
 _CHECKPOINT_SECONDS = 1.0
 

@@ -11,7 +11,7 @@ from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.objective import Iterate, Objective, with_multiplier
 from proxpoint._problem.units.gauge import Gauge
 from proxpoint._problem.verdicts.converged import Finding, judge
-from proxpoint._solve.ending import with_residual
+from proxpoint._solve.loop.ending import with_residual
 
 # Leads that may come to nothing, before no more are taken.
 _FRUITLESS_LEADS = 5

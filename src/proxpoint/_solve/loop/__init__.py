@@ -1,0 +1,1 @@
+"""The one loop that every method runs in, with its limits and its verdict."""

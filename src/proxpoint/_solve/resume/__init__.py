@@ -1,0 +1,1 @@
+"""Going on from an earlier result, or from a file."""
