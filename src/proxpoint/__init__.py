@@ -1,6 +1,6 @@
 """Minimise f(x) + h(x) subject to A x ∈ S, with nothing to tune and a checkable verdict."""
 
-from proxpoint._io.model_file import read_problem
+from proxpoint._io.models.reader import read_problem
 from proxpoint._methods.paper.aipp import AIPP
 from proxpoint._methods.paper.general_descent import GeneralDescent
 from proxpoint._methods.paper.r_aipp import RAIPP

@@ -2,7 +2,7 @@ import typer
 from typer.testing import CliRunner
 
 from proxpoint._cli.table_options import table_flags
-from proxpoint._io.table_options import TableOptions
+from proxpoint._io.tables.options import TableOptions
 
 
 def run(line, *extra):

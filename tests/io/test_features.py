@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 from sklearn.datasets import dump_svmlight_file, load_svmlight_file
 
-from proxpoint._io.features import read_labelled, read_like, read_matrix
-from proxpoint._io.schema import Schema
-from proxpoint._io.table_options import TableOptions
+from proxpoint._io.datasets.features import read_labelled, read_like, read_matrix
+from proxpoint._io.datasets.schema import Schema
+from proxpoint._io.tables.options import TableOptions
 
 VALUES = [[1.5, 20], [2.5, 30], [0.5, 40], [3.5, 50]]
 FRAME = pd.DataFrame(VALUES, columns=["Body mass", "age"])

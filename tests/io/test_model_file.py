@@ -11,7 +11,7 @@ import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 
-from proxpoint._io.model_file import read_problem
+from proxpoint._io.models.reader import read_problem
 
 INF = np.inf
 

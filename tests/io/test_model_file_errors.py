@@ -6,8 +6,8 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from proxpoint._io import model_text
-from proxpoint._io.model_file import read_problem
+from proxpoint._io.models import text as model_text
+from proxpoint._io.models.reader import read_problem
 
 MPS = """\
 NAME

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 from scipy import io, sparse
 
-from proxpoint._io.ratings import read_pairs, read_ratings
-from proxpoint._io.table_options import TableOptions
+from proxpoint._io.datasets.ratings import read_pairs, read_ratings
+from proxpoint._io.tables.options import TableOptions
 
 
 @pytest.fixture

@@ -14,7 +14,7 @@ from scipy.sparse.linalg import aslinearoperator
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
-from proxpoint._io.schema import Schema
+from proxpoint._io.datasets.schema import Schema
 from proxpoint._problem.problem import Constraint, Problem
 from proxpoint._solve.result import Result, Status
 from proxpoint._solve.resume.archive import write_archive

@@ -4,8 +4,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from proxpoint._io.ratings import read_ratings
-from proxpoint._io.table_output import check_destination, write_table
+from proxpoint._io.datasets.ratings import read_ratings
+from proxpoint._io.tables.output import check_destination, write_table
 
 FORMULAS = ["=1+1", "+44 20", "-5", "@SUM(A1)", '=HYPERLINK("a","b")', '="007"']
 IDS = [*FORMULAS, "'=1", "'tis", "007", "NA", "#N/A", "a,b;c", "two\nlines", "[red]é", "1e3"]

@@ -11,10 +11,12 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from proxpoint._io import table_binary, table_rows, table_source
-from proxpoint._io.features import read_matrix
-from proxpoint._io.ratings import read_ratings
-from proxpoint._io.table_options import TableOptions
+from proxpoint._io.datasets.features import read_matrix
+from proxpoint._io.datasets.ratings import read_ratings
+from proxpoint._io.tables import binary as table_binary
+from proxpoint._io.tables import rows as table_rows
+from proxpoint._io.tables import source as table_source
+from proxpoint._io.tables.options import TableOptions
 
 HEADER = ("user", "item", "rating")
 TRIPLES = [

@@ -12,7 +12,7 @@ from proxpoint._cli.options import JsonFlag, PlotFile, SaveFile, option
 from proxpoint._cli.output import print_json, wants_progress
 from proxpoint._cli.scheduler import connected
 from proxpoint._cli.table_options import table_flags
-from proxpoint._io.table_options import TableOptions
+from proxpoint._io.tables.options import TableOptions
 
 
 @table_flags("label")
@@ -78,7 +78,7 @@ def classify(
 
     from proxpoint._cli import classify_report as report
     from proxpoint._cli.classify_model import Classifier, Reader
-    from proxpoint._io.table_output import check_destination, write_table
+    from proxpoint._io.tables.output import check_destination, write_table
 
     check_writable(save, output, plot, inputs=[train, test, predict, load])
     check_plot(plot)

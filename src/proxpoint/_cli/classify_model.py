@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from proxpoint._cli.output import print_notes
-from proxpoint._io.alignment import match_names
-from proxpoint._io.feature_files import FeatureFiles
-from proxpoint._io.features import Features
-from proxpoint._io.schema import Schema, numbered_names
-from proxpoint._io.table import listed
-from proxpoint._io.table_options import TableOptions
+from proxpoint._io.datasets.alignment import match_names
+from proxpoint._io.datasets.feature_files import FeatureFiles
+from proxpoint._io.datasets.features import Features
+from proxpoint._io.datasets.schema import Schema, numbered_names
+from proxpoint._io.tables.options import TableOptions
+from proxpoint._io.tables.table import listed
 from proxpoint._terms.adapters.chunks import Chunks, total
 from proxpoint.estimators._class_scores import LinearRule
 from proxpoint.estimators._samples import Samples

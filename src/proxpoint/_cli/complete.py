@@ -11,7 +11,7 @@ from proxpoint._cli.figures import check_plot
 from proxpoint._cli.options import JsonFlag, PlotFile, SaveFile, option
 from proxpoint._cli.output import print_json, say
 from proxpoint._cli.table_options import table_flags
-from proxpoint._io.table_options import TableOptions
+from proxpoint._io.tables.options import TableOptions
 
 
 @table_flags("wide")
@@ -71,7 +71,7 @@ def complete(
 
     from proxpoint._cli import complete_model as work
     from proxpoint._cli import complete_report as report
-    from proxpoint._io.table_output import check_destination, write_table
+    from proxpoint._io.tables.output import check_destination, write_table
 
     check_writable(save, output, plot, inputs=[ratings, test, predict, load])
     check_plot(plot)

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from proxpoint._cli.output import print_notes, say, wants_progress
-from proxpoint._io.ratings import Pairs, Ratings, read_pairs, read_ratings
-from proxpoint._io.table_options import TableOptions
+from proxpoint._io.datasets.ratings import Pairs, Ratings, read_pairs, read_ratings
+from proxpoint._io.tables.options import TableOptions
 from proxpoint.estimators._completion.estimator import MatrixCompletion
 from proxpoint.estimators._completion.ids import id_key
 

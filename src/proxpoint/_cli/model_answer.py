@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse.linalg
 
 from proxpoint._cli.output import print_facts, print_table, say
-from proxpoint._io.model_file import ModelProblem
+from proxpoint._io.models.reader import ModelProblem
 from proxpoint._linalg.arrays import Vector
 from proxpoint._solve.result import Result
 from proxpoint._solve.verify import verify

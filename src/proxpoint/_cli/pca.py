@@ -12,10 +12,10 @@ from proxpoint._cli.figures import check_plot
 from proxpoint._cli.options import JsonFlag, PlotFile, SaveFile, option
 from proxpoint._cli.output import print_json, print_notes, say, wants_progress
 from proxpoint._cli.table_options import table_flags
-from proxpoint._io.table_options import TableOptions
+from proxpoint._io.tables.options import TableOptions
 
 if TYPE_CHECKING:
-    from proxpoint._io.features import Features
+    from proxpoint._io.datasets.features import Features
     from proxpoint.estimators._sparse_pca import SparsePCA
 
 
@@ -67,7 +67,7 @@ def pca(
     are a checked stationary point, the best from several starts, but need not be the best of all.
     """
     from proxpoint._cli import pca_answer
-    from proxpoint._io.table_output import check_destination, write_table
+    from proxpoint._io.tables.output import check_destination, write_table
 
     if load and (components or nonzeros or alpha is not None or covariance or standardize):
         raise ValueError(
@@ -131,7 +131,7 @@ def _fit(
     import numpy as np
     import pandas as pd
 
-    from proxpoint._io.features import read_matrix
+    from proxpoint._io.datasets.features import read_matrix
     from proxpoint.estimators._sparse_pca import SparsePCA
 
     data = read_matrix(path, table, covariance=settings["covariance"])
@@ -158,8 +158,8 @@ def _fit(
 
 
 def _load(model: Path, path: Path, table: TableOptions) -> tuple["SparsePCA", "Features"]:
-    from proxpoint._io.features import read_like
-    from proxpoint._io.schema import Schema, numbered_names
+    from proxpoint._io.datasets.features import read_like
+    from proxpoint._io.datasets.schema import Schema, numbered_names
     from proxpoint.estimators._sparse_pca import SparsePCA
 
     fitted = SparsePCA.load(model)

@@ -56,7 +56,7 @@ def solve(
     the run and prints the best point so far.
     """
     from proxpoint._cli.model_answer import model_answer, print_answer
-    from proxpoint._io.model_file import read_problem
+    from proxpoint._io.models.reader import read_problem
     from proxpoint._solve.solve import solve as solve_problem
 
     check_writable(output, plot, checkpoint, inputs=[model])
@@ -96,7 +96,7 @@ def solve(
 
 def _check_output(path: Path | None) -> None:
     if path is not None and path.suffix.lower() != ".json":
-        from proxpoint._io.table_output import check_destination
+        from proxpoint._io.tables.output import check_destination
 
         check_destination(path)
 
@@ -104,7 +104,7 @@ def _check_output(path: Path | None) -> None:
 def _save_answer(path: Path, answer: dict[str, Any]) -> None:
     import pandas as pd
 
-    from proxpoint._io.table_output import write_table
+    from proxpoint._io.tables.output import write_table
     from proxpoint._solve.resume.archive import atomic_write
 
     if path.suffix.lower() == ".json":

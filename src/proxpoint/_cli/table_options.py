@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from proxpoint._io.table_options import TableOptions
+from proxpoint._io.tables.options import TableOptions
 
 Command = Callable[..., None]
 

@@ -19,7 +19,7 @@ class SavingMixin:
 
     def save(self, path: FilePath) -> None:
         """Write the fitted estimator to `path`, atomically and without pickle."""
-        from proxpoint._io.saved_model import SavedModel, save_model
+        from proxpoint._io.saved.model import SavedModel, save_model
 
         check_is_fitted(self)
         parameters = {name: getattr(self, name) for name in self._parameter_names()}
@@ -39,7 +39,7 @@ class SavingMixin:
         Raises:
             ValueError: The file is damaged, too new, or holds another kind of estimator.
         """
-        from proxpoint._io.saved_model import load_model
+        from proxpoint._io.saved.model import load_model
 
         model = load_model(path, cls.__name__, cls._saved_parts)
         if unknown := sorted(set(model.parameters) - set(cls._parameter_names())):

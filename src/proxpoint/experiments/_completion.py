@@ -80,7 +80,7 @@ class _Misfit:
 def _from_file(path: str | os.PathLike[str]) -> _Misfit:
     import pandas as pd
 
-    from proxpoint._io.ratings import read_ratings
+    from proxpoint._io.datasets.ratings import read_ratings
 
     ratings = read_ratings(path)
     for note in ratings.notes:

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from proxpoint._io.ratings import ROLES
-from proxpoint._io.table_header import name_key
+from proxpoint._io.datasets.ratings import ROLES
+from proxpoint._io.tables.header import name_key
 from proxpoint._linalg.arrays import Indices, Vector
 from proxpoint.estimators._completion.cells import Cells
 from proxpoint.estimators._completion.ids import number_ids

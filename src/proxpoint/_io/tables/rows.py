@@ -12,10 +12,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from proxpoint._io.table_numbers import as_mask, is_number, matching
-from proxpoint._io.table_options import TableOptions
-from proxpoint._io.table_output import FORMULA
-from proxpoint._io.table_source import MAX_CELLS, Source
+from proxpoint._io.tables.numbers import as_mask, is_number, matching
+from proxpoint._io.tables.options import TableOptions
+from proxpoint._io.tables.output import FORMULA
+from proxpoint._io.tables.source import MAX_CELLS, Source
 from proxpoint._linalg.arrays import Indices
 
 TEXT = pa.large_string()

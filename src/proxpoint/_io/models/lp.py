@@ -2,8 +2,8 @@
 
 import re
 
-from proxpoint._io.model_highs import SMALLEST_ENTRY, Model, TinyEntryError, read_with_highs
-from proxpoint._io.model_text import ModelError, line_at, quoted
+from proxpoint._io.models.highs import SMALLEST_ENTRY, Model, TinyEntryError, read_with_highs
+from proxpoint._io.models.text import ModelError, line_at, quoted
 
 # Gurobi writes names such as flow[1,2], whose brackets HiGHS would take for a quadratic term.
 _SUBSCRIPT = re.compile(r"(?<=[\w\]])\[[^\s\[\]+*^<>=]*\]")

@@ -14,7 +14,7 @@ from proxpoint._io.file_content import (
     unmarked_utf16,
     unpacked,
 )
-from proxpoint._io.table_options import TableOptions
+from proxpoint._io.tables.options import TableOptions
 from proxpoint._solve.resume.archive import FilePath
 
 MAX_BYTES = 2_000_000_000

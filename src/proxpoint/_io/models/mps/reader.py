@@ -10,9 +10,9 @@ from typing import Any
 
 import scipy.sparse as sp
 
-from proxpoint._io.model_highs import SMALLEST_ENTRY, Model, read_with_highs
-from proxpoint._io.model_mps_records import OBJECTIVE, Entries, Records
-from proxpoint._io.model_mps_sections import checked_records
+from proxpoint._io.models.highs import SMALLEST_ENTRY, Model, read_with_highs
+from proxpoint._io.models.mps.records import OBJECTIVE, Entries, Records
+from proxpoint._io.models.mps.sections import checked_records
 
 
 def read_mps(text: str, notes: list[str]) -> Model:

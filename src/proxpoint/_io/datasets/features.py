@@ -7,15 +7,21 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from proxpoint._io.alignment import align_columns, match_names, select_indices
-from proxpoint._io.labels import LABEL_NAMES, find_label, named_label, read_labels, unify_labels
-from proxpoint._io.schema import Schema, numbered_names
-from proxpoint._io.table import Table, Texts, listed
-from proxpoint._io.table_header import name_key
-from proxpoint._io.table_options import DETECT, TableOptions
-from proxpoint._io.table_reader import read_table
-from proxpoint._io.table_source import Source, open_source
-from proxpoint._io.table_sparse import read_libsvm, read_matrix_market
+from proxpoint._io.datasets.alignment import align_columns, match_names, select_indices
+from proxpoint._io.datasets.labels import (
+    LABEL_NAMES,
+    find_label,
+    named_label,
+    read_labels,
+    unify_labels,
+)
+from proxpoint._io.datasets.schema import Schema, numbered_names
+from proxpoint._io.tables.header import name_key
+from proxpoint._io.tables.options import DETECT, TableOptions
+from proxpoint._io.tables.reader import read_table
+from proxpoint._io.tables.source import Source, open_source
+from proxpoint._io.tables.sparse import read_libsvm, read_matrix_market
+from proxpoint._io.tables.table import Table, Texts, listed
 from proxpoint._solve.resume.archive import FilePath
 
 _ID_NAMES = ("id", "rowid", "sampleid", "rownames", "unnamed:0")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from proxpoint._io.model_text import ModelError, quoted
+from proxpoint._io.models.text import ModelError, quoted
 from proxpoint._linalg.arrays import Vector
 
 # HiGHS drops matrix entries up to this size, and allows no smaller threshold.

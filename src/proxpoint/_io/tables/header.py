@@ -5,7 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Collection
 
-from proxpoint._io.table_numbers import is_gap, is_number
+from proxpoint._io.tables.numbers import is_gap, is_number
 
 _CORNER_NAMES = {"id", "name", "index", "row", "sample", "variable"}
 

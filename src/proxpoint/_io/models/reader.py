@@ -8,10 +8,10 @@ from typing import Literal
 
 import numpy as np
 
-from proxpoint._io.model_highs import INFINITE_COEFFICIENT, Model
-from proxpoint._io.model_lp import read_lp
-from proxpoint._io.model_mps import read_mps
-from proxpoint._io.model_text import ModelError, line_at, quoted, read_text
+from proxpoint._io.models.highs import INFINITE_COEFFICIENT, Model
+from proxpoint._io.models.lp import read_lp
+from proxpoint._io.models.mps.reader import read_mps
+from proxpoint._io.models.text import ModelError, line_at, quoted, read_text
 from proxpoint._linalg.arrays import Vector, all_finite
 from proxpoint._problem.problem import Constraint, Problem
 from proxpoint._terms.sets.box import Box

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from proxpoint._io.labels import named_label, unify_labels
-from proxpoint._io.schema import Schema, numbered_names
-from proxpoint._io.table import Table, listed
-from proxpoint._io.table_header import name_key
-from proxpoint._io.table_source import Source
+from proxpoint._io.datasets.labels import named_label, unify_labels
+from proxpoint._io.datasets.schema import Schema, numbered_names
+from proxpoint._io.tables.header import name_key
+from proxpoint._io.tables.source import Source
+from proxpoint._io.tables.table import Table, listed
 
 
 def align_columns(table: Table, schema: Schema, need_labels: bool) -> tuple[list[int], int | None]:

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from proxpoint._extras import import_extra
-from proxpoint._io.features import Features, read_labelled, read_like
-from proxpoint._io.labels import unify_labels
-from proxpoint._io.schema import Schema
-from proxpoint._io.table_options import TableOptions
+from proxpoint._io.datasets.features import Features, read_labelled, read_like
+from proxpoint._io.datasets.labels import unify_labels
+from proxpoint._io.datasets.schema import Schema
+from proxpoint._io.tables.options import TableOptions
 from proxpoint._terms.adapters.chunks import Chunks, LocalChunks
 from proxpoint._terms.adapters.dask_arrays import keep
 

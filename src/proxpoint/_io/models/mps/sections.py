@@ -3,9 +3,9 @@
 import re
 from collections.abc import Callable, Iterator
 
-from proxpoint._io.model_highs import unsupported
-from proxpoint._io.model_mps_records import OBJECTIVE, Records
-from proxpoint._io.model_text import ModelError, line_at, quoted
+from proxpoint._io.models.highs import unsupported
+from proxpoint._io.models.mps.records import OBJECTIVE, Records
+from proxpoint._io.models.text import ModelError, line_at, quoted
 
 _SECTIONS = {
     "OBJSENSE": Records.add_sense,

@@ -8,9 +8,9 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 
-from proxpoint._io.table import Table, Texts
-from proxpoint._io.table_header import name_key
-from proxpoint._io.table_numbers import is_gap
+from proxpoint._io.tables.header import name_key
+from proxpoint._io.tables.numbers import is_gap
+from proxpoint._io.tables.table import Table, Texts
 
 LABEL_NAMES = ("label", "labels", "class", "target", "classlabel", "outcome", "response", "y")
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from scipy.optimize import Bounds, LinearConstraint
 
-from proxpoint._io.saved_values import Codec
-from proxpoint._io.schema import Schema
+from proxpoint._io.datasets.schema import Schema
+from proxpoint._io.saved.values import Codec
 from proxpoint._problem.problem import Constraint
 from proxpoint._solve.result import Result, Status
 from proxpoint._solve.resume.archive import FilePath, read_archive, write_archive

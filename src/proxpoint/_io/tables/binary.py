@@ -10,9 +10,9 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from proxpoint._io.table_options import TableOptions
-from proxpoint._io.table_rows import TEXT, Rows, rows_from_lists
-from proxpoint._io.table_source import Source
+from proxpoint._io.tables.options import TableOptions
+from proxpoint._io.tables.rows import TEXT, Rows, rows_from_lists
+from proxpoint._io.tables.source import Source
 
 MAX_WORKBOOK_BYTES = 500_000_000
 

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pyarrow.compute as pc
 
-from proxpoint._io import table_numbers
-from proxpoint._io.table import Table, listed
-from proxpoint._io.table_binary import parquet_columns, sheet_rows
-from proxpoint._io.table_header import count_titles, is_header, name_key
-from proxpoint._io.table_numbers import as_mask
-from proxpoint._io.table_options import TableOptions
-from proxpoint._io.table_rows import Rows, split_text
-from proxpoint._io.table_source import Source
+from proxpoint._io.tables import numbers as table_numbers
+from proxpoint._io.tables.binary import parquet_columns, sheet_rows
+from proxpoint._io.tables.header import count_titles, is_header, name_key
+from proxpoint._io.tables.numbers import as_mask
+from proxpoint._io.tables.options import TableOptions
+from proxpoint._io.tables.rows import Rows, split_text
+from proxpoint._io.tables.source import Source
+from proxpoint._io.tables.table import Table, listed
 from proxpoint._linalg.arrays import Indices
 
 _SAMPLE_ROWS = 60

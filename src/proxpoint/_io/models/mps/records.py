@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator
 
-from proxpoint._io.model_highs import unsupported
-from proxpoint._io.model_text import ModelError, quoted
+from proxpoint._io.models.highs import unsupported
+from proxpoint._io.models.text import ModelError, quoted
 
 Entries = dict[tuple[int, int], float]
 

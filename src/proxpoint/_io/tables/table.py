@@ -8,12 +8,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from proxpoint._io import table_numbers
-from proxpoint._io.table_header import name_key
-from proxpoint._io.table_numbers import Mask, as_mask
-from proxpoint._io.table_options import TableOptions
-from proxpoint._io.table_rows import TEXT
-from proxpoint._io.table_source import Source
+from proxpoint._io.tables import numbers as table_numbers
+from proxpoint._io.tables.header import name_key
+from proxpoint._io.tables.numbers import Mask, as_mask
+from proxpoint._io.tables.options import TableOptions
+from proxpoint._io.tables.rows import TEXT
+from proxpoint._io.tables.source import Source
 from proxpoint._linalg.arrays import Array, Indices
 
 Texts = NDArray[np.object_]

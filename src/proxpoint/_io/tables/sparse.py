@@ -12,11 +12,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from scipy import sparse
 
-from proxpoint._io.table import Table, Texts
-from proxpoint._io.table_numbers import as_mask, matching
-from proxpoint._io.table_options import TableOptions
-from proxpoint._io.table_rows import split_plainly
-from proxpoint._io.table_source import Source
+from proxpoint._io.tables.numbers import as_mask, matching
+from proxpoint._io.tables.options import TableOptions
+from proxpoint._io.tables.rows import split_plainly
+from proxpoint._io.tables.source import Source
+from proxpoint._io.tables.table import Table, Texts
 from proxpoint._linalg.arrays import Indices, Vector
 
 MAX_SIDE = 10_000_000

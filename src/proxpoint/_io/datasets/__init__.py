@@ -1,0 +1,1 @@
+"""Tables read as features and labels, or as ratings."""
