@@ -19,7 +19,7 @@ import scipy.sparse as sp
 from distributed import Client, LocalCluster
 
 import proxpoint as pp
-from proxpoint._cli import scheduler
+from proxpoint._cli.arguments import scheduler
 from proxpoint.estimators import SigmoidClassifier
 
 PUMPS = Path(__file__).resolve().parents[1] / "examples" / "pumps.csv"

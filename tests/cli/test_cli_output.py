@@ -8,9 +8,9 @@ from importlib.metadata import version
 import numpy as np
 import pytest
 
-from proxpoint._cli.destinations import check_writable
-from proxpoint._cli.figures import check_plot, saved_figure
-from proxpoint._cli.output import print_facts, print_table, say, to_json
+from proxpoint._cli.arguments.destinations import check_writable
+from proxpoint._cli.display.figures import check_plot, saved_figure
+from proxpoint._cli.display.output import print_facts, print_table, say, to_json
 
 
 def test_help_and_version_load_no_heavy_library():

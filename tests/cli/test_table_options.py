@@ -1,7 +1,7 @@
 import typer
 from typer.testing import CliRunner
 
-from proxpoint._cli.table_options import table_flags
+from proxpoint._cli.arguments.table_options import table_flags
 from proxpoint._io.tables.options import TableOptions
 
 

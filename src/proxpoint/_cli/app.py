@@ -7,13 +7,13 @@ from typing import Annotated, Any
 
 import typer
 
-from proxpoint._cli.classify import classify
-from proxpoint._cli.complete import complete
-from proxpoint._cli.demo import demo
-from proxpoint._cli.exits import BAD_INPUT, print_error, reporting_bad_input
-from proxpoint._cli.pca import pca
-from proxpoint._cli.reproduce import reproduce
-from proxpoint._cli.solve import solve
+from proxpoint._cli.classify.command import classify
+from proxpoint._cli.complete.command import complete
+from proxpoint._cli.demo.command import demo
+from proxpoint._cli.display.exits import BAD_INPUT, print_error, reporting_bad_input
+from proxpoint._cli.pca.command import pca
+from proxpoint._cli.reproduce.command import reproduce
+from proxpoint._cli.solve.command import solve
 
 # Typer does not export the class of all usage errors.
 _UsageError: Any = typer.BadParameter.__base__

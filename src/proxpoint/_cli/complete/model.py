@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from proxpoint._cli.output import print_notes, say, wants_progress
+from proxpoint._cli.display.output import print_notes, say, wants_progress
 from proxpoint._io.datasets.ratings import Pairs, Ratings, read_pairs, read_ratings
 from proxpoint._io.tables.options import TableOptions
 from proxpoint.estimators._completion.estimator import MatrixCompletion

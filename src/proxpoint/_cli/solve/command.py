@@ -5,12 +5,12 @@ from typing import Annotated, Any
 
 import typer
 
-from proxpoint._cli.convergence import save_convergence_plot
-from proxpoint._cli.destinations import check_one_printed, check_writable
-from proxpoint._cli.exits import exit_with_status
-from proxpoint._cli.figures import check_plot
-from proxpoint._cli.options import JsonFlag, PlotFile, option
-from proxpoint._cli.output import print_json, printable, to_json, wants_progress
+from proxpoint._cli.arguments.destinations import check_one_printed, check_writable
+from proxpoint._cli.arguments.options import JsonFlag, PlotFile, option
+from proxpoint._cli.display.convergence import save_convergence_plot
+from proxpoint._cli.display.exits import exit_with_status
+from proxpoint._cli.display.figures import check_plot
+from proxpoint._cli.display.output import print_json, printable, to_json, wants_progress
 
 
 def solve(
@@ -55,7 +55,7 @@ def solve(
     nonconvex model need not be the global optimum: --starts looks for better ones. Ctrl-C stops
     the run and prints the best point so far.
     """
-    from proxpoint._cli.model_answer import model_answer, print_answer
+    from proxpoint._cli.solve.report import model_answer, print_answer
     from proxpoint._io.models.reader import read_problem
     from proxpoint._solve.solve import solve as solve_problem
 

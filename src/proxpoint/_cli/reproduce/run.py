@@ -9,11 +9,11 @@ import typer
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from proxpoint._cli.destinations import check_writable
-from proxpoint._cli.exits import NOT_CONVERGED
-from proxpoint._cli.figures import check_plot
-from proxpoint._cli.output import print_json, print_table, say, wants_progress
-from proxpoint._cli.reproduce_plot import save_overview_plot, save_table_plot
+from proxpoint._cli.arguments.destinations import check_writable
+from proxpoint._cli.display.exits import NOT_CONVERGED
+from proxpoint._cli.display.figures import check_plot
+from proxpoint._cli.display.output import print_json, print_table, say, wants_progress
+from proxpoint._cli.reproduce.plot import save_overview_plot, save_table_plot
 from proxpoint._linalg.arrays import as_count, as_positive
 from proxpoint._solve.resume.archive import atomic_write
 from proxpoint.experiments._completion import matrix_completion

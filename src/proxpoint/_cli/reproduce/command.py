@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from proxpoint._cli.options import JsonFlag, PlotFile
+from proxpoint._cli.arguments.options import JsonFlag, PlotFile
 
 
 class Size(StrEnum):
@@ -50,7 +50,7 @@ def reproduce(
     to go on after an interruption, or with a larger --max-time to retry the cells that were cut
     off. The exit code is 0 when every cell was verified or cut off.
     """
-    from proxpoint._cli.reproduce_run import run_tables
+    from proxpoint._cli.reproduce.run import run_tables
     from proxpoint.experiments._runner import Run
 
     run = Run(output, size.value, max_time, seed, ratings)

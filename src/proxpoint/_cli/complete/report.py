@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from proxpoint._cli.figures import saved_figure
-from proxpoint._cli.output import print_facts, say
+from proxpoint._cli.display.figures import saved_figure
+from proxpoint._cli.display.output import print_facts, say
 from proxpoint.estimators._completion.estimator import MatrixCompletion
 
 if TYPE_CHECKING:

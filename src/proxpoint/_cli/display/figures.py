@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from proxpoint._cli.destinations import check_writable
+from proxpoint._cli.arguments.destinations import check_writable
 from proxpoint._extras import import_extra
 
 if TYPE_CHECKING:

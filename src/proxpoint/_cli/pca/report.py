@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from proxpoint._cli.figures import saved_figure
-from proxpoint._cli.output import print_facts, print_table, printable, say
+from proxpoint._cli.display.figures import saved_figure
+from proxpoint._cli.display.output import print_facts, print_table, printable, say
 from proxpoint._io.datasets.features import Features
 from proxpoint._linalg.arrays import Array
 from proxpoint.estimators._sparse_pca import SparsePCA

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse.linalg
 
-from proxpoint._cli.output import print_facts, print_table, say
+from proxpoint._cli.display.output import print_facts, print_table, say
 from proxpoint._io.models.reader import ModelProblem
 from proxpoint._linalg.arrays import Vector
 from proxpoint._solve.result import Result

@@ -5,13 +5,13 @@ from typing import Annotated, Any
 
 import typer
 
-from proxpoint._cli.destinations import check_one_printed, check_writable
-from proxpoint._cli.exits import exit_with_status
-from proxpoint._cli.figures import check_plot
-from proxpoint._cli.options import JsonFlag, PlotFile, SaveFile, option
-from proxpoint._cli.output import print_json, wants_progress
-from proxpoint._cli.scheduler import connected
-from proxpoint._cli.table_options import table_flags
+from proxpoint._cli.arguments.destinations import check_one_printed, check_writable
+from proxpoint._cli.arguments.options import JsonFlag, PlotFile, SaveFile, option
+from proxpoint._cli.arguments.scheduler import connected
+from proxpoint._cli.arguments.table_options import table_flags
+from proxpoint._cli.display.exits import exit_with_status
+from proxpoint._cli.display.figures import check_plot
+from proxpoint._cli.display.output import print_json, wants_progress
 from proxpoint._io.tables.options import TableOptions
 
 
@@ -76,8 +76,8 @@ def classify(
     is_piped = output == Path("-") or (predict is not None and output is None and not json)
     check_one_printed(json=json, is_piped=is_piped)
 
-    from proxpoint._cli import classify_report as report
-    from proxpoint._cli.classify_model import Classifier, Reader
+    from proxpoint._cli.classify import report
+    from proxpoint._cli.classify.model import Classifier, Reader
     from proxpoint._io.tables.output import check_destination, write_table
 
     check_writable(save, output, plot, inputs=[train, test, predict, load])

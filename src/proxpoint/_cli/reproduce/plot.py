@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from proxpoint._cli.figures import saved_figure
-from proxpoint._cli.output import printable
+from proxpoint._cli.display.figures import saved_figure
+from proxpoint._cli.display.output import printable
 from proxpoint.experiments._cell import Cell
 from proxpoint.experiments._report import Report
 from proxpoint.experiments._tables import COMPARED

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from proxpoint._cli.figures import saved_figure
+from proxpoint._cli.display.figures import saved_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,12 +5,12 @@ from typing import Annotated
 
 import typer
 
-from proxpoint._cli.destinations import check_one_printed, check_writable
-from proxpoint._cli.exits import exit_with_status
-from proxpoint._cli.figures import check_plot
-from proxpoint._cli.options import JsonFlag, PlotFile, SaveFile, option
-from proxpoint._cli.output import print_json, say
-from proxpoint._cli.table_options import table_flags
+from proxpoint._cli.arguments.destinations import check_one_printed, check_writable
+from proxpoint._cli.arguments.options import JsonFlag, PlotFile, SaveFile, option
+from proxpoint._cli.arguments.table_options import table_flags
+from proxpoint._cli.display.exits import exit_with_status
+from proxpoint._cli.display.figures import check_plot
+from proxpoint._cli.display.output import print_json, say
 from proxpoint._io.tables.options import TableOptions
 
 
@@ -69,8 +69,8 @@ def complete(
     is_piped = output == Path("-") or bool((predict or top) and not output and not json)
     check_one_printed(json=json, is_piped=is_piped)
 
-    from proxpoint._cli import complete_model as work
-    from proxpoint._cli import complete_report as report
+    from proxpoint._cli.complete import model as work
+    from proxpoint._cli.complete import report
     from proxpoint._io.tables.output import check_destination, write_table
 
     check_writable(save, output, plot, inputs=[ratings, test, predict, load])

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from proxpoint._cli.classify_model import MARGIN_EDGES, Classifier, Tally
-from proxpoint._cli.figures import saved_figure
-from proxpoint._cli.output import print_facts, print_table, printable, say
+from proxpoint._cli.classify.model import MARGIN_EDGES, Classifier, Tally
+from proxpoint._cli.display.figures import saved_figure
+from proxpoint._cli.display.output import print_facts, print_table, printable, say
 
 _FEATURES_SHOWN, _CLASSES_SHOWN = 12, 10
 

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from proxpoint._cli.output import print_notes
+from proxpoint._cli.display.output import print_notes
 from proxpoint._io.datasets.alignment import match_names
 from proxpoint._io.datasets.feature_files import FeatureFiles
 from proxpoint._io.datasets.features import Features

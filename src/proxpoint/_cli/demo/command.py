@@ -4,11 +4,11 @@ from typing import Annotated
 
 import typer
 
-from proxpoint._cli.convergence import save_convergence_plot
-from proxpoint._cli.exits import exit_with_status
-from proxpoint._cli.figures import check_plot
-from proxpoint._cli.options import PlotFile
-from proxpoint._cli.output import print_facts, print_table, say, wants_progress
+from proxpoint._cli.arguments.options import PlotFile
+from proxpoint._cli.display.convergence import save_convergence_plot
+from proxpoint._cli.display.exits import exit_with_status
+from proxpoint._cli.display.figures import check_plot
+from proxpoint._cli.display.output import print_facts, print_table, say, wants_progress
 
 _ACCURACY = 1e-6
 

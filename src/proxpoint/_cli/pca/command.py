@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from proxpoint._cli.destinations import check_one_printed, check_writable
-from proxpoint._cli.exits import exit_with_status
-from proxpoint._cli.figures import check_plot
-from proxpoint._cli.options import JsonFlag, PlotFile, SaveFile, option
-from proxpoint._cli.output import print_json, print_notes, say, wants_progress
-from proxpoint._cli.table_options import table_flags
+from proxpoint._cli.arguments.destinations import check_one_printed, check_writable
+from proxpoint._cli.arguments.options import JsonFlag, PlotFile, SaveFile, option
+from proxpoint._cli.arguments.table_options import table_flags
+from proxpoint._cli.display.exits import exit_with_status
+from proxpoint._cli.display.figures import check_plot
+from proxpoint._cli.display.output import print_json, print_notes, say, wants_progress
 from proxpoint._io.tables.options import TableOptions
 
 if TYPE_CHECKING:
@@ -66,7 +66,7 @@ def pca(
     Tables are saved as .csv, .tsv, .xlsx or .parquet, and the name - prints CSV. The components
     are a checked stationary point, the best from several starts, but need not be the best of all.
     """
-    from proxpoint._cli import pca_answer
+    from proxpoint._cli.pca import report as pca_answer
     from proxpoint._io.tables.output import check_destination, write_table
 
     if load and (components or nonzeros or alpha is not None or covariance or standardize):

@@ -8,7 +8,7 @@ from typing import Any
 
 import typer
 
-from proxpoint._cli.output import one_line
+from proxpoint._cli.display.output import one_line
 
 NOT_CONVERGED = 1
 BAD_INPUT = 2

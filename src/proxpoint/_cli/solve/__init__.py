@@ -1,0 +1,1 @@
+"""`proxpoint solve`."""
