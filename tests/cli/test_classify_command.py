@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from proxpoint.estimators._sigmoid_classifier import SigmoidClassifier
+from proxpoint.estimators._classifier.estimator import SigmoidClassifier
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 TRAIN, TEST = EXAMPLES / "pumps.csv", EXAMPLES / "pumps-test.csv"

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from sklearn.datasets import dump_svmlight_file
 
-from proxpoint.estimators._sparse_pca import SparsePCA
+from proxpoint.estimators._pca.estimator import SparsePCA
 
 BAKERY = Path(__file__).resolve().parents[2] / "examples" / "bakery.csv"
 FIT = ("--standardize", "--nonzeros", "4,4,3")

@@ -22,7 +22,7 @@ from sklearn.utils.estimator_checks import (
 )
 
 import proxpoint as pp
-from proxpoint.estimators._sigmoid_classifier import SigmoidClassifier
+from proxpoint.estimators._classifier.estimator import SigmoidClassifier
 
 FIXTURE = Path(__file__).parent / "fixtures" / "sigmoid_classifier_v1.npz"
 # Two unit Gaussians, 3 apart, cannot be told apart more often than this.

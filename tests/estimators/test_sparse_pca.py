@@ -15,8 +15,8 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils import estimator_checks
 
 from proxpoint._solve.verify import verify
-from proxpoint.estimators._sparse_pca import SparsePCA
-from proxpoint.estimators._sparse_pca_model import Deviation
+from proxpoint.estimators._pca.estimator import SparsePCA
+from proxpoint.estimators._pca.model import Deviation
 from proxpoint.experiments import sparse_pca
 
 BAKERY = Path(__file__).resolve().parents[2] / "examples" / "bakery.csv"

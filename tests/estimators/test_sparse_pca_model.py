@@ -5,8 +5,8 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 from proxpoint._terms.penalties.concave import MCP
-from proxpoint.estimators._covariance import from_samples
-from proxpoint.estimators._sparse_pca_model import Count, Deviation, Price
+from proxpoint.estimators._pca.covariance import from_samples
+from proxpoint.estimators._pca.model import Count, Deviation, Price
 
 
 def vector(random):

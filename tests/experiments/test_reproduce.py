@@ -6,7 +6,7 @@ import pytest
 from typer.testing import CliRunner
 
 from proxpoint._cli.app import app
-from proxpoint.experiments._runner import Run
+from proxpoint.experiments._tables.runner import Run
 
 
 @pytest.fixture

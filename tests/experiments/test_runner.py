@@ -3,12 +3,13 @@ import json
 import numpy as np
 import pytest
 
-from proxpoint.experiments import _runner, lcqm, matrix_completion, sparse_pca
-from proxpoint.experiments._cell import run_cell
-from proxpoint.experiments._paper_methods import first_penalty, paper_method
-from proxpoint.experiments._report import Report
-from proxpoint.experiments._runner import Run
-from proxpoint.experiments._tables import TABLES
+from proxpoint.experiments import lcqm, matrix_completion, sparse_pca
+from proxpoint.experiments._tables import runner as _runner
+from proxpoint.experiments._tables.cell import run_cell
+from proxpoint.experiments._tables.methods import first_penalty, paper_method
+from proxpoint.experiments._tables.published import TABLES
+from proxpoint.experiments._tables.report import Report
+from proxpoint.experiments._tables.runner import Run
 
 SVM, BMC = TABLES["svm"], TABLES["bmc"]
 

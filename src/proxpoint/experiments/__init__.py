@@ -3,10 +3,10 @@
 The defaults are the paper's. `proxpoint reproduce` runs its tables on them.
 """
 
-from proxpoint.experiments._completion import matrix_completion
-from proxpoint.experiments._instance import Instance
-from proxpoint.experiments._quadratic_matrix import lcqm, qm
-from proxpoint.experiments._sparse_pca import SparsePCAInstance, sparse_pca
-from proxpoint.experiments._svm import svm
+from proxpoint.experiments._problems.completion import matrix_completion
+from proxpoint.experiments._problems.instance import Instance
+from proxpoint.experiments._problems.quadratic_matrix import lcqm, qm
+from proxpoint.experiments._problems.sparse_pca import SparsePCAInstance, sparse_pca
+from proxpoint.experiments._problems.svm import svm
 
 __all__ = ["Instance", "SparsePCAInstance", "lcqm", "matrix_completion", "qm", "sparse_pca", "svm"]

@@ -15,9 +15,9 @@ from proxpoint._io.datasets.schema import Schema, numbered_names
 from proxpoint._io.tables.options import TableOptions
 from proxpoint._io.tables.table import listed
 from proxpoint._terms.adapters.chunks import Chunks, total
-from proxpoint.estimators._class_scores import LinearRule
-from proxpoint.estimators._samples import Samples
-from proxpoint.estimators._sigmoid_classifier import SigmoidClassifier
+from proxpoint.estimators._classifier.estimator import SigmoidClassifier
+from proxpoint.estimators._classifier.samples import Samples
+from proxpoint.estimators._classifier.scores import LinearRule
 
 MARGIN_EDGES = np.linspace(-8, 8, 33)
 MAX_CLASSES = 1000

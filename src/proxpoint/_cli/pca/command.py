@@ -16,7 +16,7 @@ from proxpoint._io.tables.options import TableOptions
 
 if TYPE_CHECKING:
     from proxpoint._io.datasets.features import Features
-    from proxpoint.estimators._sparse_pca import SparsePCA
+    from proxpoint.estimators._pca.estimator import SparsePCA
 
 
 @table_flags()
@@ -132,7 +132,7 @@ def _fit(
     import pandas as pd
 
     from proxpoint._io.datasets.features import read_matrix
-    from proxpoint.estimators._sparse_pca import SparsePCA
+    from proxpoint.estimators._pca.estimator import SparsePCA
 
     data = read_matrix(path, table, covariance=settings["covariance"])
     print_notes(data.notes)
@@ -160,7 +160,7 @@ def _fit(
 def _load(model: Path, path: Path, table: TableOptions) -> tuple["SparsePCA", "Features"]:
     from proxpoint._io.datasets.features import read_like
     from proxpoint._io.datasets.schema import Schema, numbered_names
-    from proxpoint.estimators._sparse_pca import SparsePCA
+    from proxpoint.estimators._pca.estimator import SparsePCA
 
     fitted = SparsePCA.load(model)
     names = getattr(fitted, "feature_names_in_", numbered_names(fitted.n_features_in_))

@@ -10,7 +10,7 @@ from proxpoint._cli.display.figures import saved_figure
 from proxpoint._cli.display.output import print_facts, print_table, printable, say
 from proxpoint._io.datasets.features import Features
 from proxpoint._linalg.arrays import Array
-from proxpoint.estimators._sparse_pca import SparsePCA
+from proxpoint.estimators._pca.estimator import SparsePCA
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -51,7 +51,7 @@ def reproduce(
     off. The exit code is 0 when every cell was verified or cut off.
     """
     from proxpoint._cli.reproduce.run import run_tables
-    from proxpoint.experiments._runner import Run
+    from proxpoint.experiments._tables.runner import Run
 
     run = Run(output, size.value, max_time, seed, ratings)
     run_tables(run, tables or [], method or [], as_json=json, plot=plot)

@@ -8,9 +8,9 @@ import numpy as np
 
 from proxpoint._cli.display.figures import saved_figure
 from proxpoint._cli.display.output import printable
-from proxpoint.experiments._cell import Cell
-from proxpoint.experiments._report import Report
-from proxpoint.experiments._tables import COMPARED
+from proxpoint.experiments._tables.cell import Cell
+from proxpoint.experiments._tables.published import COMPARED
+from proxpoint.experiments._tables.report import Report
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

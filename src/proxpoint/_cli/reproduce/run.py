@@ -16,10 +16,10 @@ from proxpoint._cli.display.output import print_json, print_table, say, wants_pr
 from proxpoint._cli.reproduce.plot import save_overview_plot, save_table_plot
 from proxpoint._linalg.arrays import as_count, as_positive
 from proxpoint._solve.resume.archive import atomic_write
-from proxpoint.experiments._completion import matrix_completion
-from proxpoint.experiments._report import LEGEND, Report
-from proxpoint.experiments._runner import Place, Run
-from proxpoint.experiments._tables import TABLES, Table
+from proxpoint.experiments._problems.completion import matrix_completion
+from proxpoint.experiments._tables.published import TABLES, Table
+from proxpoint.experiments._tables.report import LEGEND, Report
+from proxpoint.experiments._tables.runner import Place, Run
 
 _SUFFIXES = (".csv", ".md", ".png")
 

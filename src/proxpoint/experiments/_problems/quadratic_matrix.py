@@ -13,8 +13,8 @@ from proxpoint._problem.problem import Constraint, Problem
 from proxpoint._terms.sets.box import Point
 from proxpoint._terms.sets.psd import Spectraplex
 from proxpoint._terms.smooth.callback import Smooth
-from proxpoint.experiments._instance import Instance
-from proxpoint.experiments._sampling import seeded, sparse_uniform
+from proxpoint.experiments._problems.instance import Instance
+from proxpoint.experiments._problems.sampling import seeded, sparse_uniform
 
 
 def qm(

@@ -9,8 +9,8 @@ from proxpoint._linalg.arrays import Vector, as_count, as_positive, norm
 from proxpoint._linalg.operators import Matrix
 from proxpoint._problem.problem import Problem
 from proxpoint._terms.smooth.callback import Smooth
-from proxpoint.experiments._instance import Instance
-from proxpoint.experiments._sampling import seeded, sparse_uniform
+from proxpoint.experiments._problems.instance import Instance
+from proxpoint.experiments._problems.sampling import seeded, sparse_uniform
 
 
 def svm(

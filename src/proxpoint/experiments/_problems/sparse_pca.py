@@ -12,8 +12,8 @@ from proxpoint._terms.penalties.concave import MCP
 from proxpoint._terms.sets.box import Point
 from proxpoint._terms.sets.psd import Fantope
 from proxpoint._terms.smooth.quadratic import Quadratic
-from proxpoint.experiments._instance import Instance
-from proxpoint.experiments._sampling import seeded
+from proxpoint.experiments._problems.instance import Instance
+from proxpoint.experiments._problems.sampling import seeded
 
 _PLANTED_DEVIATION = 10.0
 

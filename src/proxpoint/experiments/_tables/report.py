@@ -6,10 +6,10 @@ from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
 
-from proxpoint.experiments._cell import Cell
-from proxpoint.experiments._completion import matrix_completion
-from proxpoint.experiments._runner import Place, Run
-from proxpoint.experiments._tables import Table, listed, shown
+from proxpoint.experiments._problems.completion import matrix_completion
+from proxpoint.experiments._tables.cell import Cell
+from proxpoint.experiments._tables.published import Table, listed, shown
+from proxpoint.experiments._tables.runner import Place, Run
 
 Grid = list[list[str]]
 

@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from proxpoint._solve.resume.archive import atomic_write
-from proxpoint.experiments._cell import Cell, run_cell
-from proxpoint.experiments._completion import matrix_completion
-from proxpoint.experiments._paper_methods import paper_method
-from proxpoint.experiments._tables import Row, Table, listed
+from proxpoint.experiments._problems.completion import matrix_completion
+from proxpoint.experiments._tables.cell import Cell, run_cell
+from proxpoint.experiments._tables.methods import paper_method
+from proxpoint.experiments._tables.published import Row, Table, listed
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,8 @@ from proxpoint._methods.auto.descent.phases.momentum import MomentumPhase
 from proxpoint._problem.problem import Problem
 from proxpoint._solve.result import Result, Status
 from proxpoint._solve.solve import solve
-from proxpoint.estimators._covariance import Covariance
-from proxpoint.estimators._sparse_pca_model import Deviation, Sparsity
+from proxpoint.estimators._pca.covariance import Covariance
+from proxpoint.estimators._pca.model import Deviation, Sparsity
 
 # Stationarity, relative to ‖v‖, that ranks the starts and that settles the winner's support.
 _ROUGH, _FINE = 1e-3, 1e-8

@@ -12,7 +12,7 @@ from proxpoint._linalg.arrays import Vector
 from proxpoint._terms.adapters.chunks import Chunks, LocalChunks, is_dask
 from proxpoint._terms.adapters.dask_arrays import as_dask_matrix, split_rows
 from proxpoint._terms.contracts.weights import as_weights
-from proxpoint.estimators._samples import Samples
+from proxpoint.estimators._classifier.samples import Samples
 
 
 def as_samples(estimator: Any, X: Any, y: Any, weights: Any) -> Chunks[Samples]:

@@ -21,10 +21,10 @@ from proxpoint._solve.loop.progress import ProgressLine
 from proxpoint._terms.blocks import OnBlock
 from proxpoint._terms.contracts.layout import consecutive
 from proxpoint._terms.contracts.smooth import Sum
-from proxpoint.estimators._covariance import Covariance, from_matrix, from_samples
+from proxpoint.estimators._pca.covariance import Covariance, from_matrix, from_samples
+from proxpoint.estimators._pca.model import Count, Deviation, Price, Sparsity
+from proxpoint.estimators._pca.search import Search, solve_model
 from proxpoint.estimators._saving import SavingMixin
-from proxpoint.estimators._sparse_pca_model import Count, Deviation, Price, Sparsity
-from proxpoint.estimators._sparse_pca_search import Search, solve_model
 
 _TOL = 1e-6
 

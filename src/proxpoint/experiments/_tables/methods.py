@@ -7,7 +7,7 @@ from proxpoint._methods.catalogue import as_method
 from proxpoint._methods.method import Method
 from proxpoint._problem.flatten import flatten
 from proxpoint._terms.contracts.layout import Layout
-from proxpoint.experiments._instance import Instance
+from proxpoint.experiments._problems.instance import Instance
 
 
 def paper_method(name: str, instance: Instance, tau: float) -> Method:

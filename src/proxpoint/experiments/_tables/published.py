@@ -5,11 +5,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from proxpoint.experiments._completion import matrix_completion
-from proxpoint.experiments._instance import Instance
-from proxpoint.experiments._quadratic_matrix import lcqm, qm
-from proxpoint.experiments._sparse_pca import sparse_pca
-from proxpoint.experiments._svm import svm
+from proxpoint.experiments._problems.completion import matrix_completion
+from proxpoint.experiments._problems.instance import Instance
+from proxpoint.experiments._problems.quadratic_matrix import lcqm, qm
+from proxpoint.experiments._problems.sparse_pca import sparse_pca
+from proxpoint.experiments._problems.svm import svm
 
 COMPARED = ("upfag", "nc-fista", "ag", "r-aipp-c", "r-aipp-v1", "r-aipp-v2")
 

@@ -22,15 +22,15 @@ from proxpoint._terms.contracts.weights import as_weights
 from proxpoint._terms.penalties.concave import MCP
 from proxpoint._terms.penalties.norms import L1
 from proxpoint._terms.smooth.quadratic import Quadratic
-from proxpoint.estimators._class_scores import ClassScores, LinearRule, in_user_units
-from proxpoint.estimators._coefficient_limits import sign_bounds, standard_constraints
-from proxpoint.estimators._labelled import (
+from proxpoint.estimators._classifier.labelled import (
     as_samples,
     checked_chunk,
     checked_columns,
     numbered_classes,
 )
-from proxpoint.estimators._samples import Samples, find_scaling
+from proxpoint.estimators._classifier.limits import sign_bounds, standard_constraints
+from proxpoint.estimators._classifier.samples import Samples, find_scaling
+from proxpoint.estimators._classifier.scores import ClassScores, LinearRule, in_user_units
 from proxpoint.estimators._saving import SavingMixin
 
 _PENALTIES = ("l2", "l1", "mcp")

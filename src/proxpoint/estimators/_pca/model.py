@@ -22,7 +22,7 @@ from proxpoint._linalg.arrays import Array, Vector
 from proxpoint._terms.contracts.regularizer import Regularizer
 from proxpoint._terms.contracts.smooth import SmoothTerm
 from proxpoint._terms.penalties.concave import MCP
-from proxpoint.estimators._covariance import Covariance
+from proxpoint.estimators._pca.covariance import Covariance
 
 
 class Deviation(SmoothTerm):

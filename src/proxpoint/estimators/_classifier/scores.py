@@ -16,7 +16,7 @@ from proxpoint._terms.adapters.chunks import Chunks
 from proxpoint._terms.smooth.chunked_rows import ChunkedRows
 from proxpoint._terms.smooth.linear_model import LinearModel, LocalRows, Loss
 from proxpoint._terms.smooth.losses import LogisticLoss, SigmoidLoss
-from proxpoint.estimators._samples import Samples, Scaling, nearness
+from proxpoint.estimators._classifier.samples import Samples, Scaling, nearness
 
 
 @dataclass(frozen=True, eq=False)

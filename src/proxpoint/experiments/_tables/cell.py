@@ -8,7 +8,7 @@ import numpy as np
 
 from proxpoint._solve.solve import solve
 from proxpoint._solve.verify import verify
-from proxpoint.experiments._instance import Instance
+from proxpoint.experiments._problems.instance import Instance
 
 _CURVE_POINTS = 300
 

@@ -13,8 +13,8 @@ from proxpoint._terms.penalties.concave import LogSum
 from proxpoint._terms.penalties.spectral import Spectral
 from proxpoint._terms.sets.box import Box
 from proxpoint._terms.smooth.callback import Smooth
-from proxpoint.experiments._instance import Instance
-from proxpoint.experiments._sampling import seeded, sparse_uniform
+from proxpoint.experiments._problems.instance import Instance
+from proxpoint.experiments._problems.sampling import seeded, sparse_uniform
 
 _SYNTHETIC_RANK = 5
 # One matrix of this size takes 1.6 GB, and a method holds dozens.

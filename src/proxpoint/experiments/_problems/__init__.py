@@ -1,0 +1,1 @@
+"""Generators of the paper's problems."""

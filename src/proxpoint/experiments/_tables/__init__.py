@@ -1,0 +1,1 @@
+"""The paper's tables, filled cell by cell."""
