@@ -10,9 +10,9 @@ from proxpoint._methods.auto.descent.phase import Phase
 from proxpoint._methods.auto.descent.phases.secant import SecantPhase
 from proxpoint._methods.auto.engines.multipliers.rounds import with_multipliers
 from proxpoint._methods.auto.engines.newton import try_newton
-from proxpoint._methods.auto.rescaling import in_natural_units
 from proxpoint._methods.auto.run import Ending, Phases, Run
 from proxpoint._methods.auto.split import begin_ridged
+from proxpoint._methods.auto.units.rescaling import in_natural_units
 from proxpoint._methods.method import Method, State, Steps
 from proxpoint._problem.goal import Goal
 from proxpoint._problem.oracle.model import Model

@@ -3,7 +3,7 @@
 import os
 
 import proxpoint as pp
-from tests.solve.planted import planted_problem
+from tests.problem.verdicts.planted import planted_problem
 
 
 def test_random_problems_get_no_false_verdict():

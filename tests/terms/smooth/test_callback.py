@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import proxpoint as pp
-from tests.terms import checkpointed
+from tests.solve.resume import checkpointed
 
 
 def masked_barrier(x):

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from proxpoint._linalg.arrays import Vector, norm
-from proxpoint._methods.auto.engines.walls import along_walls, walled_chart
+from proxpoint._methods.auto.units.walls import along_walls, walled_chart
 from proxpoint._methods.method import State, Steps
 from proxpoint._problem.goal import Goal
 from proxpoint._problem.oracle.model import Model

@@ -12,7 +12,7 @@ def gradient_step(center, step, smooth, prox):
 
 
 def test_the_example_ends_with_a_verified_certificate():
-    example = runpy.run_path(Path(__file__).parents[2] / "examples" / "own_step.py")
+    example = runpy.run_path(Path(__file__).parents[3] / "examples" / "own_step.py")
     assert example["result"].success
     assert pp.verify(example["problem"], example["result"]).ok
 

@@ -119,7 +119,7 @@ KILLED_RUN = """
 import os, signal, sys, time
 import proxpoint as pp
 import proxpoint._solve.loop.driver
-from tests.solve.test_long_runs import valley
+from tests.solve.resume.test_long_runs import valley
 
 proxpoint._solve.loop.driver._CHECKPOINT_SECONDS = 0
 def die(snapshot):
@@ -133,7 +133,7 @@ pp.solve(valley(), checkpoint=sys.argv[1], callback=die)
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
 def test_killed_run_resumes_to_the_same_answer(tmp_path):
     path = tmp_path / "run.npz"
-    killed = subprocess.run([sys.executable, "-c", KILLED_RUN, path], cwd=Path(__file__).parents[2])
+    killed = subprocess.run([sys.executable, "-c", KILLED_RUN, path], cwd=Path(__file__).parents[3])
     assert killed.returncode == -signal.SIGKILL
     resumed = pp.solve(valley(), checkpoint=path)
     assert resumed.success

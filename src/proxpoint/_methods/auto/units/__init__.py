@@ -1,0 +1,1 @@
+"""The variables in which the engines work."""
