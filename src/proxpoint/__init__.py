@@ -7,6 +7,7 @@ from proxpoint._methods.paper.r_aipp import RAIPP
 from proxpoint._methods.rivals.ag import AG
 from proxpoint._methods.rivals.nc_fista import NCFISTA
 from proxpoint._methods.rivals.upfag import UPFAG
+from proxpoint._old_names import keep_old_names, publish
 from proxpoint._problem.problem import Constraint, Problem
 from proxpoint._solve.result import Result, Status
 from proxpoint._solve.scipy_method import scipy_method
@@ -76,3 +77,7 @@ __all__ = [
     "solve",
     "verify",
 ]
+
+publish(__name__, __all__)
+keep_old_names()
+del keep_old_names, publish
