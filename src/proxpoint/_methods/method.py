@@ -1,9 +1,9 @@
 """What the driver expects of a method."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
-from typing import ClassVar, TypeVar
+from typing import ClassVar, Protocol, TypeVar
 
 from proxpoint._linalg.arrays import Vector
 from proxpoint._problem.goal import Goal
@@ -30,6 +30,20 @@ class State:
     was_refuted: bool = False  # a point that met the goal has proved to be far from the answer
 
 
+class Diagnostics(Protocol):
+    """Looks for proofs on the side, without touching the method's own iterates."""
+
+    def has_run_off(self, iterate: Iterate) -> bool: ...
+
+    def has_left_constraints(self, iterate: Iterate) -> bool: ...
+
+    def explain(self, drift: Vector | None) -> Steps[Proof | None]: ...
+
+
+# The search uses auto's solvers, which rest on the paper's, so the driver hands it to a method.
+Diagnose = Callable[[Model, Iterate, Goal], Diagnostics]
+
+
 class Method(ABC):
     """Immutable settings, and a generator of iterates."""
 
@@ -49,7 +63,9 @@ class Method(ABC):
         return model, first_iterate(model, x0)
 
     @abstractmethod
-    def run(self, model: Model, start: Iterate, state: State, goal: Goal) -> Steps[Proof | None]:
+    def run(
+        self, model: Model, start: Iterate, state: State, goal: Goal, diagnose: Diagnose
+    ) -> Steps[Proof | None]:
         """Yield iterates until the driver is content.
 
         Return a proof that no solution exists, or None when no further progress is possible.

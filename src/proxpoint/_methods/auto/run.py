@@ -7,8 +7,7 @@ from enum import Enum, auto
 from proxpoint._methods.auto.descent.descent import Descent
 from proxpoint._methods.auto.descent.phase import Phase
 from proxpoint._methods.auto.descent.saddle import escape, may_be_saddle
-from proxpoint._methods.auto.diagnosis.diagnosis import Diagnosis
-from proxpoint._methods.method import State, Steps
+from proxpoint._methods.method import Diagnose, State, Steps
 from proxpoint._problem.goal import Goal
 from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.objective import Iterate, Objective
@@ -27,13 +26,20 @@ class Ending(Enum):
 
 class Run:
     def __init__(
-        self, model: Model, start: Iterate, state: State, goal: Goal, phases: Phases
+        self,
+        model: Model,
+        start: Iterate,
+        state: State,
+        goal: Goal,
+        phases: Phases,
+        diagnose: Diagnose,
     ) -> None:
         self.model, self.state, self.goal = model, state, goal
         self._phases = phases
         self.descent = Descent(phases(model), state)
         self.start = self.current = start
-        self.diagnosis = Diagnosis(model, start, goal)
+        self.is_stuck = False  # rounding allows no engine more
+        self.diagnosis = diagnose(model, start, goal)
         is_warm = self.state.step is not None or self.state.multipliers is not None
         self._escapes = 0 if is_warm else 3
 

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from proxpoint._linalg.arrays import as_number, as_positive
-from proxpoint._methods.auto.diagnosis.diagnosis import Diagnosis
-from proxpoint._methods.method import Method, State, Steps
+from proxpoint._methods.method import Diagnose, Method, State, Steps
 from proxpoint._methods.paper.constants import estimate_lipschitz
 from proxpoint._problem.goal import Goal
 from proxpoint._problem.oracle.model import Model
@@ -39,8 +38,10 @@ class PenaltyMethod(Method):
     def descend(self, objective: Objective, start: Iterate, state: State) -> Steps[None]:
         """Yield one iterate an iteration for as long as progress is possible."""
 
-    def run(self, model: Model, start: Iterate, state: State, goal: Goal) -> Steps[Proof | None]:
-        diagnosis = Diagnosis(model, start, goal)
+    def run(
+        self, model: Model, start: Iterate, state: State, goal: Goal, diagnose: Diagnose
+    ) -> Steps[Proof | None]:
+        diagnosis = diagnose(model, start, goal)
         state.multipliers = None
         penalty = state.penalty = self._first_penalty(model, start, state)
         current, previous = start, math.inf

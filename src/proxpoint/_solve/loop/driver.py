@@ -7,6 +7,7 @@ from contextlib import closing
 import numpy as np
 
 from proxpoint._linalg.arrays import Vector
+from proxpoint._methods.auto.diagnosis.diagnosis import Diagnosis
 from proxpoint._methods.method import State
 from proxpoint._problem.goal import Goal
 from proxpoint._problem.oracle.model import Model
@@ -91,7 +92,8 @@ class _Driver:
 
     def _follow(self, start: Iterate) -> Status:
         """Run the method until it ends, or until the referee has a better point for it."""
-        with closing(self.settings.method.run(self.model, start, self.state, self.goal)) as steps:
+        steps = self.settings.method.run(self.model, start, self.state, self.goal, Diagnosis)
+        with closing(steps):
             while not (limit := self._limit_reached()):
                 self._save_if_due()
                 try:

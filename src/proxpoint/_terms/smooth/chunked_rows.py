@@ -3,28 +3,25 @@
 from dataclasses import dataclass
 from functools import cached_property
 from operator import attrgetter, methodcaller
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from proxpoint._linalg.arrays import Indices, Vector
 from proxpoint._linalg.operators import Matrix, extreme_eigenvalue
 from proxpoint._terms.adapters.chunks import Chunks, total
-
-if TYPE_CHECKING:
-    from proxpoint._terms.smooth.linear_model import Loss, Rows
+from proxpoint._terms.smooth.rows import Loss, Rows
 
 
 @dataclass(frozen=True, eq=False)
 class ChunkedRows:
     """`Rows` whose chunks may be on other machines. Only x and each chunk's sums travel."""
 
-    chunks: Chunks["Rows"]
+    chunks: Chunks[Rows]
     size: int
     total_weight: float
 
     @classmethod
-    def of(cls, chunks: Chunks["Rows"]) -> "ChunkedRows":
+    def of(cls, chunks: Chunks[Rows]) -> "ChunkedRows":
         sizes, weights = zip(*chunks.ask(attrgetter("size", "total_weight")), strict=True)
         return cls(chunks, sizes[0], total(weights))
 
@@ -35,7 +32,7 @@ class ChunkedRows:
 
         return max(extreme_eigenvalue(product, self.size, largest=True), 0.0)
 
-    def evaluate(self, loss: "Loss", x: Vector) -> tuple[float, Vector]:
+    def evaluate(self, loss: Loss, x: Vector) -> tuple[float, Vector]:
         values, gradients = zip(*self.chunks.ask(_evaluate, loss, x), strict=True)
         # A vector that has crossed the network may be read-only.
         return total(values), np.array(total(gradients))
@@ -52,7 +49,7 @@ class ChunkedRows:
         return None
 
 
-def _evaluate(rows: "Rows", loss: "Loss", x: Vector) -> tuple[float, Vector]:
+def _evaluate(rows: Rows, loss: Loss, x: Vector) -> tuple[float, Vector]:
     return rows.evaluate(loss, x)
 
 

@@ -14,8 +14,9 @@ from proxpoint._linalg.arrays import Array, Indices, Vector
 from proxpoint._linalg.operators import Matrix, Operator
 from proxpoint._terms.adapters.chunks import Chunks
 from proxpoint._terms.smooth.chunked_rows import ChunkedRows
-from proxpoint._terms.smooth.linear_model import LinearModel, LocalRows, Loss
+from proxpoint._terms.smooth.linear_model import LinearModel
 from proxpoint._terms.smooth.losses import LogisticLoss, SigmoidLoss
+from proxpoint._terms.smooth.rows import LocalRows, Loss
 from proxpoint.estimators._classifier.samples import Samples, Scaling, nearness
 
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from proxpoint._methods.auto.engines.engine import Engine
 from proxpoint._methods.auto.quadratic.newton import newton_iterates
 from proxpoint._methods.auto.quadratic.program import QuadraticProgram
 from proxpoint._methods.auto.run import Run
@@ -12,10 +13,19 @@ from proxpoint._problem.oracle.objective import Iterate, Objective
 from proxpoint._problem.verdicts.proofs.checks import Proof
 
 
-def try_newton(run: Run) -> Steps[Proof | None]:
-    """Does nothing unless the problem is a QP. On giving up, `run.current` is the best point."""
-    if (program := QuadraticProgram.of(run.model)) is None:
-        return None
+class Newton(Engine):
+    """For a constant Hessian and boxes."""
+
+    def step_cost(self) -> float | None:
+        self._program = None if self.run.is_stuck else QuadraticProgram.of(self.run.model)
+        return None if self._program is None else float(self.run.model.layout.size) ** 2
+
+    def iterates(self) -> Steps[Proof | None]:
+        assert self._program is not None
+        return _iterates(self.run, self._program)
+
+
+def _iterates(run: Run, program: QuadraticProgram) -> Steps[Proof | None]:
     goal, has_rows = run.goal, run.model.rows > 0
     best, nearest, setbacks = math.inf, math.inf, 0
     iterates = newton_iterates(program, run.current, run.state)

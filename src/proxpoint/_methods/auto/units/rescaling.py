@@ -17,7 +17,7 @@ from proxpoint._problem.units.curvatures import curvatures_at
 from proxpoint._problem.units.frame import Frame
 from proxpoint._problem.verdicts.proofs.checks import Proof, Ray
 
-Attempt = Callable[[Model, Iterate, State, Goal], Steps[Proof | None]]
+Attempt = Callable[[Model, Iterate, State], Steps[Proof | None]]
 
 # Scales that are out by less than this beside each other are not worth a fresh start. Nor is a
 # common factor that is less than its square.
@@ -49,7 +49,7 @@ def in_natural_units(
             state.step = state.penalty = None
             own_model, own_start, own_state = frame.model, frame.inward(start), replace(state)
         goal.begin(own_model, own_start)
-        with closing(attempt(own_model, own_start, own_state, goal)) as steps:
+        with closing(attempt(own_model, own_start, own_state)) as steps:
             while True:
                 try:
                     iterate = next(steps)
