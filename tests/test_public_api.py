@@ -23,8 +23,8 @@ ROOT = Path(__file__).resolve().parents[1]
 SOLVING = """
     Constraint(A, S)
     Problem(smooth, regularizer=None, constraints=(), bounds=None, *, shape=None)
-    minimize(fun, x0, *, args=(), jac=None, regularizer=None, constraints=(), bounds=None,
-        **settings)
+    minimize(fun, x0, *, args=(), jac=None, hess=None, hessp=None, regularizer=None,
+        constraints=(), bounds=None, **settings)
     read_problem(path)
     scipy_method(fun, x0, args=(), *, jac=None, hess=None, hessp=None, bounds=None,
         constraints=(), callback=None, **options)
@@ -51,7 +51,8 @@ SMOOTH_TERMS = """
     Logistic(X, y, *, weights=None)
     Quadratic(Q, c=None, constant=0.0)
     Sigmoid(X, y, *, weights=None)
-    Smooth(fun, jac=None, *, args=(), lipschitz=None, weak_convexity=None)
+    Smooth(fun, jac=None, *, hess=None, hessp=None, args=(), lipschitz=None,
+        weak_convexity=None)
     Tukey(A, b, scale=4.685, *, weights=None)
 """
 PENALTIES = """

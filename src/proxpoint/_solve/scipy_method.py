@@ -26,7 +26,7 @@ def scipy_method(
     """Pass this as `method=` to `scipy.optimize.minimize`.
 
     `options` takes `regularizer`, the settings of `solve`, and SciPy's `maxiter`, `gtol` and
-    `disp`. Hessians are not used, and other options get a warning.
+    `disp`. Other options get a warning. `hess` and `hessp` are as in `Smooth`.
     The `OptimizeResult` holds every field of a `Result`, with
     `status` as an integer that is 0 on success, and the `Result` itself as `result`.
     """
@@ -50,7 +50,9 @@ def scipy_method(
         else:
             callback(snapshot.x)
 
-    options.update(args=args, jac=jac, bounds=bounds, constraints=constraints)
+    options.update(
+        args=args, jac=jac, hess=hess, hessp=hessp, bounds=bounds, constraints=constraints
+    )
     result = minimize(fun, x0, callback=callback and call_back, **options)
     fields = {name: value for name, value in vars(result).items() if not name.startswith("_")}
     fields.update(status=list(Status).index(result.status), success=result.success, result=result)

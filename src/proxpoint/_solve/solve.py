@@ -97,6 +97,8 @@ def minimize(
     *,
     args: Any = (),
     jac: Jacobian = None,
+    hess: Any = None,
+    hessp: Any = None,
     regularizer: Any = None,
     constraints: Any = (),
     bounds: Any = None,
@@ -104,8 +106,15 @@ def minimize(
 ) -> Result:
     """Minimise `fun(x, *args) + regularizer(x)` subject to the constraints and bounds.
 
-    `fun`, `args` and `jac` are as in `Smooth`; `regularizer`, `constraints` and `bounds` as in
-    `Problem`; and the settings as in `solve`.
+    `fun`, `args`, `jac`, `hess` and `hessp` are as in `Smooth`; `regularizer`, `constraints` and
+    `bounds` as in `Problem`; and the settings as in `solve`.
     """
-    smooth = fun if isinstance(fun, SmoothTerm) else Smooth(fun, jac, args=args)
-    return solve(Problem(smooth, regularizer, constraints, bounds), x0, **settings)
+    if not isinstance(fun, SmoothTerm):
+        fun = Smooth(fun, jac, hess=hess, hessp=hessp, args=args)
+    elif callable(hess) or callable(hessp):
+        name = "hess" if callable(hess) else "hessp"
+        raise TypeError(
+            f"{name} goes with a function, but fun is a term ({type(fun).__name__}). Built-in "
+            f"terms supply their own Hessians; give yours as Smooth(fun, jac, {name}=...)."
+        )
+    return solve(Problem(fun, regularizer, constraints, bounds), x0, **settings)

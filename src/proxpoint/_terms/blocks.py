@@ -8,10 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from proxpoint._linalg.arrays import Array, Indices, Shape, Vector, power_of_two
+from proxpoint._linalg.operators import Operator
+from proxpoint._linalg.symmetric import padded
 from proxpoint._terms.contracts.chart import Chart
 from proxpoint._terms.contracts.layout import consecutive
 from proxpoint._terms.contracts.regularizer import ConvexSet, Regularizer
-from proxpoint._terms.contracts.smooth import SmoothTerm
+from proxpoint._terms.contracts.smooth import Effort, SmoothTerm
 from proxpoint._terms.magnified import magnified
 from proxpoint._terms.sets.box import WholeSpace
 
@@ -207,6 +209,13 @@ class OnBlock(SmoothTerm):
 
     def accumulate(self, x: Vector, weight: float, total: Vector) -> float:
         return self.term.accumulate(x[self.entries], weight, total[self.entries])
+
+    def hessian_at(self, x: Vector) -> Operator | None:
+        own = self.term.hessian_at(x[self.entries])
+        return None if own is None else padded(own, self.entries, x.size)
+
+    def effort(self, size: int) -> Effort | None:
+        return self.term.effort(len(range(size)[self.entries]))
 
     def stiffness(self, size: int) -> Vector | None:
         whole = np.zeros(size)

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from proxpoint._linalg.arrays import Indices, Vector, norm
-from proxpoint._linalg.operators import Matrix, ScaledColumns, scaled_matrix
+from proxpoint._linalg.operators import Matrix, Operator, ScaledColumns, scaled_matrix
+from proxpoint._linalg.symmetric import rescaled
 from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.objective import Iterate
-from proxpoint._terms.contracts.smooth import SmoothTerm
+from proxpoint._terms.contracts.smooth import Effort, SmoothTerm
 
 # Squares of scales must stay finite.
 _LARGEST_SCALE = 1e120
@@ -82,6 +83,13 @@ class _Rescaled(SmoothTerm):
     def hessian(self) -> Matrix | None:
         hessian = self.term.hessian()
         return None if hessian is None else scaled_matrix(hessian, self.scales, self.scales)
+
+    def hessian_at(self, x: Vector) -> Operator | None:
+        hessian = self.term.hessian_at(x * self.scales)
+        return None if hessian is None else rescaled(hessian, self.scales)
+
+    def effort(self, size: int) -> Effort | None:
+        return self.term.effort(size)
 
     def stiffness(self, size: int) -> Vector | None:
         stiffness = self.term.stiffness(size)

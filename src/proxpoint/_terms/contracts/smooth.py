@@ -2,14 +2,32 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from proxpoint._linalg.arrays import Array, Indices, Vector, as_number, as_real
-from proxpoint._linalg.operators import Matrix
+from proxpoint._linalg.operators import Matrix, Operator
+from proxpoint._linalg.symmetric import weighted_sum
 from proxpoint._terms.contracts.layout import Layout
+
+
+@dataclass(frozen=True)
+class Effort:
+    """What a term's second derivatives cost, in rough counts of multiplications.
+
+    Attributes:
+        gradient: In one gradient, or one product with the Hessian. None for the user's own code.
+        matrix: To form the Hessian. None if only products are known, or if it would not fit in
+            memory. For the user's `hess` it is 0, though that may turn out to give an operator.
+        is_given: Whether the user passed `hess` or `hessp`.
+    """
+
+    gradient: float | None
+    matrix: float | None
+    is_given: bool = False
 
 
 class SmoothTerm(ABC):
@@ -79,6 +97,19 @@ class SmoothTerm(ABC):
 
     def hessian(self) -> Matrix | None:
         """The Hessian, if it is constant and cheap to form."""
+        return None
+
+    def hessian_at(self, x: Vector) -> Operator | None:
+        """The Hessian at a flat vector, which may be changed afterwards.
+
+        Products are newly allocated, and leave their argument alone. `matrix` is symmetric, dense
+        or CSR, and formed on demand; it may be the term's own, so do not write to it. Where the
+        Hessian is not finite, this gives None, or no matrix and products that are not finite.
+        """
+        return None
+
+    def effort(self, size: int) -> Effort | None:
+        """What `hessian_at` would cost, found without calling it. None if it gives nothing."""
         return None
 
     def restricted(self, entries: Indices) -> "SmoothTerm | None":
@@ -174,6 +205,26 @@ class Sum(SmoothTerm):
             return sp.csr_array((self.size, self.size))
         return total
 
+    def hessian_at(self, x: Vector) -> Operator | None:
+        parts = []
+        for weight, term in self.parts:
+            if (part := term.hessian_at(x)) is None:
+                return None
+            parts.append((weight, part))
+        return weighted_sum(x.size, parts)
+
+    def effort(self, size: int) -> Effort | None:
+        total = Effort(0.0, 0.0)
+        for _, term in self.parts:
+            if (part := term.effort(size)) is None:
+                return None
+            total = Effort(
+                _plus(total.gradient, part.gradient),
+                _plus(total.matrix, part.matrix),
+                total.is_given or part.is_given,
+            )
+        return total
+
     def restricted(self, entries: Indices) -> SmoothTerm | None:
         parts = []
         for weight, term in self.parts:
@@ -194,3 +245,7 @@ class Sum(SmoothTerm):
                 return None
             total += abs(weight) * part
         return total
+
+
+def _plus(first: float | None, second: float | None) -> float | None:
+    return None if first is None or second is None else first + second

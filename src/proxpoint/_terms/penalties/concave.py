@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from proxpoint._linalg.arrays import Array, Indices, Shape, Vector, as_positive
+from proxpoint._linalg.operators import Operator
+from proxpoint._linalg.symmetric import diagonal
 from proxpoint._terms.contracts.regularizer import Regularizer
-from proxpoint._terms.contracts.smooth import SmoothTerm
+from proxpoint._terms.contracts.smooth import Effort, SmoothTerm
 from proxpoint._terms.contracts.weights import as_weights, fitted, implied_shape, selected
 from proxpoint._terms.penalties.norms import L1
 
@@ -46,6 +48,10 @@ class ConcavePenalty(Regularizer):
     @abstractmethod
     def remainder(self, sizes: Array, weight: Array) -> tuple[Array, Array]:
         """q and −q'."""
+
+    @abstractmethod
+    def concavity(self, sizes: Array, weight: Array) -> Array:
+        """−q''."""
 
     @abstractmethod
     def shrink(self, sizes: Array, weight: Array, step: float) -> Array:
@@ -112,6 +118,9 @@ class MCP(ConcavePenalty):
         relief = np.minimum(sizes / self.gamma, weight)
         return relief * (0.5 * self.gamma * relief - sizes), relief
 
+    def concavity(self, sizes: Array, weight: Array) -> Array:
+        return np.where(sizes < self.gamma * weight, self.curvature, 0.0)
+
     def shrink(self, sizes: Array, weight: Array, step: float) -> Array:
         if step >= self.gamma:
             return np.where(sizes > weight * math.sqrt(self.gamma * step), sizes, 0.0)
@@ -153,6 +162,9 @@ class SCAD(ConcavePenalty):
         relief = np.minimum(self.curvature * excess, weight)
         return relief * (0.5 * (self.gamma - 1) * relief - excess), relief
 
+    def concavity(self, sizes: Array, weight: Array) -> Array:
+        return np.where((weight < sizes) & (sizes < self.gamma * weight), self.curvature, 0.0)
+
     def shrink(self, sizes: Array, weight: Array, step: float) -> Array:
         soft = np.maximum(sizes - step * weight, 0.0)
         if step >= self.gamma - 1:
@@ -193,6 +205,9 @@ class LogSum(ConcavePenalty):
         ratio = sizes / self.theta
         return weight * (np.log1p(ratio) - ratio), weight * ratio / (self.theta + sizes)
 
+    def concavity(self, sizes: Array, weight: Array) -> Array:
+        return weight / (self.theta + sizes) ** 2
+
     def shrink(self, sizes: Array, weight: Array, step: float) -> Array:
         # The larger root of u² − gap·u − surplus = 0, by whichever formula does not cancel.
         gap, surplus = sizes - self.theta, sizes * self.theta - step * weight
@@ -218,6 +233,12 @@ class _Remainder(SmoothTerm):
         values, relief = self.penalty.remainder(np.abs(kept), selected(weights, x.shape, entries))
         total[entries] -= weight * np.copysign(relief, kept)
         return weight * float(values.sum())
+
+    def hessian_at(self, x: Vector) -> Operator:
+        return diagonal(-self.penalty.concavity(np.abs(x), self.penalty.weight))
+
+    def effort(self, size: int) -> Effort:
+        return Effort(float(size), float(size))
 
     @property
     def lipschitz(self) -> float:

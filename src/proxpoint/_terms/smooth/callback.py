@@ -8,14 +8,17 @@ from typing import Any
 import numpy as np
 
 from proxpoint._linalg.arrays import EPS, Array, Vector, as_positive, as_real
+from proxpoint._linalg.operators import Operator
+from proxpoint._linalg.symmetric import Symmetric
 from proxpoint._terms.adapters.autodiff import (
     for_one_solve,
     jax_value_and_gradient,
     torch_value_and_gradient,
 )
 from proxpoint._terms.contracts.layout import Layout
-from proxpoint._terms.contracts.smooth import SmoothTerm
+from proxpoint._terms.contracts.smooth import Effort, SmoothTerm
 from proxpoint._terms.smooth.differences.gradient import differentiate
+from proxpoint._terms.smooth.given_hessian import as_hessian, as_product
 
 Jacobian = bool | str | Callable[..., Any] | None
 
@@ -28,17 +31,29 @@ class Smooth(SmoothTerm):
         jac: True if `fun` returns the value and the gradient; a function that returns the
             gradient; "jax" or "torch" to differentiate `fun` with that library; or None for
             finite differences.
-        args: Further arguments for `fun` and `jac`.
+        hess: Called as `hess(x, *args)`, and returns the Hessian in the flattened variable: an
+            array, a sparse matrix or a `LinearOperator`. An array may also have the shape
+            `x.shape + x.shape`. Of a matrix, the symmetric part counts.
+        hessp: Called as `hessp(x, p, *args)`, with `p` in the shape of `x`, and returns the
+            Hessian times `p`, in that shape or flat. JAX and PyTorch supply it. It is ignored
+            if `hess` is given, and either is ignored if it is not a function.
+        args: Further arguments for `fun`, `jac`, `hess` and `hessp`.
         lipschitz: M, a Lipschitz constant of the gradient.
         weak_convexity: m, such that adding (m/2)‖x‖² makes the function convex. Only the
             paper's fixed-constant methods need M and m.
     """
+
+    # The first release's pickles lack these.
+    hess: Callable[..., Any] | None = None
+    hessp: Callable[..., Any] | None = None
 
     def __init__(
         self,
         fun: Callable[..., Any],
         jac: Jacobian = None,
         *,
+        hess: Any = None,
+        hessp: Any = None,
         args: Any = (),
         lipschitz: float | None = None,
         weak_convexity: float | None = None,
@@ -46,6 +61,8 @@ class Smooth(SmoothTerm):
         if not callable(fun):
             raise TypeError(f"fun must be a function, not {type(fun).__name__}.")
         self.fun, self.jac = _resolve(fun, jac)
+        self.hess = hess if callable(hess) else None
+        self.hessp = hessp if callable(hessp) else None
         self.args = args if isinstance(args, tuple) else (args,)
         self._lipschitz = _optional_constant(lipschitz, "lipschitz")
         self._weak_convexity = _optional_constant(weak_convexity, "weak_convexity")
@@ -63,6 +80,12 @@ class Smooth(SmoothTerm):
 
     def noise(self, x: Vector) -> float:
         return self.bind(Layout((x.shape,))).noise(x)
+
+    def hessian_at(self, x: Vector) -> Operator | None:
+        return self.bind(Layout((x.shape,))).hessian_at(x)
+
+    def effort(self, size: int) -> Effort | None:
+        return self.bind(Layout(((size,),))).effort(size)
 
     def bind(self, layout: Layout, bounds: tuple[Array, Array] | None = None) -> SmoothTerm:
         return _BoundCallback(self, layout, bounds)
@@ -119,6 +142,30 @@ class _BoundCallback(SmoothTerm):
             self.evaluate(x)
         assert self._last_noise is not None
         return self._last_noise[1]
+
+    def hessian_at(self, x: Vector) -> Operator | None:
+        if self.term.hess is not None:
+            return as_hessian(self._call(self.term.hess, x), self.layout)
+        if (product := self._product_at(x.copy())) is None:
+            return None
+
+        def apply(p: Vector) -> Vector:
+            returned = product(self.layout.unflatten(p.copy()))
+            return as_product(returned, self.layout, "The product (hessp)")
+
+        return Symmetric(x.size, apply)
+
+    def effort(self, size: int) -> Effort | None:
+        if self.term.hess is not None:
+            return Effort(None, 0.0, is_given=True)
+        if self.term.hessp is not None:
+            return Effort(None, None, is_given=True)
+        return None
+
+    def _product_at(self, x: Vector) -> Callable[[Any], Any] | None:
+        if (hessp := self.term.hessp) is not None:
+            return lambda p: hessp(self.layout.unflatten(x.copy()), p, *self.term.args)
+        return None
 
     def _value(self, x: Vector) -> float:
         self._difference_calls += 1

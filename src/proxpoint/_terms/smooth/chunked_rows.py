@@ -7,9 +7,11 @@ from operator import attrgetter, methodcaller
 import numpy as np
 
 from proxpoint._linalg.arrays import Indices, Vector
-from proxpoint._linalg.operators import Matrix, extreme_eigenvalue
+from proxpoint._linalg.gram import GramCost
+from proxpoint._linalg.operators import Matrix, Operator, extreme_eigenvalue
+from proxpoint._linalg.symmetric import Symmetric
 from proxpoint._terms.adapters.chunks import Chunks, total
-from proxpoint._terms.smooth.rows import Loss, Rows
+from proxpoint._terms.smooth.rows import CurvedLoss, Loss, Rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +34,29 @@ class ChunkedRows:
 
         return max(extreme_eigenvalue(product, self.size, largest=True), 0.0)
 
+    @cached_property
+    def gram_cost(self) -> GramCost | None:
+        # Memory adds up too, as every chunk's matrix arrives before they are summed.
+        costs = self.chunks.ask(attrgetter("gram_cost"))
+        return None if None in costs else total(costs)
+
     def evaluate(self, loss: Loss, x: Vector) -> tuple[float, Vector]:
         values, gradients = zip(*self.chunks.ask(_evaluate, loss, x), strict=True)
         # A vector that has crossed the network may be read-only.
         return total(values), np.array(total(gradients))
+
+    def hessian_at(self, loss: CurvedLoss, x: Vector) -> Operator:
+        # Each product finds the curvatures anew, which leaves nothing to keep on the workers.
+        x = x.copy()
+
+        def apply(p: Vector) -> Vector:
+            return np.array(total(self.chunks.ask(_hessian_product, loss, x, p)))
+
+        def form() -> Matrix | None:
+            parts = self.chunks.ask(_hessian_matrix, loss, x)
+            return None if any(part is None for part in parts) else total(parts)
+
+        return Symmetric(self.size, apply, form)
 
     def gram(self) -> Matrix | None:
         # One matrix would travel for each chunk.
@@ -51,6 +72,14 @@ class ChunkedRows:
 
 def _evaluate(rows: Rows, loss: Loss, x: Vector) -> tuple[float, Vector]:
     return rows.evaluate(loss, x)
+
+
+def _hessian_product(rows: Rows, loss: CurvedLoss, x: Vector, p: Vector) -> Vector:
+    return rows.hessian_at(loss, x).apply(p)
+
+
+def _hessian_matrix(rows: Rows, loss: CurvedLoss, x: Vector) -> Matrix | None:
+    return rows.hessian_at(loss, x).matrix
 
 
 class _HalfSquare:

@@ -7,13 +7,17 @@ from typing import Any
 import numpy as np
 
 from proxpoint._linalg.arrays import Indices, Vector, as_real
-from proxpoint._linalg.operators import as_operator
+from proxpoint._linalg.operators import Matrix, Operator, as_operator
+from proxpoint._linalg.symmetric import Symmetric, weighted_sum
 from proxpoint._terms.adapters.chunks import is_dask
 from proxpoint._terms.adapters.dask_arrays import split_rows
-from proxpoint._terms.contracts.smooth import SmoothTerm
+from proxpoint._terms.contracts.smooth import Effort, SmoothTerm
 from proxpoint._terms.contracts.weights import as_weights
 from proxpoint._terms.smooth.chunked_rows import ChunkedRows
-from proxpoint._terms.smooth.rows import LocalRows, Loss, Rows
+from proxpoint._terms.smooth.rows import CurvedLoss, LocalRows, Loss, Rows
+
+# A larger Hessian is offered by its products alone.
+_MOST_HESSIAN_BYTES = 1e9
 
 
 def as_rows(A: Any, targets: Any, weights: Any, names: tuple[str, str], *, labels: bool) -> Rows:
@@ -89,6 +93,24 @@ class LinearModel(SmoothTerm):
     def weak_convexity(self) -> float:
         least = self._loss.curvature[0]
         return 0.0 if least >= 0 else -self._factor * least * self._rows.squared_norm
+
+    def hessian_at(self, x: Vector) -> Operator | None:
+        if not isinstance(self._loss, CurvedLoss):
+            return None
+        hessian = weighted_sum(x.size, [(self._factor, self._rows.hessian_at(self._loss, x))])
+
+        def form() -> Matrix | None:
+            return None if self._effort().matrix is None else hessian.matrix
+
+        return Symmetric(x.size, hessian.apply, form)
+
+    def effort(self, size: int) -> Effort | None:
+        return self._effort() if isinstance(self._loss, CurvedLoss) else None
+
+    def _effort(self) -> Effort:
+        if (cost := self._rows.gram_cost) is None:
+            return Effort(None, None)
+        return Effort(cost.product, cost.forming if cost.memory <= _MOST_HESSIAN_BYTES else None)
 
     def stiffness(self, size: int) -> Vector | None:
         squares = self._rows.column_squares()

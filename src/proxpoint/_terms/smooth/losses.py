@@ -111,6 +111,9 @@ class _SquareLoss:
         residuals = predictions - targets
         return 0.5 * residuals**2, residuals
 
+    def second_derivatives(self, predictions: Vector, targets: Vector) -> Vector:
+        return np.ones_like(predictions)
+
 
 class LogisticLoss:
     curvature = (0.0, 0.25)
@@ -121,6 +124,10 @@ class LogisticLoss:
         miss_chance = np.where(margins > 0, odds, 1.0) / (1 + odds)
         return np.log1p(odds) - np.minimum(margins, 0.0), -targets * miss_chance
 
+    def second_derivatives(self, predictions: Vector, targets: Vector) -> Vector:
+        odds = np.exp(-np.abs(predictions))
+        return odds / (1 + odds) ** 2
+
 
 class SigmoidLoss:
     curvature = (-4 / math.sqrt(27), 4 / math.sqrt(27))
@@ -128,6 +135,10 @@ class SigmoidLoss:
     def __call__(self, predictions: Vector, targets: Vector) -> tuple[Vector, Vector]:
         agreement = np.tanh(targets * predictions)
         return 1 - agreement, targets * (agreement**2 - 1)
+
+    def second_derivatives(self, predictions: Vector, targets: Vector) -> Vector:
+        agreement = np.tanh(targets * predictions)
+        return 2 * agreement * (1 - agreement**2)
 
 
 @dataclass(frozen=True)
@@ -140,6 +151,9 @@ class _HuberLoss:
         slopes = np.minimum(np.maximum(residuals, -self.scale), self.scale)
         return slopes * (residuals - 0.5 * slopes), slopes
 
+    def second_derivatives(self, predictions: Vector, targets: Vector) -> Vector:
+        return np.where(np.abs(predictions - targets) <= self.scale, 1.0, 0.0)
+
 
 @dataclass(frozen=True)
 class _CauchyLoss:
@@ -150,6 +164,10 @@ class _CauchyLoss:
         residuals = predictions - targets
         squares = (residuals / self.scale) ** 2
         return 0.5 * self.scale**2 * np.log1p(squares), residuals / (1 + squares)
+
+    def second_derivatives(self, predictions: Vector, targets: Vector) -> Vector:
+        damping = 1 / (1 + ((predictions - targets) / self.scale) ** 2)
+        return damping * (2 * damping - 1)
 
 
 @dataclass(frozen=True)
@@ -163,3 +181,7 @@ class _TukeyLoss:
         # Multiplied out, so that small residuals do not cancel.
         values = residuals**2 * (3 - squares * (3 - squares)) / 6
         return values, residuals * (1 - squares) ** 2
+
+    def second_derivatives(self, predictions: Vector, targets: Vector) -> Vector:
+        squares = np.minimum(np.abs(predictions - targets) / self.scale, 1.0) ** 2
+        return (1 - squares) * (1 - 5 * squares)

@@ -9,7 +9,8 @@ import scipy.sparse as sp
 from proxpoint._linalg.arrays import Indices, Vector, as_number, as_real
 from proxpoint._linalg.fused import plus_multiple
 from proxpoint._linalg.operators import Matrix, Operator, as_operator, extreme_eigenvalue
-from proxpoint._terms.contracts.smooth import SmoothTerm
+from proxpoint._linalg.symmetric import Symmetric, diagonal
+from proxpoint._terms.contracts.smooth import Effort, SmoothTerm
 
 
 class Quadratic(SmoothTerm):
@@ -59,6 +60,14 @@ class Quadratic(SmoothTerm):
     def hessian(self) -> Matrix | None:
         return self._operator.matrix
 
+    def hessian_at(self, x: Vector) -> Operator:
+        return Symmetric(self.size, self._operator.apply, self.hessian)
+
+    def effort(self, size: int) -> Effort:
+        if (Q := self._operator.matrix) is None:
+            return Effort(None, None)
+        return Effort(float(size + (Q.nnz if sp.issparse(Q) else Q.size)), 0.0)
+
     @property
     def has_exact_stiffness(self) -> bool:  # type: ignore[override]
         return (Q := self._operator.matrix) is not None and bool((Q.diagonal() >= 0).all())
@@ -84,6 +93,12 @@ class Ridge(SmoothTerm):
     def accumulate(self, x: Vector, weight: float, total: Vector) -> float:
         plus_multiple(total, weight * self.curvature, x, out=total)
         return 0.5 * weight * self.curvature * float(x.dot(x))
+
+    def hessian_at(self, x: Vector) -> Operator:
+        return diagonal(np.full(x.size, float(self.curvature)))
+
+    def effort(self, size: int) -> Effort:
+        return Effort(float(size), float(size))
 
 
 def _symmetric_part(Q: Operator) -> Operator:

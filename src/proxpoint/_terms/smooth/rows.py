@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import scipy.sparse as sp
 
-from proxpoint._linalg.arrays import Indices, Vector
+from proxpoint._linalg.arrays import Indices, Vector, all_finite
+from proxpoint._linalg.gram import GramCost, weighted_gram
 from proxpoint._linalg.operators import Matrix, Operator
+from proxpoint._linalg.symmetric import Symmetric
 from proxpoint._terms.adapters.chunks import aligned
 
 
@@ -21,6 +23,14 @@ class Loss(Protocol):
 
     def __call__(self, predictions: Vector, targets: Vector) -> tuple[Vector, Vector]:
         """Each row's loss, and its derivative in the prediction."""
+
+
+@runtime_checkable
+class CurvedLoss(Protocol):
+    """A loss that knows its second derivative."""
+
+    def second_derivatives(self, predictions: Vector, targets: Vector) -> Vector:
+        """Each row's second derivative in the prediction."""
 
 
 class Rows(Protocol):
@@ -38,8 +48,15 @@ class Rows(Protocol):
     def squared_norm(self) -> float:
         """The largest eigenvalue of AᵀWA."""
 
+    @property
+    def gram_cost(self) -> GramCost | None:
+        """What the Hessian costs, if the entries are known."""
+
     def evaluate(self, loss: Loss, x: Vector) -> tuple[float, Vector]:
         """The weighted sum of the losses and its gradient, in one pass."""
+
+    def hessian_at(self, loss: CurvedLoss, x: Vector) -> Operator:
+        """AᵀWDA, where D is the diagonal of the second derivatives at x."""
 
     def gram(self) -> Matrix | None:
         """AᵀWA, if it is cheap to form."""
@@ -75,11 +92,26 @@ class LocalRows:
         weighted = Operator(A.shape, lambda x: roots * A.apply(x), lambda y: A.adjoint(roots * y))
         return weighted.norm**2
 
+    @cached_property
+    def gram_cost(self) -> GramCost | None:
+        return None if (A := self.operator.matrix) is None else GramCost.of(A)
+
     def evaluate(self, loss: Loss, x: Vector) -> tuple[float, Vector]:
         values, slopes = loss(self.operator.apply(x), self.targets)
         if self.weights is None:
             return float(values.sum()), self.operator.adjoint(slopes)
         return float(values.dot(self.weights)), self.operator.adjoint(slopes * self.weights)
+
+    def hessian_at(self, loss: CurvedLoss, x: Vector) -> Operator:
+        A, curvatures = self.operator, loss.second_derivatives(self.operator.apply(x), self.targets)
+        if self.weights is not None:
+            curvatures *= self.weights
+
+        def form() -> Matrix | None:
+            is_known = A.matrix is not None and all_finite(curvatures)
+            return weighted_gram(A.matrix, curvatures) if is_known else None
+
+        return Symmetric(self.size, lambda p: A.adjoint(curvatures * A.apply(p)), form)
 
     def gram(self) -> Matrix | None:
         A = self.operator.matrix
