@@ -9,6 +9,7 @@ import numpy as np
 
 from proxpoint._linalg.arrays import Array, Indices, Shape, Vector, power_of_two
 from proxpoint._terms.contracts.chart import Chart
+from proxpoint._terms.contracts.derivative import Derivative
 from proxpoint._terms.contracts.layout import consecutive
 from proxpoint._terms.contracts.regularizer import ConvexSet, Regularizer
 from proxpoint._terms.contracts.smooth import SmoothTerm
@@ -71,9 +72,13 @@ class Blocks:
         self.blocks = [Block(*block) for block in zip(terms, slices, shapes, strict=True)]
         self.decomposes = any(term.decomposes for term in terms)
         self.has_low_rank_point = all(term.has_low_rank_point for term in terms)
+        self.has_prox_derivative = all(term.has_prox_derivative for term in terms)
 
     def prox(self, x: Vector, step: float) -> Vector:
         return _joined([block.term.prox(block.of(x), step) for block in self.blocks])
+
+    def prox_derivative(self, x: Vector, step: float) -> Derivative:
+        return Derivative.joined([b.term.prox_derivative(b.of(x), step) for b in self.blocks])
 
     def project(self, x: Vector) -> Vector:
         """The nearest point of the domain."""

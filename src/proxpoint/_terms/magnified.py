@@ -6,6 +6,7 @@ import numpy as np
 
 from proxpoint._linalg.arrays import Array, Shape, Vector
 from proxpoint._terms.contracts.chart import Chart
+from proxpoint._terms.contracts.derivative import Derivative
 from proxpoint._terms.contracts.outline import Outline
 from proxpoint._terms.contracts.regularizer import ConvexSet, Regularizer
 
@@ -22,6 +23,7 @@ class _Magnified(Regularizer):
         self.term, self.scale = term, scale
         self.decomposes, self.precision = term.decomposes, term.precision
         self.has_low_rank_point = term.has_low_rank_point
+        self.has_prox_derivative = term.has_prox_derivative
         self.magnitude = term.magnitude / scale
 
     def value(self, x: Any) -> float:
@@ -32,6 +34,9 @@ class _Magnified(Regularizer):
 
     def prox(self, x: Any, step: float) -> Array:
         return self.term.prox(self.scale * x, step * self.scale**2) / self.scale
+
+    def prox_derivative(self, x: Array, step: float) -> Derivative:
+        return self.term.prox_derivative(self.scale * x, step * self.scale**2)
 
     def domain(self) -> Any:
         domain = self.term.domain()

@@ -9,6 +9,7 @@ import numpy as np
 
 from proxpoint._linalg.arrays import Array, Indices, Shape, norm
 from proxpoint._terms.contracts.chart import Chart
+from proxpoint._terms.contracts.derivative import Derivative
 from proxpoint._terms.contracts.outline import Outline
 from proxpoint._terms.contracts.smooth import SmoothTerm
 
@@ -31,6 +32,9 @@ class Regularizer(ABC):
     has_low_rank_point = False
     """Whether `low_rank_point` gives one."""
 
+    has_prox_derivative = False
+    """Whether `prox_derivative` gives one."""
+
     precision = 1e-13
     """The relative error of the prox."""
 
@@ -44,6 +48,10 @@ class Regularizer(ABC):
     @abstractmethod
     def prox(self, x: Any, step: float) -> Array:
         """The minimiser over u of step·value(u) + ½‖u − x‖², as a new array."""
+
+    def prox_derivative(self, x: Array, step: float) -> Derivative:
+        """An element of the generalised Jacobian of x ↦ prox(x, step), on the flat entries."""
+        raise NotImplementedError
 
     def check(self, shape: Shape) -> None:  # noqa: B027
         """Raise ValueError if the term cannot act on a variable of this shape."""

@@ -6,18 +6,27 @@ from typing import Any
 import numpy as np
 
 from proxpoint._linalg.arrays import Array, Indices, Shape
+from proxpoint._terms.contracts.derivative import Derivative, Mask
 from proxpoint._terms.contracts.regularizer import Regularizer
 from proxpoint._terms.sets.box import Box
 
 
 class PenaltyInBox(Regularizer):
-    """A finite penalty on a box. `joint_prox(x, step, box)` is the prox of the two together."""
+    """A finite penalty on a box. `joint_prox(x, step, box)` is the prox of the two together.
+
+    `derivative_at(point, step, is_free)` is the derivative of that prox where it gives `point`.
+    """
 
     def __init__(
-        self, penalty: Regularizer, box: Box, joint_prox: Callable[[Array, float, Box], Array]
+        self,
+        penalty: Regularizer,
+        box: Box,
+        joint_prox: Callable[[Array, float, Box], Array],
+        derivative_at: Callable[[Array, float, Mask], Derivative] | None = None,
     ) -> None:
         self.penalty, self.box, self.joint_prox = penalty, box, joint_prox
         self.precision = penalty.precision
+        self.derivative_at, self.has_prox_derivative = derivative_at, derivative_at is not None
 
     def value(self, x: Any) -> float:
         return self.penalty.value(x) + self.box.value(x)
@@ -27,6 +36,11 @@ class PenaltyInBox(Regularizer):
 
     def prox(self, x: Any, step: float) -> Array:
         return self.joint_prox(np.asarray(x, dtype=np.float64), step, self.box)
+
+    def prox_derivative(self, x: Array, step: float) -> Derivative:
+        assert self.derivative_at is not None
+        point = self.prox(x, step)
+        return self.derivative_at(point, step, self.box.free_entries(point))
 
     def domain(self) -> Box:
         return self.box

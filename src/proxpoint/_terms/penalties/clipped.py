@@ -6,6 +6,7 @@ import numpy as np
 
 from proxpoint._linalg.arrays import Array, Indices, Shape
 from proxpoint._terms.contracts.chart import Chart
+from proxpoint._terms.contracts.derivative import Derivative
 from proxpoint._terms.contracts.regularizer import Regularizer
 from proxpoint._terms.sets.box import Box
 
@@ -28,6 +29,7 @@ class Clipped(Regularizer):
     def __init__(self, term: Regularizer, box: Box) -> None:
         self.term, self.box = term, box
         self.precision = term.precision
+        self.has_prox_derivative = term.has_prox_derivative
 
     def value(self, x: Any) -> float:
         return self.term.value(x) + self.box.value(x)
@@ -37,6 +39,10 @@ class Clipped(Regularizer):
 
     def prox(self, x: Any, step: float) -> Array:
         return self.box.project(self.term.prox(x, step))
+
+    def prox_derivative(self, x: Array, step: float) -> Derivative:
+        is_free = self.box.free_entries(self.term.prox(x, step))
+        return Derivative(is_free * self.term.prox_derivative(x, step).diagonal)
 
     def domain(self) -> Box:
         return self.box

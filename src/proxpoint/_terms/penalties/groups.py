@@ -8,6 +8,7 @@ import numpy as np
 
 from proxpoint._linalg.arrays import Array, Indices, Shape, Vector, as_count, as_positive, fit_to
 from proxpoint._terms.contracts.chart import Chart
+from proxpoint._terms.contracts.derivative import Derivative, Mask
 from proxpoint._terms.contracts.regularizer import Regularizer
 from proxpoint._terms.contracts.weights import as_weights
 from proxpoint._terms.penalties.bounded import PenaltyInBox
@@ -37,6 +38,8 @@ class GroupL2(Regularizer):
             consecutive groups, such as the length of a matrix's rows.
     """
 
+    has_prox_derivative = True
+
     def __init__(self, weight: Any, groups: Any) -> None:
         self.weight = as_weights(weight, "weight")
         self.groups = _as_groups(groups)
@@ -57,10 +60,13 @@ class GroupL2(Regularizer):
         shares = np.maximum(norms - step * partition.weights, 0.0) / np.where(norms > 0, norms, 1.0)
         return np.reshape(x.ravel() * shares[partition.owners], x.shape)
 
+    def prox_derivative(self, x: Array, step: float) -> Derivative:
+        return self._derivative_at(self.prox(x, step), step, np.ones(x.size, dtype=bool))
+
     def within(self, lower: Array, upper: Array) -> Regularizer:
         is_cone = all(((side == 0) | np.isinf(side)).all() for side in (lower, upper))
         joint_prox = self._prox_in_cone if is_cone else self._prox_in_box
-        return PenaltyInBox(self, Box(lower, upper), joint_prox)
+        return PenaltyInBox(self, Box(lower, upper), joint_prox, self._derivative_at)
 
     def chart(self, x: Array, gradient: Array) -> Chart | None:
         chart = _GroupChart(x, self._partition(x.size))
@@ -96,6 +102,22 @@ class GroupL2(Regularizer):
             is_short = (1 - trial) * partition.norms(clipped(trial).ravel()) > trial * thresholds
             shares = np.where(is_short, trial, shares)
         return clipped(np.where(thresholds > 0, shares, 1.0))
+
+    def _derivative_at(self, point: Array, step: float, is_free: Mask) -> Derivative:
+        """On a group's free entries, the inverse of I + step·weight·∇²‖u‖, by Sherman–Morrison."""
+        flat, partition = point.ravel(), self._partition(point.size)
+        owners, thresholds = partition.owners, step * partition.weights
+        norms = partition.norms(flat)
+        lengths = np.where(norms > 0, norms, 1.0)
+        shares = np.where(thresholds > 0, norms / (lengths + thresholds), 1.0)
+        directions = flat / lengths[owners]
+        held = partition.sums(~is_free * directions**2)
+        gains = shares * (1 - shares)
+        weights = gains / np.where(gains > 0, shares + (1 - shares) * held, 1.0)
+        # A group with one free entry needs no row.
+        is_lone = partition.sums(is_free.astype(np.float64)) <= 1
+        diagonal = is_free * (shares[owners] + (is_lone * weights)[owners] * directions**2)
+        return Derivative.grouped(diagonal, owners, is_free * directions, ~is_lone * weights)
 
     def _partition(self, size: int) -> _Partition:
         known = self._known

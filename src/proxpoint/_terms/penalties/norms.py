@@ -6,6 +6,7 @@ import numpy as np
 
 from proxpoint._linalg.arrays import Array, Indices, Shape, Vector, fit_to
 from proxpoint._terms.contracts.chart import Chart
+from proxpoint._terms.contracts.derivative import Derivative
 from proxpoint._terms.contracts.regularizer import AnyScales, Regularizer
 from proxpoint._terms.contracts.weights import as_weights, fitted, implied_shape, selected
 
@@ -18,6 +19,7 @@ class L1(AnyScales, Regularizer):
     """
 
     entrywise = True
+    has_prox_derivative = True
 
     def __init__(self, weight: Any = 1.0) -> None:
         self.weight = as_weights(weight, "weight")
@@ -33,6 +35,9 @@ class L1(AnyScales, Regularizer):
     def prox(self, x: Any, step: float) -> Array:
         x = np.asarray(x, dtype=np.float64)
         return soft_threshold(x, step * fitted(self.weight, x.shape))
+
+    def prox_derivative(self, x: Array, step: float) -> Derivative:
+        return Derivative.entrywise(np.abs(x) >= step * fitted(self.weight, x.shape))
 
     def entry_slopes(self, shape: Shape) -> Array:
         return fit_to(self.weight, shape, "weight").flatten()
@@ -59,6 +64,7 @@ class ElasticNet(AnyScales, Regularizer):
     """
 
     entrywise = True
+    has_prox_derivative = True
 
     def __init__(self, l1: Any = 1.0, l2: Any = 1.0) -> None:
         self.l1, self.l2 = as_weights(l1, "l1"), as_weights(l2, "l2")
@@ -78,6 +84,10 @@ class ElasticNet(AnyScales, Regularizer):
         shrunk = soft_threshold(x, step * l1)
         shrunk /= 1 + step * l2
         return shrunk
+
+    def prox_derivative(self, x: Array, step: float) -> Derivative:
+        l1, l2 = self._fitted(x.shape)
+        return Derivative.entrywise((np.abs(x) >= step * l1) / (1 + step * l2))
 
     def entry_slopes(self, shape: Shape) -> Array:
         return fit_to(self.l1, shape, "l1").flatten()

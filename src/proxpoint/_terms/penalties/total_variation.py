@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from proxpoint._linalg.arrays import Array, Shape, Vector, fit_to
+from proxpoint._terms.contracts.derivative import Derivative, Mask
 from proxpoint._terms.contracts.regularizer import Regularizer
 from proxpoint._terms.contracts.weights import as_weights
 from proxpoint._terms.penalties.bounded import PenaltyInBox
@@ -24,6 +25,7 @@ class TotalVariation1D(Regularizer):
     """
 
     precision = 1e-12
+    has_prox_derivative = True
 
     def __init__(self, weight: Any = 1.0) -> None:
         self.weight = as_weights(weight, "weight")
@@ -48,14 +50,28 @@ class TotalVariation1D(Regularizer):
         levels = denoise(centred.ravel(), weights.ravel())
         return np.reshape(levels.reshape(signals.shape) + means, x.shape)
 
+    def prox_derivative(self, x: Array, step: float) -> Derivative:
+        return self._derivative_at(self.prox(x, step), step, np.ones(x.size, dtype=bool))
+
     def within(self, lower: Array, upper: Array) -> Regularizer | None:
         # Clipping keeps the order of neighbours only if they share their bounds.
         if any((side[..., 1:] != side[..., :-1]).any() for side in np.atleast_1d(lower, upper)):
             return None
-        return PenaltyInBox(self, Box(lower, upper), self._clipped_prox)
+        return PenaltyInBox(self, Box(lower, upper), self._clipped_prox, self._derivative_at)
 
     def _clipped_prox(self, x: Array, step: float, box: Box) -> Array:
         return box.project(self.prox(x, step))
+
+    def _derivative_at(self, point: Array, step: float, is_free: Mask) -> Derivative:
+        """Each free run of fused entries moves by the mean of its entries' moves."""
+        levels = np.atleast_1d(point)
+        starts = np.ones(levels.shape, dtype=bool)
+        starts[..., 1:] = (np.diff(levels) != 0) | (step * self._weights(point.shape) == 0)
+        runs = starts.cumsum() - 1
+        lengths = np.bincount(runs)
+        weights = (is_free[starts.ravel()] & (lengths > 1)) / lengths
+        diagonal = (is_free & (lengths == 1)[runs]).astype(np.float64)
+        return Derivative.grouped(diagonal, runs, np.ones(point.size), weights)
 
     def _weights(self, shape: Shape) -> Array:
         differences = (*shape[:-1], shape[-1] - 1) if shape else (0,)

@@ -10,11 +10,13 @@ import scipy.sparse as sp
 from proxpoint._linalg.arrays import EPS, Array, Shape, Vector, as_number, as_real, norm
 from proxpoint._linalg.operators import as_operator
 from proxpoint._terms.contracts.chart import Chart
+from proxpoint._terms.contracts.derivative import Derivative
 from proxpoint._terms.contracts.outline import Outline
 from proxpoint._terms.contracts.regularizer import AnyScales, ConvexSet
 from proxpoint._terms.sets.clipped_line import (
     Bounds,
     clip,
+    free_entries,
     knapsack,
     project_to_plane,
     rounding,
@@ -36,6 +38,8 @@ class Affine(AnyScales, ConvexSet):
             the flattened variable. Its rows may depend on each other.
         b: A number, or one for each row.
     """
+
+    has_prox_derivative = True
 
     def __init__(self, A: Any, b: Any) -> None:
         matrix, targets = _as_dense(A), as_real(b, "b")
@@ -62,6 +66,9 @@ class Affine(AnyScales, ConvexSet):
         self.check(x.shape)
         return self._flat.project(x.ravel()).reshape(x.shape)
 
+    def prox_derivative(self, x: Array, step: float) -> Derivative:
+        return self._flat.derivative()
+
     def chart(self, x: Array, gradient: Array) -> Chart:
         return _FlatChart(self._flat, x)
 
@@ -82,6 +89,8 @@ class Halfspace(AnyScales, ConvexSet):
         b: A number.
     """
 
+    has_prox_derivative = True
+
     def __init__(self, a: Any, b: float) -> None:
         self.a, self.b = as_real(a, "a"), as_number(b, "b")
         if not self.a.any():
@@ -101,6 +110,11 @@ class Halfspace(AnyScales, ConvexSet):
         if self._normal.dot(x.ravel()) <= self.b:
             return np.array(x)
         return self._flat.project(x.ravel()).reshape(x.shape)
+
+    def prox_derivative(self, x: Array, step: float) -> Derivative:
+        if self._normal.dot(x.ravel()) < self.b:
+            return Derivative(np.ones(x.size))
+        return self._flat.derivative()
 
     def within(self, lower: Array, upper: Array) -> ConvexSet:
         self.check(lower.shape)
@@ -134,6 +148,7 @@ class Halfspace(AnyScales, ConvexSet):
 class _HalfspaceInBox(AnyScales, ConvexSet):
     # Entries with small coefficients magnify the rounding of those with large ones.
     precision = 1e-12
+    has_prox_derivative = True
 
     def __init__(self, normal: Vector, level: float, bounds: Bounds) -> None:
         self.normal, self.level, self.bounds = normal, level, bounds
@@ -144,6 +159,12 @@ class _HalfspaceInBox(AnyScales, ConvexSet):
         if self.normal.dot(point) > self.level:
             point = project_to_plane(x.ravel(), self.normal, self.level, self.bounds)
         return point.reshape(x.shape)
+
+    def prox_derivative(self, x: Array, step: float) -> Derivative:
+        flat = x.ravel()
+        if self.normal.dot(clip(flat, self.bounds)) <= self.level:
+            return Derivative.entrywise(free_entries(flat, self.bounds))
+        return Derivative.tangent(free_entries(self.project(flat), self.bounds), self.normal)
 
     def enclosure(self, shape: Shape) -> Bounds:
         return self.bounds
@@ -176,6 +197,12 @@ class _Flat:
             if norm(excess) <= norm(x):
                 break
         return x
+
+    def derivative(self) -> Derivative:
+        count, size = self.normals.shape
+        if count == 0:
+            return Derivative(np.ones(size))
+        return Derivative(np.ones(size), self.normals, np.full(count, -1.0))
 
 
 class _FlatChart(Chart):

@@ -7,17 +7,19 @@ import numpy as np
 
 from proxpoint._linalg.arrays import EPS, Array, Shape, Vector, as_positive, as_real, norm
 from proxpoint._terms.contracts.chart import Chart
+from proxpoint._terms.contracts.derivative import Derivative
 from proxpoint._terms.contracts.regularizer import AnyScales, ConvexSet
 from proxpoint._terms.contracts.weights import fitted, implied_shape
 from proxpoint._terms.sets.clipped_line import (
     Bounds,
     clip,
+    free_entries,
     knapsack,
     project_to_plane,
     reach_radius,
     shrunk,
 )
-from proxpoint._terms.sets.ellipsoid import Ellipsoid
+from proxpoint._terms.sets.ellipsoid import Ellipsoid, surface_derivative
 from proxpoint._terms.sets.interior_chart import InteriorChart
 from proxpoint._terms.sets.simplex import SimplexChart, project_to_simplex
 
@@ -32,6 +34,8 @@ class Ball(AnyScales, ConvexSet):
         radius: At least 0.
         center: A number, or one for each entry; the origin when left out.
     """
+
+    has_prox_derivative = True
 
     def __init__(self, radius: float = 1.0, center: Any = None) -> None:
         self.radius = as_positive(radius, "radius", allow_zero=True)
@@ -49,6 +53,17 @@ class Ball(AnyScales, ConvexSet):
             return np.array(x)
         # Aiming short by one rounding keeps the result inside.
         return np.asarray(center + offset * (self.radius / distance * (1 - 2 * EPS)))
+
+    def prox_derivative(self, x: Array, step: float) -> Derivative:
+        offset = x - self._center(x.shape)
+        if (distance := norm(offset)) < self.radius:
+            return Derivative(np.ones(x.size))
+        if self.radius == 0:
+            return Derivative(np.zeros(x.size))
+        share = self.radius / distance
+        return Derivative(
+            np.full(x.size, share), offset.reshape(1, -1) / distance, np.array([-share])
+        )
 
     def support(self, direction: Array) -> float:
         shift = float((direction * self._center(direction.shape)).sum())
@@ -92,6 +107,8 @@ class Ball(AnyScales, ConvexSet):
 class L1Ball(AnyScales, ConvexSet):
     """The set Σ|xᵢ| ≤ radius."""
 
+    has_prox_derivative = True
+
     def __init__(self, radius: float = 1.0) -> None:
         self.radius = as_positive(radius, "radius", allow_zero=True)
 
@@ -103,6 +120,12 @@ class L1Ball(AnyScales, ConvexSet):
             return np.zeros(x.shape)
         flat = x.ravel()
         return np.reshape(np.sign(flat) * project_to_simplex(np.abs(flat), self.radius), x.shape)
+
+    def prox_derivative(self, x: Array, step: float) -> Derivative:
+        if self.radius > 0 and self._contains(x):
+            return Derivative(np.ones(x.size))
+        signs = np.sign(self.project(x))
+        return Derivative.tangent(signs != 0, signs)
 
     def support(self, direction: Array) -> float:
         return self.radius * float(np.abs(direction).max())
@@ -183,6 +206,8 @@ class _FacetChart(SimplexChart):
 
 
 class _BallInBox(AnyScales, ConvexSet):
+    has_prox_derivative = True
+
     def __init__(self, radius: float, center: Vector, bounds: Bounds) -> None:
         self.radius, self.center, self.bounds = radius, center, bounds
         self.offsets = bounds[0] - center, bounds[1] - center
@@ -194,6 +219,12 @@ class _BallInBox(AnyScales, ConvexSet):
         if norm(point - self.center) > self.radius:
             point = self._furthest(x.ravel() - self.center)
         return point.reshape(x.shape)
+
+    def prox_derivative(self, x: Array, step: float) -> Derivative:
+        flat = x.ravel()
+        if norm(clip(flat, self.bounds) - self.center) < self.radius:
+            return Derivative.entrywise(free_entries(flat, self.bounds))
+        return surface_derivative(flat, self.project(flat), self.center, 1.0, self.bounds)
 
     def support(self, direction: Array) -> float:
         return float(np.vdot(direction, self._furthest(direction.ravel())))
@@ -213,6 +244,8 @@ class _BallInBox(AnyScales, ConvexSet):
 class _L1BallInBox(AnyScales, ConvexSet):
     """Σ weightᵢ|xᵢ| ≤ radius. Each entry's side of zero is known, which leaves a simplex."""
 
+    has_prox_derivative = True
+
     def __init__(self, radius: float, weights: Vector, bounds: Bounds) -> None:
         self.radius, self.weights, self.bounds = radius, weights, bounds
         self.least = np.abs(clip(np.zeros(weights.size), bounds))
@@ -225,6 +258,14 @@ class _L1BallInBox(AnyScales, ConvexSet):
             sizes = project_to_plane(np.abs(x).ravel(), self.weights, self.radius, limits)
             point = np.sign(point) * sizes
         return point.reshape(x.shape)
+
+    def prox_derivative(self, x: Array, step: float) -> Derivative:
+        flat = x.ravel()
+        if self.weights.dot(np.abs(clip(flat, self.bounds))) < self.radius:
+            return Derivative.entrywise(free_entries(flat, self.bounds))
+        point = self.project(flat)
+        is_free = free_entries(point, self.bounds) & (point != 0)
+        return Derivative.tangent(is_free, self.weights * np.sign(point))
 
     def support(self, direction: Array) -> float:
         flat = direction.ravel()

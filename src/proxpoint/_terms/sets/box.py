@@ -7,6 +7,7 @@ import numpy as np
 
 from proxpoint._linalg.arrays import Array, Shape, Vector, as_real, fit_to
 from proxpoint._terms.contracts.chart import Chart
+from proxpoint._terms.contracts.derivative import Derivative, Mask
 from proxpoint._terms.contracts.regularizer import AnyScales, ConvexSet
 
 
@@ -19,6 +20,7 @@ class Box(AnyScales, ConvexSet):
     """
 
     entrywise = True
+    has_prox_derivative = True
 
     def __init__(self, lower: Any = None, upper: Any = None) -> None:
         self.lower = _side(lower, -np.inf, "lower")
@@ -49,6 +51,16 @@ class Box(AnyScales, ConvexSet):
         nearest = np.asarray(np.maximum(x, lower))
         np.minimum(nearest, upper, out=nearest)
         return nearest
+
+    def prox_derivative(self, x: Array, step: float) -> Derivative:
+        return Derivative.entrywise(self.free_entries(x))
+
+    def free_entries(self, x: Array) -> Mask:
+        """Which flat entries lie strictly between their bounds."""
+        lower, upper = self.lower, self.upper
+        if x.shape != self.shape and (lower.ndim or upper.ndim):
+            lower, upper = self._fitted(x.shape)
+        return np.ravel((lower < x) & (x < upper))
 
     def interval(self, shape: Shape) -> tuple[Array, Array]:
         lower, upper = self._fitted(shape)

@@ -17,6 +17,10 @@ def clip(x: Vector, bounds: Bounds) -> Vector:
     return np.minimum(np.maximum(x, bounds[0]), bounds[1])
 
 
+def free_entries(x: Vector, bounds: Bounds) -> NDArray[np.bool_]:
+    return (bounds[0] < x) & (x < bounds[1])
+
+
 def shrunk(bounds: Bounds, scales: Array) -> Bounds:
     """The bounds on x/scales."""
     return bounds[0] / scales.ravel(), bounds[1] / scales.ravel()

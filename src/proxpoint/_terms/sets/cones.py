@@ -5,12 +5,15 @@ from typing import Any
 import numpy as np
 
 from proxpoint._linalg.arrays import Array, Shape, Vector, norm
+from proxpoint._terms.contracts.derivative import Derivative
 from proxpoint._terms.contracts.outline import ConeOutline, Outline
 from proxpoint._terms.contracts.regularizer import ConvexSet
 
 
 class SecondOrderCone(ConvexSet):
     """The set ‖x[1:]‖₂ ≤ x[0]: the first entry bounds the norm of all the others."""
+
+    has_prox_derivative = True
 
     def project(self, x: Any) -> Array:
         x = np.asarray(x, dtype=np.float64)
@@ -23,6 +26,20 @@ class SecondOrderCone(ConvexSet):
         point = flat * (0.5 * (height + width) / width)
         point[0] = norm(point[1:])
         return np.reshape(point, x.shape)
+
+    def prox_derivative(self, x: Array, step: float) -> Derivative:
+        flat = x.ravel()
+        height, width = flat[0], norm(flat[1:])
+        if width <= -height:
+            return Derivative(np.zeros(x.size))
+        if width <= height:
+            return Derivative(np.ones(x.size))
+        # The slope is 1 along the cone's ray, 0 along its normal, and `share` around its axis.
+        share = 0.5 * (height + width) / width
+        rows = np.ones((2, x.size))
+        rows[:, 1:] = flat[1:] / width
+        rows[1, 0] = -1.0
+        return Derivative(np.full(x.size, share), rows, np.array([1 - share, -share]) / 2)
 
     def outline(self, shape: Shape) -> Outline:
         return _SecondOrderOutline()

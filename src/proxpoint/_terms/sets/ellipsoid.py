@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 
 from proxpoint._linalg.arrays import EPS, Array, Shape, Vector, norm
+from proxpoint._terms.contracts.derivative import Derivative
 from proxpoint._terms.contracts.regularizer import ConvexSet
-from proxpoint._terms.sets.clipped_line import Bounds, clip
+from proxpoint._terms.sets.clipped_line import Bounds, clip, free_entries
 
 
 class Ellipsoid(ConvexSet):
     """The flat y within bounds where ‖scales·(y − center)‖ ≤ radius."""
+
+    has_prox_derivative = True
 
     def __init__(self, radius: float, center: Vector, scales: Vector, bounds: Bounds) -> None:
         self.radius, self.center, self.scales, self.bounds = radius, center, scales, bounds
@@ -41,6 +44,12 @@ class Ellipsoid(ConvexSet):
             multiplier = guess
         return clip(x.ravel() if high == 0 else self.center + shrunk, self.bounds).reshape(x.shape)
 
+    def prox_derivative(self, x: Array, step: float) -> Derivative:
+        flat = x.ravel()
+        if norm(self.scales * (clip(flat, self.bounds) - self.center)) < self.radius:
+            return Derivative.entrywise(free_entries(flat, self.bounds))
+        return surface_derivative(flat, self.project(flat), self.center, self.scales, self.bounds)
+
     def enclosure(self, shape: Shape) -> tuple[Array, Array]:
         reach = self.radius / self.scales
         return clip(self.center - reach, self.bounds), clip(self.center + reach, self.bounds)
@@ -49,3 +58,18 @@ class Ellipsoid(ConvexSet):
         """An upper bound, if bounds cut the set."""
         flat = direction.ravel()
         return float(flat.dot(self.center)) + self.radius * norm(flat / self.scales)
+
+
+def surface_derivative(
+    x: Vector, point: Vector, center: Vector, scales: Vector | float, bounds: Bounds
+) -> Derivative:
+    """The projection's derivative at an `x` that it takes to `point`, on the curved surface."""
+    # A held entry was clipped as an offset from the center, and carries that rounding.
+    reached = center + (bounds[0] - center), center + (bounds[1] - center)
+    is_free = free_entries(point, bounds) & free_entries(point, reached)
+    normal = is_free * scales**2 * (point - center)
+    if (length := norm(normal)) == 0:
+        return Derivative(np.zeros(x.size))
+    # On the free entries, x − point = μ·normal.
+    multiplier = max(float((x - point).dot(normal / length)) / length, 0.0)
+    return Derivative.tangent(is_free / (1 + multiplier * scales**2), normal)

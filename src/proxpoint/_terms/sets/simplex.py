@@ -7,12 +7,21 @@ import numpy as np
 
 from proxpoint._linalg.arrays import EPS, Array, Shape, Vector, as_positive
 from proxpoint._terms.contracts.chart import Chart
+from proxpoint._terms.contracts.derivative import Derivative
 from proxpoint._terms.contracts.regularizer import AnyScales, ConvexSet
-from proxpoint._terms.sets.clipped_line import Bounds, knapsack, project_to_plane, shrunk
+from proxpoint._terms.sets.clipped_line import (
+    Bounds,
+    free_entries,
+    knapsack,
+    project_to_plane,
+    shrunk,
+)
 
 
 class Simplex(AnyScales, ConvexSet):
     """The set x ≥ 0 whose entries, all together, sum to `total`."""
+
+    has_prox_derivative = True
 
     def __init__(self, total: float = 1.0) -> None:
         self.total = as_positive(total, "total")
@@ -20,6 +29,9 @@ class Simplex(AnyScales, ConvexSet):
     def project(self, x: Any) -> Array:
         x = np.asarray(x, dtype=np.float64)
         return project_to_simplex(x.ravel(), self.total).reshape(x.shape)
+
+    def prox_derivative(self, x: Array, step: float) -> Derivative:
+        return Derivative.tangent(self.project(x) > 0, np.ones(x.size))
 
     def support(self, direction: Array) -> float:
         return self.total * float(direction.max())
@@ -52,12 +64,17 @@ class Simplex(AnyScales, ConvexSet):
 class _SimplexInBox(AnyScales, ConvexSet):
     """The x within finite bounds where ⟨weights, x⟩ = total."""
 
+    has_prox_derivative = True
+
     def __init__(self, total: float, weights: Vector, bounds: Bounds) -> None:
         self.total, self.weights, self.bounds = total, weights, bounds
 
     def project(self, x: Any) -> Array:
         x = np.asarray(x, dtype=np.float64)
         return project_to_plane(x.ravel(), self.weights, self.total, self.bounds).reshape(x.shape)
+
+    def prox_derivative(self, x: Array, step: float) -> Derivative:
+        return Derivative.tangent(free_entries(self.project(x).ravel(), self.bounds), self.weights)
 
     def support(self, direction: Array) -> float:
         return knapsack(direction.ravel(), self.weights, self.total, self.bounds, exact=True)
