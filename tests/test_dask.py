@@ -250,3 +250,12 @@ def test_dask_is_not_imported_without_need():
     fit = "pp.solve(pp.Problem(pp.LeastSquares([[1]], [1])))"
     script = f"import sys, proxpoint as pp; {fit}; sys.exit('dask' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_the_hessian_is_summed_on_the_cluster(client):
+    term = pp.Cauchy(da.from_array(X, (200, 5)), Y, weights=WEIGHTS)
+    local = pp.Cauchy(X, Y, weights=WEIGHTS)
+    hessian, expected = term.hessian_at(POINT), local.hessian_at(POINT).matrix
+    assert term.effort(5) == local.effort(5)
+    np.testing.assert_allclose(hessian.matrix, expected, atol=1e-10)
+    np.testing.assert_allclose(hessian.apply(POINT), expected @ POINT, atol=1e-10)

@@ -6,6 +6,8 @@ from numpy.testing import assert_allclose
 
 import proxpoint as pp
 from proxpoint._terms.adapters.autodiff import jax_value_and_gradient, torch_value_and_gradient
+from proxpoint._terms.contracts.layout import Layout
+from proxpoint._terms.contracts.smooth import Effort
 
 X = np.array([0.1, -0.7, 1 + 1e-10])
 
@@ -107,3 +109,96 @@ def test_further_starts_share_one_jax_trace():
     traces.clear()
     pp.minimize(term, np.zeros(2), starts=6)
     assert len(traces) <= 2
+
+
+P = np.array([1.0, -2.0, 0.3])
+
+
+@pytest.fixture(params=["jax", "torch"])
+def library(request):
+    pytest.importorskip(request.param)
+    return request.param
+
+
+def bound(fun, library, x0=X, **keywords):
+    return pp.Smooth(fun, library, **keywords).bind(Layout.of(x0, "x0"))
+
+
+def test_hessian_products_in_double_precision(library):
+    A = np.arange(9.0).reshape(3, 3) / 7
+    term = bound(lambda x, *args: misfit(x, *args) + (x**3).sum(), library, args=(A, 2))
+    assert term.effort(3) == Effort(None, None, False)
+    for x, hessian in [(x, term.hessian_at(x)) for x in (X, 2 * X)]:
+        assert hessian.matrix is None
+        assert_allclose(hessian.apply(P), 2 * A[:2].T @ A[:2] @ P + 6 * x * P, rtol=1e-14)
+
+
+@pytest.mark.parametrize("keys", [(0, 1, 2), ("c", "b", "a")])
+def test_hessian_products_with_linear_and_unused_blocks(library, keys):
+    blocks = (np.zeros((1, 1)), np.zeros(()), np.zeros(1))
+    x0 = blocks if keys[0] == 0 else dict(zip(keys, blocks, strict=True))
+    term = bound(lambda x: (x[keys[0]] ** 2).sum() + x[keys[1]], library, x0)
+    assert_allclose(term.hessian_at(X).apply(P), [2, 0, 0])
+
+
+def test_hessian_products_follow_a_branch(library):
+    term = bound(lambda x: x[0] ** 2 if x[0] > 0 else -x[0], library)
+    assert_allclose([term.hessian_at(x).apply(P) for x in (X, -X)], [[2, 0, 0], [0, 0, 0]])
+
+
+def test_a_given_product_wins(library):
+    term = bound(lambda x: x @ x, library, hessp=lambda x, p: 5 * p)
+    assert_allclose(term.hessian_at(X).apply(P), 5 * P)
+
+
+def test_jax_products_share_the_gradients_trace():
+    pytest.importorskip("jax")
+    traces, factor = [], 1.0
+    smooth = pp.Smooth(lambda x: traces.append(1) or factor * (x @ x), "jax")
+    term = smooth.bind(Layout.of(X, "x0"))
+    assert term.effort(3)
+    assert not traces
+    term.evaluate(X)
+    factor = 3.0
+    assert_allclose(term.hessian_at(X).apply(P), 2 * P)
+    assert len(traces) == 1
+    assert_allclose(smooth.hessian_at(X).apply(P), 6 * P)
+
+
+@pytest.mark.parametrize("is_opaque", [False, True])
+def test_jax_with_a_custom_gradient(is_opaque):
+    jax = pytest.importorskip("jax")
+
+    def slope(x):
+        return jax.pure_callback(lambda x: 2 * x, x, x) if is_opaque else 2 * x
+
+    square = jax.custom_vjp(lambda x: x @ x)
+    square.defvjp(lambda x: (square(x), x), lambda x, seed: (seed * slope(x),))
+    term = bound(lambda x: square(x) ** 2, "jax")
+    if is_opaque:
+        assert term.hessian_at(X) is None
+        assert term.effort(3) is None
+    else:
+        assert_allclose(term.hessian_at(X).apply(P), 4 * (X @ X) * P + 8 * (X @ P) * X)
+
+
+@pytest.mark.parametrize("kind", ["once", "numpy", "unimplemented"])
+def test_torch_without_a_second_derivative(kind):
+    torch = pytest.importorskip("torch")
+
+    def backward(context, seed):
+        return torch.from_numpy(2 * seed.numpy() * context.saved_tensors[0].detach().numpy())
+
+    class Square(torch.autograd.Function):
+        @staticmethod
+        def forward(context, x):
+            context.save_for_backward(x)
+            return x @ x
+
+    once = torch.autograd.function.once_differentiable
+    Square.backward = staticmethod(once(backward) if kind == "once" else backward)
+    part = (lambda x: torch.pdist(x[:, None]).sum()) if kind == "unimplemented" else Square.apply
+    term = bound(lambda x: part(x) + x @ x, "torch")
+    assert term.hessian_at(X) is None
+    assert term.effort(3) is None
+    assert np.isfinite(term.evaluate(X)[1]).all()

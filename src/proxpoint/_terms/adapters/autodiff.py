@@ -1,11 +1,11 @@
-"""Values and gradients from JAX and PyTorch, in float64."""
+"""Values, gradients and Hessian products from JAX and PyTorch, in float64."""
 
 import itertools
 import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,8 @@ import numpy as np
 from proxpoint._extras import import_extra
 
 ValueAndGradient = Callable[..., tuple[float, Any]]
+# The Hessian at one point, times a direction. Both have the variable's structure.
+Product = Callable[[Any], Any]
 
 _shared: ContextVar["dict[_JaxFunction, _JaxFunction] | None"] = ContextVar("shared", default=None)
 _serials = itertools.count()
@@ -36,6 +38,45 @@ def for_one_solve(fun: Callable[..., Any]) -> Callable[..., Any]:
         return fun
     fresh, shared = _JaxFunction(fun.fun), _shared.get()
     return fresh if shared is None else shared.setdefault(fun, fresh)
+
+
+class HessianProducts:
+    """A function's second derivatives by JAX or PyTorch, over one solve."""
+
+    def __init__(self, fun: Callable[..., Any]) -> None:
+        self._fun = fun if isinstance(fun, _JaxFunction | _TorchFunction) else None
+        self._has_worked = False
+
+    @property
+    def may_exist(self) -> bool:
+        """Only a first attempt shows whether each operation has a second derivative."""
+        return self._fun is not None
+
+    def at(self, x: Any, *args: Any) -> Product | None:
+        if self._fun is None:
+            return None
+        if (product := self._fun.product_at(x, args)) is None:
+            return self._give_up()
+        if not self._has_worked:
+            try:
+                product(_map_blocks(np.ones_like, x))
+            except Exception:
+                # The gradient exists, so the fault is not the user's. Its type varies.
+                return self._give_up()
+            self._has_worked = True
+        return partial(_or_nan, product)
+
+    def _give_up(self) -> Product | None:
+        self._fun = None
+        return None
+
+
+def _or_nan(product: Product, p: Any) -> Any:
+    try:
+        return product(p)
+    except Exception:
+        # At another point, f may take a branch that has no second derivative.
+        return _map_blocks(lambda block: np.full_like(block, np.nan), p)
 
 
 @contextmanager
@@ -62,25 +103,42 @@ class _JaxFunction:
         self._serial = next(_serials)
         self._is_traceable = True
         self._compiled: tuple[list[Any], Callable[..., Any]] | None = None
+        self._compiled_product: tuple[Callable[..., Any], Callable[..., Any]] | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.fun,)
 
     def __call__(self, x: Any, *args: Any) -> tuple[float, Any]:
+        with self._settings():
+            value, gradient = self._evaluate(_map_blocks(_as_float64, x), args)
+            return float(value), _map_blocks(_as_float64, gradient)
+
+    def product_at(self, x: Any, args: Sequence[Any]) -> Product:
+        if self._is_traceable and self._compiled is None:
+            self(x, *args)  # Finds out whether f can be traced.
+
+        def product(p: Any) -> Any:
+            with self._settings():
+                return _map_blocks(_as_float64, self._multiply(x, p, args))
+
+        return product
+
+    @contextmanager
+    def _settings(self) -> Iterator[None]:
         import jax
 
         # JAX moved this switch out of `experimental` in version 0.8.
         switches = jax if hasattr(jax, "enable_x64") else jax.experimental
         with switches.enable_x64(True), _trace_context()(self._serial):
-            value, gradient = self._evaluate(_map_blocks(_as_float64, x), args)
-            return float(value), _map_blocks(_as_float64, gradient)
+            yield
 
     def _evaluate(self, x: Any, args: Sequence[Any]) -> Any:
         import jax
 
         if self._is_traceable:
             try:
-                return self._run_compiled(x, args)
+                compiled, arrays = self._compile(args)
+                return compiled(x, arrays)
             except Exception:
                 # If the fault is not one of tracing, the plain call below raises it again.
                 self._compiled = None
@@ -88,7 +146,18 @@ class _JaxFunction:
         self._is_traceable = False
         return result
 
-    def _run_compiled(self, x: Any, args: Sequence[Any]) -> Any:
+    def _multiply(self, x: Any, p: Any, args: Sequence[Any]) -> Any:
+        import jax
+
+        if not self._is_traceable:
+            return _jax_product(jax.value_and_grad(self.fun), x, p, *args)
+        # Differentiating the compiled gradient reuses its trace, and so its view of the closure.
+        compiled, arrays = self._compile(args)
+        if self._compiled_product is None or self._compiled_product[0] is not compiled:
+            self._compiled_product = compiled, jax.jit(partial(_jax_product, compiled))
+        return self._compiled_product[1](x, p, arrays)
+
+    def _compile(self, args: Sequence[Any]) -> tuple[Callable[..., Any], dict[int, Any]]:
         """Arrays are inputs of the compiled code. Other arguments are built into it."""
         import jax
 
@@ -102,7 +171,17 @@ class _JaxFunction:
                 return self.fun(x, *jax.tree.unflatten(structure, merged))
 
             self._compiled = fixed, jax.jit(jax.value_and_grad(with_arguments))
-        return self._compiled[1](x, arrays)
+        return self._compiled[1], arrays
+
+
+def _jax_product(value_and_gradient: Callable[..., Any], x: Any, p: Any, *args: Any) -> Any:
+    import jax
+
+    def gradient(x: Any) -> Any:
+        return value_and_gradient(x, *args)[1]
+
+    # The reverse mode, as a custom_vjp rule allows no other.
+    return jax.vjp(gradient, x)[1](p)[0]
 
 
 class _TorchFunction:
@@ -112,22 +191,75 @@ class _TorchFunction:
     def __call__(self, x: Any, *args: Any) -> tuple[float, Any]:
         import torch
 
+        with torch.enable_grad():
+            value, leaves = self._record(x, args)
+            # Unlike backward(), this leaves the .grad of the user's own tensors alone.
+            gradients = torch.autograd.grad(value, leaves, materialize_grads=True)
+        return float(value.item()), _as_blocks(gradients, x)
+
+    def product_at(self, x: Any, args: Sequence[Any]) -> Product | None:
+        import torch
+
+        with torch.enable_grad():
+            value, leaves = self._record(x, args)
+            # With a tracked seed, even a constant gradient has a graph, unless a step hides it.
+            seed = torch.ones_like(value, requires_grad=True)
+            try:
+                gradients = torch.autograd.grad(
+                    value, leaves, seed, create_graph=True, allow_unused=True
+                )
+            except RuntimeError:
+                return None
+        tracked = {i: g for i, g in enumerate(gradients) if g is not None and g.requires_grad}
+        if not tracked or _has_final_step([g.grad_fn for g in tracked.values()]):
+            return None
+
+        def product(p: Any) -> Any:
+            blocks: list[Any] = []
+            _map_blocks(blocks.append, p)
+            directions = [torch.from_numpy(_as_float64(blocks[i])) for i in tracked]
+            images = torch.autograd.grad(
+                [*tracked.values()], leaves, directions, retain_graph=True, materialize_grads=True
+            )
+            return _as_blocks(images, x)
+
+        return product
+
+    def _record(self, x: Any, args: Sequence[Any]) -> tuple[Any, list[Any]]:
+        """The value as a tensor, and the tensors that stand for the blocks of x."""
+        import torch
+
         leaves: list[Any] = []
 
         def track(block: Any) -> Any:
             leaves.append(torch.from_numpy(_as_float64(block)).requires_grad_())
             return leaves[-1].clone()  # Unlike a leaf, a clone may be changed in place.
 
-        with torch.enable_grad():
-            value = self.fun(_map_blocks(track, x), *map(_as_double_tensor, args))
-            if not (torch.is_tensor(value) and value.requires_grad and value.numel() == 1):
-                raise TypeError(
-                    'With jac="torch", fun must return a tensor of one number, computed from x '
-                    "by torch operations, without .item(), .detach() or NumPy."
-                )
-            # Unlike backward(), this leaves the .grad of the user's own tensors alone.
-            gradients = iter(torch.autograd.grad(value, leaves, materialize_grads=True))
-        return float(value.item()), _map_blocks(lambda _: next(gradients).numpy().copy(), x)
+        value = self.fun(_map_blocks(track, x), *map(_as_double_tensor, args))
+        if not (torch.is_tensor(value) and value.requires_grad and value.numel() == 1):
+            raise TypeError(
+                'With jac="torch", fun must return a tensor of one number, computed from x '
+                "by torch operations, without .item(), .detach() or NumPy."
+            )
+        return value, leaves
+
+
+def _has_final_step(nodes: list[Any]) -> bool:
+    """Whether a graph has a `once_differentiable` step, which `grad` would take as constant."""
+    seen = set()
+    while nodes:
+        if (node := nodes.pop()) is None or node in seen:
+            continue
+        if node.name() == "torch::autograd::Error":
+            return True
+        seen.add(node)
+        nodes.extend(earlier for earlier, _ in node.next_functions)
+    return False
+
+
+def _as_blocks(tensors: Sequence[Any], x: Any) -> Any:
+    remaining = iter(tensors)
+    return _map_blocks(lambda _: next(remaining).numpy(force=True).copy(), x)
 
 
 def _as_double_tensor(argument: Any) -> Any:

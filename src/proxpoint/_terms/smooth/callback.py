@@ -11,6 +11,8 @@ from proxpoint._linalg.arrays import EPS, Array, Vector, as_positive, as_real
 from proxpoint._linalg.operators import Operator
 from proxpoint._linalg.symmetric import Symmetric
 from proxpoint._terms.adapters.autodiff import (
+    HessianProducts,
+    Product,
     for_one_solve,
     jax_value_and_gradient,
     torch_value_and_gradient,
@@ -98,6 +100,7 @@ class _BoundCallback(SmoothTerm):
         self.term, self.layout, self.bounds = term, layout, bounds
         self.size = layout.size
         self._fun = for_one_solve(term.fun)
+        self._automatic = HessianProducts(self._fun)
         self._difference_calls = 0
         self._last_noise: tuple[Vector, float] | None = None
 
@@ -160,12 +163,12 @@ class _BoundCallback(SmoothTerm):
             return Effort(None, 0.0, is_given=True)
         if self.term.hessp is not None:
             return Effort(None, None, is_given=True)
-        return None
+        return Effort(None, None) if self._automatic.may_exist else None
 
-    def _product_at(self, x: Vector) -> Callable[[Any], Any] | None:
+    def _product_at(self, x: Vector) -> Product | None:
         if (hessp := self.term.hessp) is not None:
             return lambda p: hessp(self.layout.unflatten(x.copy()), p, *self.term.args)
-        return None
+        return self._automatic.at(self.layout.unflatten(x), *self.term.args)
 
     def _value(self, x: Vector) -> float:
         self._difference_calls += 1

@@ -126,7 +126,7 @@ class LogisticLoss:
 
     def second_derivatives(self, predictions: Vector, targets: Vector) -> Vector:
         odds = np.exp(-np.abs(predictions))
-        return odds / (1 + odds) ** 2
+        return np.asarray(odds / (1 + odds) ** 2)
 
 
 class SigmoidLoss:
@@ -138,7 +138,7 @@ class SigmoidLoss:
 
     def second_derivatives(self, predictions: Vector, targets: Vector) -> Vector:
         agreement = np.tanh(targets * predictions)
-        return 2 * agreement * (1 - agreement**2)
+        return np.asarray(2 * agreement * (1 - agreement**2))
 
 
 @dataclass(frozen=True)
@@ -184,4 +184,4 @@ class _TukeyLoss:
 
     def second_derivatives(self, predictions: Vector, targets: Vector) -> Vector:
         squares = np.minimum(np.abs(predictions - targets) / self.scale, 1.0) ** 2
-        return (1 - squares) * (1 - 5 * squares)
+        return np.asarray((1 - squares) * (1 - 5 * squares))
