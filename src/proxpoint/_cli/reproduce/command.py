@@ -48,7 +48,9 @@ def reproduce(
     Each table gets `auto` as an extra column and the published figures beside ours, and is saved
     as CSV, Markdown and a convergence plot. Every cell is saved as it finishes: repeat the command
     to go on after an interruption, or with a larger --max-time to retry the cells that were cut
-    off. The exit code is 0 when every cell was verified or cut off.
+    off. A saved cell serves only the same instance, ratings, method and version. The small size
+    also loosens most tolerances, as each title says. The exit code is 0 when every cell was
+    verified or cut off.
     """
     from proxpoint._cli.reproduce.run import run_tables
     from proxpoint.experiments._tables.runner import Run
