@@ -1,4 +1,13 @@
-"""A fitted estimator as a versioned file without pickle."""
+"""A fitted estimator as a versioned file without pickle.
+
+Version 1 is a NumPy `.npz` archive. Its member `__header__` holds UTF-8 JSON, with each value
+written as `values.py` describes:
+
+    {"format": "proxpoint model", "version": 1,
+     "header": {"estimator": "SparsePCA",
+                "parameters": {"n_components": 2},
+                "state": {"components_": {"array": "0"}}}}
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass

@@ -2,6 +2,18 @@
 
 None, bool, int, float, str and list stand for themselves. Anything else is {tag: content}.
 Loading builds only the classes that are listed here or that the caller names.
+
+    array, scalar                the name of an archive member
+    objects                      the shape and entries of an object array
+    sparse                       the format, whether it is a SciPy matrix, the shape, and the
+                                 members with the values and coordinates
+    tuple, set, frozenset, dict  the entries, or the key and value pairs
+    object, enum                 a class's name, and its arguments or value
+    random_state                 the state of a NumPy RandomState
+    float, bytes, decimal, uuid, date, datetime, timestamp
+                                 the value as text; a float only if it is not finite
+    index, range_index, multi_index, categorical_index, series, frame, na
+                                 the parts of a pandas object
 """
 
 import dataclasses

@@ -1,4 +1,15 @@
-"""Checkpoints: the point and the method's state, tied to the problem by a fingerprint."""
+"""Checkpoints: the point and the method's state, tied to the problem by a fingerprint.
+
+Version 1 is a NumPy `.npz` archive with these members:
+
+    __header__          UTF-8 JSON: `format` ("proxpoint checkpoint"), `version`, and a `header`
+                        with the problem's `sizes` and a `state` of `penalty`, `step`, `prox_step`
+    point, multipliers  the flat x, and q if the method keeps one
+    probe, fingerprint  a point, and measurements of f, ∇f, h, A and S taken from it
+
+A change to the problem that shows only far from the probe can go unnoticed. The answer is still
+certified for the problem that was passed.
+"""
 
 import math
 from pathlib import Path

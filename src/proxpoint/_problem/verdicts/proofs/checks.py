@@ -1,7 +1,12 @@
 """The checks behind the verdicts `infeasible` and `unbounded`.
 
 A proof may rely on a tiny relative change in each entry of the data, and never on one entry
-being small beside another. It then holds in any units.
+being small beside another. It then holds in any units: x + 1e-30 y ≥ 1 can be met with x ≤ 0.
+
+A set's extent along a vector comes from its outline: a formula for boxes and bounded sets, duality
+for affine sets and halfspaces, the polar cone for cones, and far projections for the user's own.
+For a LinearOperator the sizes of the terms are estimated. A ray's start must meet each row to
+rounding as well as to `feas_tol`, so raising `feas_tol` does not loosen that proof.
 """
 
 from collections.abc import Iterator
