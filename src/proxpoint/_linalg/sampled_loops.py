@@ -3,7 +3,6 @@
 `own` and `other` are [a, L] and [b, R], or the reverse: an offset, then the factors.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numba
@@ -12,6 +11,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from proxpoint._linalg.arrays import Array, Indices, Vector
+from proxpoint._linalg.compiled import compiled
 
 # How many cells ahead a row is fetched, and how many numbers a cache line holds.
 _AHEAD, _LINE = 12, 8
@@ -32,16 +32,7 @@ def _prefetch(_: Any, array: Any, entry: Any) -> Any:
     return numba.void(array, numba.intp), generate
 
 
-def _compiled(loop: Callable[..., None]) -> Any:
-    # Sums may be reordered, so that they vectorise; NaN and ∞ keep their meaning.
-    options = {"nogil": True, "fastmath": {"reassoc", "contract"}}
-    try:
-        return numba.njit(cache=True, **options)(loop)
-    except RuntimeError:  # No folder is writable.
-        return numba.njit(**options)(loop)
-
-
-@_compiled
+@compiled
 def fill_entries(rows: Indices, columns: Indices, own: Array, other: Array, out: Vector) -> None:
     for cell in range(rows.size):
         mine, theirs = own[rows[cell]], other[columns[cell]]
@@ -51,7 +42,7 @@ def fill_entries(rows: Indices, columns: Indices, own: Array, other: Array, out:
         out[cell] = entry
 
 
-@_compiled
+@compiled
 def add_misfit(
     starts: Indices,
     columns: Indices,
