@@ -56,7 +56,7 @@ class Model:
         sizes = self.operator.row_norms.copy()
         for block in self.target.blocks:
             if block.domain.interval(block.shape) is None:
-                sizes[block.entries] = sizes[block.entries].max()
+                sizes[block.entries] = sizes[block.entries].max(initial=0)
         sizes[sizes == 0] = 1.0
         return sizes
 

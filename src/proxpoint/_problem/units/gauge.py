@@ -69,7 +69,12 @@ def gauge_at(model: Model, at: Iterate, curvatures: Vector, accuracy: Accuracy) 
     by_curvature = float((curvatures * sizes).dot(sizes))
     by_slope = float(slopes.dot(sizes)) + abs(at.regularization)
     objective, resolution = abs(at.fun), accuracy.resolution
-    floor = resolution * (by_slope + resolution * (by_curvature + objective)) + accuracy.noise
+    # A variable that sits on its bound is exact, and adds only its rounding to the floor.
+    lower, upper = model.regularizer.box_hull
+    is_exact = (at.point == lower) | (at.point == upper)
+    errors = sizes * np.where(is_exact, accuracy.precision, resolution)
+    floor = float((slopes + curvatures * errors).dot(errors)) + accuracy.noise
+    floor += resolution * (abs(at.regularization) + resolution * objective)
     if model.rows:
         # A variable at zero is still known only as well as the rows that it is in.
         moves = row_moves(model, row_terms(model, at))
@@ -84,7 +89,9 @@ def gauge_at(model: Model, at: Iterate, curvatures: Vector, accuracy: Accuracy) 
 
     for block in model.shared_scale_blocks:
         sizes[block] = sizes[block].max()
-        slopes[block] = norm(slopes[block]) / math.sqrt(slopes[block].size)
+        # A prox that takes one scale does not show that the entries have one unit.
+        shared = norm(slopes[block]) / math.sqrt(slopes[block].size)
+        slopes[block] = np.where(curvatures[block] > 0, np.minimum(slopes[block], shared), shared)
     # Rows and straight runs keep their size as the objective falls to zero.
     whole = max(scale, floor / accuracy.rtol)
     straight, row_sizes = np.maximum(sizes, whole / slopes), np.empty(0)

@@ -99,6 +99,8 @@ class NewtonSystem:
                     break
                 width /= _CLEAR
                 continue
+            if found is not None and abs(wider.bend - found.bend) > math.sqrt(_CLEAR) * noise:
+                break  # Rounding cannot explain the change, so the move has left a curved valley.
             found, noise = wider, self.rounding / width * norm(wider.move * self.stiffness)
             width *= _CLEAR
             is_wide = abs(found.bend) * width * width > self.largest_change

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Vector
+from proxpoint._linalg.arrays import EPS, Vector
 
 Function = Callable[[Vector], float]
 
@@ -128,4 +128,6 @@ def _cubic_through(samples: list[tuple[float, float]], width: float) -> Fit:
     second = (rise_b / b - rise_a / a) / (b - a)
     third = ((rise_c / c - rise_a / a) / (c - a) - second) / (c - b)
     slope = (rise_a / a - a * second + a * b * third) / width
+    # A slope within the rounding of the rises is none, or a minimum of exactly 0 would have one.
+    slope *= abs(slope) * width > 4 * EPS * abs(largest)
     return Fit(width, slope, abs(second - (a + b) * third), abs(third), abs(largest), offset)
