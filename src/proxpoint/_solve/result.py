@@ -80,6 +80,7 @@ class Result:
     tol_given: bool = True
     feas_tol_given: bool = True
     rtol_given: bool = False
+    _value_error: float | None = None
 
     @property
     def success(self) -> bool:

@@ -49,3 +49,21 @@ def test_starts_keep_to_a_domain_that_no_bound_states():
         lambda x: (np.sum(x - np.log(x)), 1 - 1 / x), np.ones(8), jac=True, starts=12
     )
     assert (len(result.start_values), result.distinct_values) == (12, 1)
+
+
+@pytest.mark.parametrize(
+    ("units", "factor", "constant"),
+    [([1, 1], 1, 0), ([1e-6, 1e6], 1, 0), ([1e6, 1e-6], 1e-30, 0), ([1, 1], 1, 1e8)],
+)
+@pytest.mark.parametrize(("tilt", "count"), [(0, 1), (1e-3, 2)])
+def test_distinct_values_do_not_depend_on_units(units, factor, constant, tilt, count):
+    units = np.array(units, float)
+
+    def wells(x):
+        a, b = x / units
+        value = (a * a - 1) ** 2 + tilt * a + (b - 1) ** 2 * (2 + b * b)
+        slopes = 4 * a * (a * a - 1) + tilt, 2 * (b - 1) * (2 + b * b + b * (b - 1))
+        return factor * value + constant, factor * np.array(slopes) / units
+
+    result = pp.minimize(wells, units / 2, jac=True, bounds=(-2 * units, 2 * units), starts=8)
+    assert (len(result.start_values), result.distinct_values) == (8, count)

@@ -47,6 +47,7 @@ class Finding:
     lacks_rows: bool = False  # the fault is in the constraints
     is_doubtful: bool = False  # no fault was found, but more work could well gain more
     better: Iterate | None = None
+    value_error: float | None = None  # how far the objective may be from the local minimum
 
 
 def judge(model: Model, at: Iterate, request: Request) -> Finding:
@@ -88,6 +89,7 @@ def _judge_accuracy(model: Model, at: Iterate, request: Request) -> Finding:
     if request.feas_tol is None and (fault := row_fault(model, at, gauge)):
         return replace(finding, fault=fault, lacks_rows=True)
     found = challenge(model, at, gauge)
+    finding = replace(finding, value_error=_LEEWAY * gauge.allowed)
     return replace(finding, fault=found.fault, is_doubtful=found.is_doubtful, better=found.better)
 
 

@@ -236,4 +236,5 @@ class _Driver:
             tol_given=request.tol is not None,
             feas_tol_given=request.feas_tol is not None,
             rtol_given=request.is_rtol_given,
+            _value_error=finding.value_error if finding else None,
         )

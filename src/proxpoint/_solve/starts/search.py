@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Vector, norm
+from proxpoint._linalg.arrays import EPS, Vector, norm
 from proxpoint._problem.flatten import flatten
 from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.problem import Problem
@@ -21,6 +21,8 @@ from proxpoint._terms.adapters.autodiff import compiling_once
 from proxpoint._terms.contracts.layout import Layout
 
 _ROUND = 32
+# Shares of a value: its rounding, and what it may be off by where tol says nothing of values.
+_ROUNDING, _SAME_VALUE = 16 * EPS, 5e-10
 
 
 @compiling_once()
@@ -102,8 +104,7 @@ class _Search:
             self.totals[name] += getattr(result, name)
         if result.success:
             self.values.append(result.fun)
-            pulls = sum(norm(q) for q in result.multipliers)
-            self.errors.append(result.tol * norm(self.flat(result)) + pulls * result.infeasibility)
+            self.errors.append(self._value_error(result))
         is_lower = result.success and not (
             self.finished and self.best.success and self.best.fun <= result.fun
         )
@@ -111,11 +112,20 @@ class _Search:
             self.best = result
         self.finished += 1
 
+    def _value_error(self, result: Result) -> float:
+        """How far the objective may be from its local minimum. Only a given tol has units."""
+        by_rows = 0.0
+        if result.tol_given or result.feas_tol_given:
+            by_rows = sum(norm(q) for q in result.multipliers) * result.infeasibility
+        if result._value_error is not None:
+            return result._value_error + by_rows + _ROUNDING * abs(result.fun)
+        return result.tol * norm(self.flat(result)) + by_rows + _SAME_VALUE * abs(result.fun)
+
     def summary(self, starts: int) -> Result:
         order = np.argsort(self.values)
         values, errors = np.array(self.values)[order], np.array(self.errors)[order]
         # Two values count as one when the tolerances could explain the difference.
-        gaps = np.diff(values) > errors[1:] + errors[:-1] + 1e-9 * np.abs(values[1:])
+        gaps = np.diff(values) > errors[1:] + errors[:-1]
         distinct = int(gaps.sum()) + bool(self.values)
         result = self.best
         result.message += (
