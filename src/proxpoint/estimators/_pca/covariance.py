@@ -103,9 +103,14 @@ def from_samples(X: Any, standardize: bool) -> tuple[Covariance, Vector, Vector]
     if sp.issparse(X):
         factor = sp.csr_array(X.T, copy=True)
         factor.sum_duplicates()
-        mean = factor.sum(axis=1) / count
+        # Only a full column can lie far from zero beside its spread, and shifting it fills nothing.
+        stored = np.diff(factor.indptr)
+        origin = np.zeros(size)
+        origin[stored == count] = factor.data[factor.indptr[:-1][stored == count]]
+        factor.data -= np.repeat(origin, stored)
+        shift = factor.sum(axis=1) / count
         # Centring would fill the matrix, so the mean is removed in each product instead.
-        removed = np.sqrt(count) * mean[:, None]
+        mean, removed = origin + shift, np.sqrt(count) * shift[:, None]
         squares = factor.multiply(factor).sum(axis=1)
     else:
         # Starting from the first row makes a constant column exactly zero.
