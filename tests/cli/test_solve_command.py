@@ -204,3 +204,25 @@ def test_the_infeasible_benchmarks_are_proved_so(answer, shared_data):
     assert len(paths) == 8
     statuses = {path.stem: answer(path)["status"] for path in paths}
     assert statuses == dict.fromkeys(statuses, "infeasible")
+
+
+def test_rtol_is_taken_and_reported(run, answer):
+    path = model(HILL)
+    assert (answer(path)["rtol"], answer(path, "--tol", 1e-3)["rtol"]) == (1e-8, None)
+    found = answer(path, "--rtol", 1e-3)
+    assert found["rtol"] == 1e-3 and found["objective"] == pytest.approx(5, rel=1e-2)
+    assert "(asked: rtol 1.0e-03)" in run("solve", path, "--rtol", 1e-3)[1]
+    code, _, err = run("solve", path, "--rtol", 1e-3, "--tol", 1e-3)
+    assert code == 2 and "not both" in err
+
+
+@pytest.mark.parametrize(("u", "v", "row"), [(1e9, 1e-9, 1), (1e-6, 1e6, 1e6), (1e-9, 1, 1e-3)])
+def test_a_linear_program_in_mixed_units(answer, u, v, row):
+    # Maximise 3a + 5b with a ≤ 4, 2b ≤ 12 and 3a + 2b ≤ 18: 36, at a = ux = 2 and b = vy = 6.
+    text = (
+        f"Maximize\n {3 * u} x + {5 * v} y\nSubject To\n one: {u} x <= 4\n two: {2 * v} y <= 12\n"
+        f" both: {3 * u * row} x + {2 * v * row} y <= {18 * row}\nEnd"
+    )
+    found = answer(model(text))
+    assert found["verified"] and found["objective"] == pytest.approx(36, rel=1e-7)
+    assert (u * found["x"]["x"], v * found["x"]["y"]) == pytest.approx((2, 6), rel=1e-6)

@@ -25,8 +25,11 @@ _MESSAGES = {
     "max_time": f"The time ran out: raise --max-time. {_GO_ON}",
     "stopped": f"Stopped on request. {_GO_ON}",
     "stalled": "Progress ended short of the tolerances, and rounding is the usual limit. "
-    "Accept this accuracy with --tol and --feas-tol, or rescale the model.",
+    "Accept less accuracy with --rtol, or with --tol and --feas-tol.",
 }
+_UNMET_ROWS = (
+    "Progress ended with the rows not met. They may conflict, though no proof of that was found."
+)
 _SHOWN_VARIABLES = 20
 _SHOWN_CAUSES = 10
 # A share of a proof or a direction that is smaller than this is taken for noise.
@@ -38,6 +41,8 @@ def model_answer(problem: ModelProblem, result: Result, starts: int) -> dict[str
     report = verify(problem, result)
     status = result.status.value
     message = _MESSAGES.get(status, result.message)
+    if status == "stalled" and result.infeasibility > result.feas_tol:
+        message = _UNMET_ROWS
     if status in _VERDICTS and not report.ok:
         status, message = "failed", f"The verdict '{status}' failed its check. {report.message}"
     multipliers = result.multipliers[0] if problem.row_names else np.zeros(0)
@@ -50,6 +55,7 @@ def model_answer(problem: ModelProblem, result: Result, starts: int) -> dict[str
         "stationarity": result.stationarity,
         "infeasibility": result.infeasibility,
         "tol": result.tol,
+        "rtol": result.rtol,
         "feas_tol": result.feas_tol,
         "iterations": result.nit,
         "gradients": result.njev,
@@ -78,7 +84,8 @@ def print_answer(path: Path, problem: ModelProblem, answer: Mapping[str, Any]) -
     }
     if status not in {"infeasible", "unbounded"}:
         facts["Objective"] = f"{answer['objective']:.10g}"
-        facts["Stationarity"] = f"{answer['stationarity']:.1e} (asked: {answer['tol']:.1e})"
+        asked = f"{answer['tol']:.1e}" if answer["rtol"] is None else f"rtol {answer['rtol']:.1e}"
+        facts["Stationarity"] = f"{answer['stationarity']:.1e} (asked: {asked})"
     if problem.row_names and status != "unbounded":
         facts["Infeasibility"] = f"{answer['infeasibility']:.1e} (asked: {answer['feas_tol']:.1e})"
     if values := answer.get("start_values"):
