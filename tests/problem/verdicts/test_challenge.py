@@ -7,6 +7,11 @@ import numpy as np
 import pytest
 
 import proxpoint as pp
+from proxpoint._problem.flatten import flatten
+from proxpoint._problem.oracle.objective import Objective
+from proxpoint._problem.verdicts.converged import Request, judge
+from proxpoint._terms.contracts.layout import Layout
+from proxpoint._terms.contracts.smooth import SmoothTerm
 
 
 def claim(problem, x, subgradient, **fields):
@@ -86,4 +91,29 @@ def test_a_soft_direction_that_no_scaling_shows(kind, size):
         planted.problem.regularizer.total += planted.answer[:2].sum() - others
     x = planted.answer + planted.soft * planted.answer
     report = pp.verify(planted.problem, claim(planted.problem, x, planted.subgradient))
+    assert not report.ok and "Newton step" in report.message
+
+
+def test_a_promise_that_the_values_do_not_keep_leaves_a_doubt():
+    hessian = np.array([[1, 1 - 1e-6], [1 - 1e-6, 1]])
+    smooth = pp.Smooth(lambda x: (1.1, hessian @ (x - [2, 0])), jac=True)
+    model = flatten(pp.Problem(smooth), Layout.of(np.ones(2), "x"))
+    with np.errstate(all="ignore"):
+        at = Objective(model).evaluate(np.ones(2)).certify(np.zeros(2))
+        finding = judge(model, at, Request(None, None, 1e-8))
+    assert finding.fault is None and finding.is_doubtful
+
+
+def test_a_gradient_of_zero_from_noisy_values_is_still_challenged():
+    class Noisy(SmoothTerm):
+        def noise(self, x):
+            return 1e-6
+
+        def evaluate(self, x):
+            across, along = x[0] + x[1], x[0] - x[1] - 1e4
+            # The differences have lost the gentle slope along the valley.
+            return 1 + across**2 + 1e-9 * along**2, np.full(2, 2 * across)
+
+    problem = pp.Problem(Noisy())
+    report = pp.verify(problem, claim(problem, np.array([1.0, -1.0]), 0))
     assert not report.ok and "Newton step" in report.message
