@@ -31,8 +31,9 @@ def test_the_classifier_gives_the_same_scores(form, span, penalty):
 @each_form
 @each_span
 def test_standardised_components_are_the_same(form, span):
-    expected = SparsePCA(2, 2, standardize=True).fit(PLAIN).components_
-    found = SparsePCA(2, 2, standardize=True).fit(form(raw(span))).components_
+    # With two nonzeros, the first pair would tie exactly in the second component.
+    expected = SparsePCA(2, 3, standardize=True).fit(PLAIN).components_
+    found = SparsePCA(2, 3, standardize=True).fit(form(raw(span))).components_
     assert found == pytest.approx(expected, abs=1e-6)
 
 
