@@ -1,5 +1,6 @@
 """What the driver expects of a method."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
@@ -19,6 +20,17 @@ Outcome = TypeVar("Outcome")
 Steps = Generator[Iterate | None, None, Outcome]
 
 
+@dataclass(frozen=True)
+class Sketch:
+    """An iteration whose point is worked out only if it is looked at."""
+
+    fun: float
+    iterate: Callable[[], Iterate]
+
+
+Shown = Generator[Iterate | Sketch | None, None, Outcome]
+
+
 @dataclass
 class State:
     """What a method has learnt, kept current so that a later run can go on from it."""
@@ -28,6 +40,7 @@ class State:
     step: float | None = None  # t ≈ 1/M, the length of a prox-gradient step
     prox_step: float | None = None  # λ
     was_refuted: bool = False  # a point that met the goal has proved to be far from the answer
+    most_work: float = math.inf  # multiplications in one step, past which a limit would be missed
 
 
 class Diagnostics(Protocol):
@@ -38,6 +51,8 @@ class Diagnostics(Protocol):
     def has_left_constraints(self, iterate: Iterate) -> bool: ...
 
     def explain(self, drift: Vector | None) -> Steps[Proof | None]: ...
+
+    def confirm(self, point: Vector, multipliers: Vector) -> Steps[Proof | None]: ...
 
 
 # The search uses auto's solvers, which rest on the paper's, so the driver hands it to a method.
@@ -65,7 +80,7 @@ class Method(ABC):
     @abstractmethod
     def run(
         self, model: Model, start: Iterate, state: State, goal: Goal, diagnose: Diagnose
-    ) -> Steps[Proof | None]:
+    ) -> Shown[Proof | None]:
         """Yield iterates until the driver is content.
 
         Return a proof that no solution exists, or None when no further progress is possible.

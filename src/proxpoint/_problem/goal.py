@@ -42,9 +42,7 @@ class Goal:
 
     def is_met(self, iterate: Iterate) -> bool:
         iterate = iterate.scaled or iterate
-        return (iterate.is_offered or iterate.stationarity <= self.tol) and self.is_feasible(
-            iterate
-        )
+        return iterate.is_offered or (iterate.stationarity <= self.tol and self.is_feasible(iterate))
 
     def is_feasible(self, iterate: Iterate) -> bool:
         iterate = iterate.scaled or iterate
@@ -87,6 +85,8 @@ class Goal:
     def tighten(self, iterate: Iterate, finding: Finding) -> None:
         """Ask for more than an iterate that met the goal and was refused."""
         at = iterate.scaled or iterate
+        if at.is_offered:
+            return
         if finding.lacks_rows:
             while self._row_share and self._holds(at):
                 self._row_share *= _TIGHTER

@@ -11,8 +11,9 @@ from proxpoint._methods.auto.descent.phases.secant import SecantPhase
 from proxpoint._methods.auto.order import engines
 from proxpoint._methods.auto.run import Phases, Run
 from proxpoint._methods.auto.split import begin_ridged
-from proxpoint._methods.auto.units.rescaling import in_natural_units
-from proxpoint._methods.method import Diagnose, Method, State, Steps
+from proxpoint._methods.auto.engines.engine import in_turn
+from proxpoint._methods.auto.engines.first_order import FirstOrder
+from proxpoint._methods.method import Diagnose, Method, Shown, State
 from proxpoint._problem.goal import Goal
 from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.objective import Iterate
@@ -24,7 +25,7 @@ _STEPS_OF_WAITING = 20
 
 @dataclass(frozen=True)
 class Auto(Method):
-    """Chooses its engines and phases by what the terms offer."""
+    """Chooses its engines and phases by what the terms offer, unless it is given `phases`."""
 
     accuracy: ClassVar[float] = 1e-8
     takes_leads: ClassVar[bool] = True
@@ -38,18 +39,11 @@ class Auto(Method):
 
     def run(
         self, model: Model, start: Iterate, state: State, goal: Goal, diagnose: Diagnose
-    ) -> Steps[Proof | None]:
-        def attempt(model: Model, start: Iterate, state: State) -> Steps[Proof | None]:
-            phases = self.phases or partial(_phases, state=state, goal=goal)
-            run = Run(model, start, state, goal, phases, diagnose)
-            for engine in engines(run):
-                if engine.step_cost() is not None and (proof := (yield from engine.iterates())):
-                    return proof
-            return None
-
-        if goal.is_automatic:
-            return in_natural_units(attempt, model, start, state, goal)
-        return attempt(model, start, state)
+    ) -> Shown[Proof | None]:
+        phases = self.phases or partial(_phases, state=state, goal=goal)
+        goal.begin(model, start)
+        run = Run(model, start, state, goal, phases, diagnose)
+        return in_turn([FirstOrder(run)] if self.phases else engines(run))
 
 
 def _phases(model: Model, state: State, goal: Goal) -> list[Phase]:

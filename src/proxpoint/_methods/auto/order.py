@@ -1,20 +1,53 @@
-"""Which engine is tried when. One that does not apply is passed over."""
+"""Which engine is tried when. Each goes on from where the one before it gave up."""
 
 from collections.abc import Iterator
 
 from proxpoint._methods.auto.engines.engine import Engine
-from proxpoint._methods.auto.engines.multipliers.rounds import Multipliers
-from proxpoint._methods.auto.engines.newton import Newton
-from proxpoint._methods.auto.engines.unconstrained import Unconstrained
+from proxpoint._methods.auto.engines.first_order import FirstOrder
+from proxpoint._methods.auto.engines.natural_units import NaturalUnits
+from proxpoint._methods.auto.engines.quadratic import Interior
+from proxpoint._methods.auto.engines.sequential import Newton, QuasiNewton
+from proxpoint._methods.auto.quadratic.translation import is_boxed_program
 from proxpoint._methods.auto.run import Run
 
-# With bounds alone, L-BFGS often ends before a factorisation would have paid for itself.
-_ITERATIONS_BEFORE_NEWTON = 200
+# Gradients alone are slow to meet rows, so these steps come first if they cost no more than this:
+# some seconds for a known Hessian, and a millisecond where f's own cost is unknown.
+_QUICK_FACTORISATION, _QUICK_MODEL = 2e10, 1e6
+# Otherwise gradients get this many iterations, or the cost of this many of the dearer steps.
+_LEAST_ITERATIONS, _DEARER_STEPS = 200, 20
 
 
 def engines(run: Run) -> Iterator[Engine]:
-    yield Unconstrained(run, _ITERATIONS_BEFORE_NEWTON)
-    yield Newton(run)
-    # The last resorts take any problem. Where their phases fail, R-AIPP takes the step.
-    yield Unconstrained(run)
-    yield Multipliers(run)
+    interior = Interior(run)
+    has_tried = bool(run.model.rows) and _costs_at_most(interior, _QUICK_FACTORISATION)
+    if has_tried:
+        yield interior  # It finds its own units.
+    yield NaturalUnits(run, lambda scaled: _in_natural_units(scaled, has_tried))
+
+
+def _in_natural_units(run: Run, has_tried_interior: bool) -> Iterator[Engine]:
+    model = run.model
+    candidates = [Newton(run), QuasiNewton(run)]
+    if not has_tried_interior:
+        candidates.insert(0, Interior(run))
+    effort = model.smooth.effort(model.layout.size)
+    is_boxed = bool(model.rows) and is_boxed_program(model)
+    is_first = (effort is not None and effort.is_given) or (
+        is_boxed and any(_costs_at_most(engine, _QUICK_MODEL) for engine in candidates)
+    )
+    if not is_first:
+        # Pricing the others is not free, and many problems end within these iterations.
+        yield FirstOrder(run, _LEAST_ITERATIONS)
+    for engine in candidates:
+        if (cost := engine.step_cost(_QUICK_MODEL)) is None or cost > run.state.most_work:
+            continue
+        iterations = _DEARER_STEPS * cost / FirstOrder(run).step_cost() - _LEAST_ITERATIONS
+        if iterations > 0 and not is_first:
+            yield FirstOrder(run, iterations)
+        yield engine
+    yield FirstOrder(run)  # Where its phases fail, R-AIPP takes the step.
+
+
+def _costs_at_most(engine: Engine, most: float) -> bool:
+    most = min(most, engine.run.state.most_work)
+    return (cost := engine.step_cost(most)) is not None and cost <= most

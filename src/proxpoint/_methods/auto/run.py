@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable, Sequence
 from enum import Enum, auto
+from functools import cached_property
+from proxpoint._methods.auto.quadratic.estimate import Estimate
 
 from proxpoint._methods.auto.descent.descent import Descent
 from proxpoint._methods.auto.descent.phase import Phase
 from proxpoint._methods.auto.descent.saddle import escape, may_be_saddle
-from proxpoint._methods.method import Diagnose, State, Steps
+from proxpoint._methods.method import Diagnose, Diagnostics, State, Steps
 from proxpoint._problem.goal import Goal
 from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.objective import Iterate, Objective
@@ -35,13 +37,36 @@ class Run:
         diagnose: Diagnose,
     ) -> None:
         self.model, self.state, self.goal = model, state, goal
-        self._phases = phases
-        self.descent = Descent(phases(model), state)
+        self._phases, self._diagnose = phases, diagnose
         self.start = self.current = start
-        self.is_stuck = False  # rounding allows no engine more
-        self.diagnosis = diagnose(model, start, goal)
         is_warm = self.state.step is not None or self.state.multipliers is not None
         self._escapes = 0 if is_warm else 3
+
+    @cached_property
+    def descent(self) -> Descent:
+        return Descent(self._phases(self.model), self.state)
+
+    @cached_property
+    def diagnosis(self) -> Diagnostics:
+        return self._diagnose(self.model, self.start, self.goal)
+
+    def restated(self, model: Model, start: Iterate, state: State) -> "Run":
+        """A fresh run on the same problem in other variables."""
+        self.goal.begin(model, start)
+        return Run(model, start, state, self.goal, self._phases, self._diagnose)
+
+    def advance(self, iterate: Iterate) -> None:
+        """Keep a certified iterate and its multipliers for whatever engine comes next."""
+        if iterate.loss < math.inf:
+            self.current = iterate
+            self.state.multipliers = iterate.rows.multiplier if self.model.rows else None
+
+    def explain(self, estimate: Estimate) -> Steps[Proof | None]:
+        """A proof, from the multipliers or the x that a quadratic model saw grow without end."""
+        if estimate.separation is not None:
+            point = estimate.solution().values[: self.start.point.size]
+            return self.diagnosis.confirm(point, estimate.separation)
+        return self.diagnosis.explain(estimate.drift)
 
     def descend(
         self,
@@ -96,7 +121,7 @@ class Run:
     def is_suspect(self, iterate: Iterate) -> bool:
         """Whether the iterate would end the solve, but looks like a saddle."""
         return (
-            self._escapes > 0 and self.goal.is_met(iterate) and may_be_saddle(self.start, iterate)
+            self._escapes > 0 and self.goal.is_met(iterate) and may_be_saddle(self.model, self.start, iterate)
         )
 
     def escape(self, objective: Objective, iterate: Iterate) -> Steps[Iterate | None]:

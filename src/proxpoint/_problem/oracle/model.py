@@ -46,6 +46,10 @@ class Model:
     def rows(self) -> int:
         return 0 if self.operator is None else self.operator.shape[0]
 
+    @property
+    def has_boxes(self) -> bool:
+        return self.regularizer.interval is not None and self.target.interval is not None
+
     @cached_property
     def row_sizes(self) -> Vector:
         """The norm of each row of A. Rows share one value unless their set is a box."""

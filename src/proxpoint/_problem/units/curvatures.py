@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from proxpoint._linalg.arrays import Vector, norm
+from proxpoint._linalg.cancel import Mask
 from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.objective import Iterate, Objective
 from proxpoint._problem.units.gauge import Accuracy, Gauge, gauge_at
@@ -26,15 +27,20 @@ _LARGEST_CHANGE = 1e4
 _REACH, _WIDEST = 100.0, 1e-2
 
 
-def curvatures_at(model: Model, at: Iterate, accuracy: Accuracy, probes: int = 2) -> Vector:
-    """The size of the Hessian's diagonal, or of its rows once they are in balance."""
+def curvatures_at(model: Model, at: Iterate, accuracy: Accuracy, probes: int = 2, *, is_local: bool = False) -> Vector:
+    """The size of the Hessian's diagonal, or of its rows once they are in balance.
+
+    If `is_local`, variables that a bound holds stay there, and are given no curvature.
+    """
     size = at.point.size
     if model.smooth.has_exact_stiffness and (known := model.stiffness) is not None:
         return known
     random, curvatures = np.random.default_rng(0), np.zeros(size)
     widths, caution = _first_widths(model, at, accuracy), 1.0
-    for _ in range(_MOST_ROUNDS):
-        if (changes := _changes(model, at, widths, probes if size > 1 else 1, random)) is None:
+    is_free = ~_is_held(model, at) if is_local else np.ones(size, dtype=bool)
+    probes = probes if np.count_nonzero(is_free) > 1 else 1
+    for _ in range(_MOST_ROUNDS * bool(is_free.any())):
+        if (changes := _changes(model, at, widths, is_free, probes, random)) is None:
             # f is undefined that far away, in a direction that cannot be told.
             widths, caution = widths / _REACH, caution / _SETTLED
             continue
@@ -42,7 +48,7 @@ def curvatures_at(model: Model, at: Iterate, accuracy: Accuracy, probes: int = 2
         wanted = caution * _widths(at, gauge_at(model, at, curvatures, accuracy))
         factors = wanted / widths
         # Where the gradient did not change, no curvature is claimed, and that is the safe side.
-        if not (counted := factors[(changes > 0) | (factors > _LARGEST_CHANGE)]).size:
+        if not (counted := factors[(changes > 0) | ((factors > _LARGEST_CHANGE) & is_free)]).size:
             break
         usual = float(np.median(counted))
         # A width that is too narrow by some factor may be so by its square, when all have settled.
@@ -55,6 +61,14 @@ def curvatures_at(model: Model, at: Iterate, accuracy: Accuracy, probes: int = 2
             break
         widths = widths * factors.clip(1 / _LARGEST_CHANGE, _LARGEST_CHANGE)
     return curvatures
+
+
+def _is_held(model: Model, at: Iterate) -> Mask:
+    """Which variables are on a bound that takes most of their slope."""
+    if model.regularizer.interval is None or at.subgradient is None:
+        return np.zeros(at.point.size, dtype=bool)
+    is_firm = np.abs(at.subgradient) * _SETTLED > np.abs(at.loss_gradient)
+    return np.asarray((is_firm & (at.residual == 0)) | (model.ranges == 0))
 
 
 def _widths(at: Iterate, gauge: Gauge) -> Vector:
@@ -76,7 +90,7 @@ def _first_widths(model: Model, at: Iterate, accuracy: Accuracy) -> Vector:
 
 
 def _changes(
-    model: Model, at: Iterate, widths: Vector, probes: int, random: np.random.Generator
+    model: Model, at: Iterate, widths: Vector, is_free: Mask, probes: int, random: np.random.Generator
 ) -> Vector | None:
     """The root mean square of the gradient's change, over moves that stay in dom h."""
     objective, domain = Objective(model.unconstrained()), model.regularizer.domain()
@@ -92,11 +106,11 @@ def _changes(
         # Sizes vary too, so that no two terms of a row can cancel every time.
         steps = random.uniform(0.5, 1.5, widths.size)
         move = widths * steps * np.where(is_near, inward, random.choice([-1.0, 1.0], widths.size))
-        target = at.point + move
+        target = at.point + move * is_free
         point = (
             domain.project(target) if scales is None else scales * domain.project(target / scales)
         )
         if (probe := objective.evaluate(point, 0.0)).loss == math.inf:
             return None
         changes = np.hypot(changes, probe.loss_gradient - at.loss_gradient)
-    return changes / math.sqrt(probes) if norm(changes) < math.inf else None
+    return changes * is_free / math.sqrt(probes) if norm(changes) < math.inf else None

@@ -68,20 +68,8 @@ def gauge_at(model: Model, at: Iterate, curvatures: Vector, accuracy: Accuracy) 
     sizes, slopes = np.abs(at.point), np.abs(at.loss_gradient)
     by_curvature = float((curvatures * sizes).dot(sizes))
     by_slope = float(slopes.dot(sizes)) + abs(at.regularization)
-    objective, resolution = abs(at.fun), accuracy.resolution
-    # A variable that sits on its bound is exact, and adds only its rounding to the floor.
-    lower, upper = model.regularizer.box_hull
-    is_exact = (at.point == lower) | (at.point == upper)
-    errors = sizes * np.where(is_exact, accuracy.precision, resolution)
-    floor = float((slopes + curvatures * errors).dot(errors)) + accuracy.noise
-    floor += resolution * (abs(at.regularization) + resolution * objective)
-    if model.rows:
-        # A variable at zero is still known only as well as the rows that it is in.
-        moves = row_moves(model, row_terms(model, at))
-        stakes = resolution * moves * (slopes + resolution * curvatures * moves)
-        floor += float(np.nan_to_num(stakes[stakes > 0].min(initial=np.inf), posinf=0.0))
-    # At the origin, with f = 0, the problem has no size, and any smaller floor is as good.
-    floor = floor or resolution**2 * at.slope or EPS**8
+    objective = abs(at.fun)
+    floor = _floor(model, at, curvatures, accuracy, by_curvature + by_slope)
     scale = max(min(objective, by_curvature + by_slope), floor)
     blur = accuracy.precision**2 * (by_curvature + objective)
     # A difference quotient keeps two thirds of the digits of its values.
@@ -103,6 +91,30 @@ def gauge_at(model: Model, at: Iterate, curvatures: Vector, accuracy: Accuracy) 
     lengths = np.minimum(np.minimum(np.sqrt(scale / curvatures), straight), model.ranges)
     terms = by_curvature + by_slope
     return Gauge(accuracy, terms, scale, floor, blur, _completed(lengths, sizes), row_sizes)
+
+
+def _floor(model: Model, at: Iterate, curvatures: Vector, accuracy: Accuracy, terms: float) -> float:
+    """What the last digits of x are worth; or if the objective is as small, what `resolution` is."""
+    sizes, slopes = np.abs(at.point), np.abs(at.loss_gradient)
+    resolution, rounding = accuracy.resolution, 4 * accuracy.precision
+    least = accuracy.noise + resolution * (abs(at.regularization) + resolution * abs(at.fun))
+    if model.rows:
+        # A variable at zero is still known only as well as the rows that it is in.
+        sums = row_terms(model, at)
+        moves = row_moves(model, sums)
+        stakes = resolution * moves * (slopes + resolution * curvatures * moves)
+        least += smallest if (smallest := float(stakes[stakes > 0].min(initial=np.inf))) < np.inf else 0.0
+        # Multipliers far beyond the objective's own terms have no such excuse.
+        least += rounding * min(float(np.abs(at.rows.multiplier).dot(sums)), terms / _LEAST_SHARE)
+    # A variable that sits on its bound is exact.
+    lower, upper = model.regularizer.box_hull
+    is_exact = (at.point == lower) | (at.point == upper)
+    for share in (resolution, rounding):
+        errors = sizes * np.where(is_exact, accuracy.precision, share)
+        if abs(at.fun) <= (floor := least + float((slopes + curvatures * errors).dot(errors))):
+            break
+    # At the origin, with f = 0, the problem has no size, and any smaller floor is as good.
+    return floor or resolution**2 * at.slope or EPS**8
 
 
 def _completed(lengths: Vector, sizes: Vector) -> Vector:

@@ -10,9 +10,11 @@ from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.objective import Iterate, Objective
 from proxpoint._problem.units.curvatures import curvatures_at
 from proxpoint._problem.units.gauge import Accuracy, Gauge, gauge_at
+from proxpoint._problem.units.row_scales import row_terms
 from proxpoint._problem.verdicts.certificate import check_certificate
-from proxpoint._problem.verdicts.challenge.challenge import challenge
+from proxpoint._problem.verdicts.challenge.challenge import challenge, negligible
 from proxpoint._problem.verdicts.feasible import (
+    ROW_ROUNDING,
     absolute_bound,
     holds_in_users_units,
     relative_gaps,
@@ -82,15 +84,30 @@ def _judge_accuracy(model: Model, at: Iterate, request: Request) -> Finding:
     finding = Finding(None, at.stationarity, accuracy.rtol)
     if request.is_rtol_given and accuracy.rtol > _LEEWAY * request.rtol:
         return replace(finding, fault=f"The noise in f allows an rtol of {accuracy.rtol:.0e}.")
-    is_boxed = model.regularizer.interval and model.target.interval
-    is_exact = is_boxed and not (at.infeasibility or at.stationarity or at.rows.multiplier.any())
-    curvatures = np.zeros(at.point.size) if is_exact else curvatures_at(model, at, accuracy)
-    gauge = gauge_at(model, at, curvatures, accuracy)
+    gauge = _gauge_of_slopes(model, at, accuracy)
+    gauge = gauge or gauge_at(model, at, curvatures_at(model, at, accuracy, is_local=True), accuracy)
     if request.feas_tol is None and (fault := row_fault(model, at, gauge)):
         return replace(finding, fault=fault, lacks_rows=True)
     found = challenge(model, at, gauge)
     finding = replace(finding, value_error=_LEEWAY * gauge.allowed)
     return replace(finding, fault=found.fault, is_doubtful=found.is_doubtful, better=found.better)
+
+
+def _gauge_of_slopes(model: Model, at: Iterate, accuracy: Accuracy) -> Gauge | None:
+    """One that needs no probes, if bounds and multipliers cancel the gradient all but exactly.
+
+    Curvature could only shorten the lengths, and so make the residual count for less.
+    """
+    if model.smooth.has_exact_stiffness or accuracy.noise or not model.has_boxes:
+        return None
+    if not at.stationarity <= accuracy.rtol * at.slope:
+        return None
+    if model.rows and np.any(np.abs(at.rows.gap) > ROW_ROUNDING * row_terms(model, at)):
+        return None
+    gauge = gauge_at(model, at, np.zeros(at.point.size), accuracy)
+    is_exact = not (at.stationarity or at.rows.multiplier.any())
+    is_clear = abs(at.fun) > gauge.floor and gauge.square(at.residual) <= negligible(gauge, at)
+    return gauge if is_exact or (is_clear and gauge.floor < gauge.allowed) else None
 
 
 def attainable(model: Model, at: Iterate, rtol: float) -> Accuracy:

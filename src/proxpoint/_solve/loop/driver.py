@@ -8,7 +8,7 @@ import numpy as np
 
 from proxpoint._linalg.arrays import Vector
 from proxpoint._methods.auto.diagnosis.diagnosis import Diagnosis
-from proxpoint._methods.method import State
+from proxpoint._methods.method import Sketch, State
 from proxpoint._problem.goal import Goal
 from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.objective import Iterate
@@ -26,6 +26,8 @@ from proxpoint._solve.resume.warm_start import warm_state
 from proxpoint._solve.settings import Settings
 
 _CHECKPOINT_SECONDS = 1.0
+# A factorisation cannot be interrupted, so none is begun that would outlast `max_time` by itself.
+_WORK_PER_SECOND = 2e9
 
 
 def run(model: Model, x0: Vector, settings: Settings) -> Result:
@@ -52,6 +54,8 @@ class _Driver:
         )
         if self.checkpoint is not None:
             x0, self.state = self.checkpoint.load() or (x0, self.state)
+        if settings.max_time is not None:
+            self.state.most_work = _WORK_PER_SECOND * max(settings.max_time, _CHECKPOINT_SECONDS)
         self.model, self.start = settings.method.begin(model, x0, self.state, settings.tol)
         self.goal = Goal(self.model, self.start, settings.request)
         self.referee = Referee(self.model, self.start, self.goal, settings.method.takes_leads)
@@ -101,6 +105,8 @@ class _Driver:
                 except StopIteration as stop:
                     self.proof = stop.value
                     return Status.STALLED
+                if isinstance(iterate, Sketch):
+                    iterate = self._look_at(iterate)
                 if iterate is not None and (status := self._observe(iterate)):
                     return status
             return limit
@@ -133,9 +139,16 @@ class _Driver:
             return Status.MAX_ITER
         return Status.STALLED if self.record.has_stalled else None
 
+    def _look_at(self, sketch: Sketch) -> Iterate | None:
+        if self.settings.callback is not None or self.display is not None:
+            return sketch.iterate()
+        self.iterations += 1
+        self.record.add_sketch(sketch, self.elapsed)
+        return None
+
     def _observe(self, iterate: Iterate) -> Status | None:
         self.iterations += 1
-        elapsed, previous = self.elapsed, self.record.latest
+        elapsed, previous = self.elapsed, self.record.last_seen
         self.record.add(iterate, elapsed)
         if self.display is not None and self.display.is_due(elapsed):
             best = self.record.best

@@ -6,6 +6,7 @@ from array import array
 import numpy as np
 
 from proxpoint._linalg.arrays import Array
+from proxpoint._methods.method import Sketch
 from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.objective import Iterate
 
@@ -15,7 +16,8 @@ _COLUMNS = ("fun", "stationarity", "infeasibility", "njev", "time")
 class Record:
     def __init__(self, model: Model, start: Iterate, feas_tol: float) -> None:
         self.model, self.feas_tol = model, feas_tol
-        self.best = self.latest = start
+        self.best = self.last_seen = start
+        self._sketch: Sketch | None = None
         self.lowest = start.fun
         self._rows = array("d")
         self._count = self._last_progress = 0
@@ -26,6 +28,17 @@ class Record:
         """A net under every method: no new low of any kind in the latter two thirds of the run."""
         return self._count > 3 * self._last_progress + 5000
 
+    @property
+    def latest(self) -> Iterate:
+        if self._sketch is not None and (iterate := self._sketch.iterate()).loss < math.inf:
+            self.last_seen = iterate
+        self._sketch = None
+        return self.last_seen
+
+    def add_sketch(self, sketch: Sketch, elapsed: float) -> None:
+        self._sketch = sketch
+        self._rows.extend((sketch.fun, math.nan, math.nan, self.model.counts.gradients, elapsed))
+
     def add(self, iterate: Iterate, elapsed: float) -> None:
         self._count += 1
         fun, stationarity, infeasibility = iterate.fun, iterate.stationarity, iterate.infeasibility
@@ -33,7 +46,7 @@ class Record:
         self._rows.extend((fun, known, infeasibility, self.model.counts.gradients, elapsed))
         if fun == math.inf:
             return
-        self.latest, self.lowest = iterate, min(self.lowest, fun)
+        self.last_seen, self._sketch, self.lowest = iterate, None, min(self.lowest, fun)
         self.consider(iterate)
         lowest, smallest, nearest = self._marks
         if fun < lowest - 1e-13 * abs(fun):

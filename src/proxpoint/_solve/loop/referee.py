@@ -17,6 +17,8 @@ from proxpoint._solve.loop.ending import with_residual
 _FRUITLESS_LEADS = 5
 # An entry has faded once it is this share of its largest size.
 _FADED = 0.1
+# Before this many iterations, reviews are too close for a level objective to mean anything.
+_SETTLING = 16
 
 
 class Referee:
@@ -31,19 +33,20 @@ class Referee:
         self._count, self._next_review = 0, 1
         self._peaks = np.abs(start.point) if goal.is_automatic else start.point
         self._largest_terms = 0.0
-        self._last_fun = math.inf
+        self._last_fun = self._reviewed_fun = math.inf
 
     def watch(self, iterate: Iterate, previous: Iterate) -> Iterate | None:
         """The solution, once there is one."""
         goal, self._count = self.goal, self._count + 1
         if iterate.subgradient is None:
             return None
-        if goal.is_automatic and (self._count >= self._next_review or goal.is_met(iterate)):
+        is_due = self._count >= self._next_review or goal.is_met(iterate)
+        if goal.is_automatic and is_due and not (iterate.scaled or iterate).is_offered:
             self._next_review = min(4 * self._count, self._count + 256)
             gauge = goal.review(iterate, previous)
-            if not goal.is_met(iterate):
+            if not (goal.is_met(iterate) or self._has_levelled(iterate, gauge)):
                 return self._try_zero(iterate, gauge)
-        if not goal.is_met(iterate):
+        elif not goal.is_met(iterate):
             return None
         finding = self._judge(iterate)
         if finding.fault is None and not finding.is_doubtful:
@@ -76,6 +79,13 @@ class Referee:
             return aim
         # Leave room for the rounding in a check of the certificate against this bound.
         return max(aim, 2 * best.stationarity, 1e3 * EPS * (best.slope + norm(best.gradient)))
+
+    def _has_levelled(self, iterate: Iterate, gauge: Gauge) -> bool:
+        """The aim may be out of reach of a point that would pass, if f is noisier than it seems."""
+        if self._count < _SETTLING:
+            return False
+        earlier, self._reviewed_fun = self._reviewed_fun, iterate.fun
+        return abs(earlier - iterate.fun) <= gauge.allowed and self.goal.is_feasible(iterate)
 
     def _judge(self, iterate: Iterate) -> Finding:
         finding = self.finding = judge(self.model, iterate, self.goal.request)

@@ -66,7 +66,7 @@ class ChartObjective:
             if there is None or change > _SUFFICIENT_DECREASE * slope:
                 if best is not None:
                     break
-                length, may_grow = length * _cubic_minimum(slope, change, end_slope), False
+                length, may_grow = length * cubic_minimum(slope, change, end_slope), False
             elif best is not None and there.iterate.merit > best.iterate.merit:
                 break
             elif end_slope >= 0.9 * slope or not may_grow or length > 1e6:
@@ -105,7 +105,7 @@ class ChartObjective:
         return there, change, end_slope
 
 
-def _cubic_minimum(slope: float, change: float, end_slope: float) -> float:
+def cubic_minimum(slope: float, change: float, end_slope: float) -> float:
     """Where on [0, 1] the cubic with these end slopes and this change is least, within limits."""
     excess = slope + end_slope - 3 * change
     square = excess * excess - slope * end_slope

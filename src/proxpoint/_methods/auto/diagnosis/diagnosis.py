@@ -6,7 +6,7 @@ import numpy as np
 
 from proxpoint._linalg.arrays import Vector, norm
 from proxpoint._linalg.cancel import sharpened
-from proxpoint._methods.auto.diagnosis.feasibility import find_exactly_feasible, find_feasible
+from proxpoint._methods.auto.diagnosis.feasibility import find_exactly_feasible, find_feasible, separate_by
 from proxpoint._methods.auto.diagnosis.flat_direction import flattened
 from proxpoint._methods.method import Steps, silently
 from proxpoint._problem.goal import Goal
@@ -20,6 +20,9 @@ from proxpoint._problem.verdicts.proofs.checks import (
     is_endless_descent,
 )
 
+# Growing multipliers soon become a proof themselves. After so many that do not, a search is made.
+_HINTS = 3
+
 
 class Diagnosis:
     """Looks for proofs on the side, without touching the method's own iterates."""
@@ -32,7 +35,7 @@ class Diagnosis:
         self._count, self._size = 0, np.inf
         self._has_searched = goal.meets_rows(start)
         self._feasible = start.point if self._has_searched else None
-        self._is_exact = False
+        self._is_exact, self._hints = False, 0
 
     def has_run_off(self, iterate: Iterate) -> bool:
         """Call at each iterate. True when they get much farther or lower, or keep drifting."""
@@ -80,6 +83,13 @@ class Diagnosis:
             if is_endless_descent(self.model, ray, self.goal.feas_tol):
                 return ray
         return None
+
+    def confirm(self, point: Vector, multipliers: Vector) -> Steps[Proof | None]:
+        """Prove infeasibility from multipliers that a method has seen grow, or else by a search."""
+        if proof := (yield from silently(separate_by(self.model, point, multipliers, self.goal))):
+            return proof
+        self._hints += 1
+        return (yield from self.explain(None)) if self._hints >= _HINTS else None
 
     def _directions(self, origin: Vector, drift: Vector) -> Iterator[Vector]:
         model = self.model

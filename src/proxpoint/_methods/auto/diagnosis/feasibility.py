@@ -9,8 +9,9 @@ import scipy.sparse as sp
 from proxpoint._linalg.arrays import Vector
 from proxpoint._linalg.cancel import FAINT, least_norm, sharpened
 from proxpoint._methods.auto.descent.descent import Descent, default_phases
-from proxpoint._methods.auto.quadratic.newton import newton_iterates
-from proxpoint._methods.auto.quadratic.program import QuadraticProgram
+from proxpoint._methods.auto.quadratic.by_boxes import from_interior
+from proxpoint._methods.auto.quadratic.estimate import Solution
+from proxpoint._methods.auto.quadratic.translation import is_boxed_program, least_violation_program
 from proxpoint._methods.method import State, Steps
 from proxpoint._problem.goal import Goal
 from proxpoint._problem.oracle.model import Model
@@ -27,6 +28,8 @@ _Accept = Callable[[Iterate], Vector | None]
 
 # Each round takes in the rows and bounds that the last one crossed.
 _MENDING_ROUNDS = 6
+# Multiplications in a factorisation that a search on the side may spend: some seconds.
+_AFFORDABLE = 1e10
 
 
 def find_feasible(model: Model, start: Vector, goal: Goal) -> Steps[Vector | Separation | None]:
@@ -34,6 +37,17 @@ def find_feasible(model: Model, start: Vector, goal: Goal) -> Steps[Vector | Sep
     model = model.feasibility_model()
     found = yield from _search(model, start, lambda at: at.point if goal.meets_rows(at) else None)
     return (yield from _nearest(model, found, goal)) if isinstance(found, Separation) else found
+
+
+def separate_by(
+    model: Model, point: Vector, multipliers: Vector, goal: Goal
+) -> Steps[Separation | None]:
+    """A separation close to these multipliers, if there is one."""
+    model = model.feasibility_model()
+    if (proof := _separation(model, model.regularizer.project(point), multipliers, is_quick=True)) is None:
+        return None
+    found = yield from _nearest(model, proof, goal)
+    return found if isinstance(found, Separation) else None
 
 
 def find_exactly_feasible(model: Model, start: Vector) -> Steps[Vector | Separation | None]:
@@ -81,22 +95,27 @@ def _mended(model: Model, x: Vector) -> Iterator[Vector]:
 
 
 def _search(model: Model, start: Vector, accept: _Accept) -> Steps[Vector | Separation | None]:
-    found = yield from _by_newton(model, start, accept)
+    found = yield from _from_interior(model, start, accept)
     return (yield from _by_descent(model, start, accept)) if found is None else found
 
 
-def _by_newton(model: Model, start: Vector, accept: _Accept) -> Steps[Vector | Separation | None]:
-    if (program := QuadraticProgram.of(model)) is None:
+def _from_interior(
+    model: Model, start: Vector, accept: _Accept
+) -> Steps[Vector | Separation | None]:
+    if not (model.rows and is_boxed_program(model)):
         return None
-    previous = np.inf
-    for iterate in newton_iterates(program, Objective(model).evaluate(start), State()):
+    program, size = least_violation_program(model), start.size
+    if (cost := program.system.cost(_AFFORDABLE)) is None or cost > _AFFORDABLE:
+        return None
+    nothing = np.zeros(program.lower.size)
+    for estimate in from_interior(program, Solution(nothing, nothing)):
         yield None
-        if isinstance(iterate, Iterate):
-            if (point := accept(iterate)) is not None:
+        if estimate.error < np.inf:
+            solution = estimate.solution()
+            if (point := accept(Objective(model).evaluate(solution.values[:size]))) is not None:
                 return point
-            if iterate.infeasibility > 0.5 * previous and (proof := _separation(model, iterate)):
+            if proof := _separation(model, solution.values[:size], solution.multipliers[-model.rows :]):
                 return proof
-            previous = iterate.infeasibility
     return None
 
 
@@ -112,26 +131,34 @@ def _by_descent(model: Model, start: Vector, accept: _Accept) -> Steps[Vector | 
             if (point := accept(current)) is not None:
                 return point
             if next(patience) <= 0:
-                return _separation(model, current)
+                return _separation(model, current.point, current.rows.multiplier)
         if (point := accept(current)) is not None:
             return point
-        if proof := _separation(model, current):
+        if proof := _separation(model, current.point, current.rows.multiplier):
             return proof
     return None
 
 
-def _separation(model: Model, iterate: Iterate) -> Separation | None:
+def _separation(
+    model: Model, point: Vector, multipliers: Vector, *, is_quick: bool = False
+) -> Separation | None:
+    """Drop the multipliers' residue; and unless that must be quick, cancel what is left of it."""
     assert model.operator is not None
     lower, upper = model.regularizer.box_hull
-    matrix = model.operator.matrix if model.regularizer.interval and model.target.interval else None
-    for vector in sharpened(
-        iterate.rows.multiplier,
-        model.row_sizes,
-        None if matrix is None else matrix.T,
-        lambda pulls: np.abs(np.where(pulls > 0, lower, upper)) > 1e15,
-    ):
-        if separated_distance(model, proof := Separation(iterate.point, vector)):
-            return proof
+    open_ends = np.isinf(np.where(multipliers > 0, *model.target.box_hull[::-1]))
+    matrices = [None]
+    if is_boxed_program(model):
+        multipliers = multipliers * ~open_ends
+        matrices += [] if is_quick else [model.operator.matrix.T]
+    for matrix in matrices:
+        for vector in sharpened(
+            multipliers,
+            model.row_sizes,
+            matrix,
+            lambda pulls: np.abs(np.where(pulls > 0, lower, upper)) > 1e15,
+        ):
+            if separated_distance(model, proof := Separation(point, vector)):
+                return proof
     return None
 
 

@@ -1,7 +1,7 @@
 """Challenge a point: look for the gain that is left, in the problem's natural units."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -43,9 +43,10 @@ def negligible(gauge: Gauge, at: Iterate) -> float:
 
 def challenge(model: Model, at: Iterate, gauge: Gauge) -> Challenge:
     """Challenge the certificate of `at`, with the sets S shifted to take in its gap."""
-    frame = Frame.of(model, gauge.scales)
-    local, here = frame.model, frame.inward(at)
-    stiffness = frame.scales / gauge.scales
+    # The test of a box is the same in any units, and restating the problem takes time.
+    frame = None if model.has_boxes else Frame.of(model, gauge.scales)
+    local, here = (model, at) if frame is None else (frame.model, frame.inward(at))
+    stiffness = (1 if frame is None else frame.scales) / gauge.scales
     if not is_inside(local.regularizer, here.point):
         return Challenge("x is outside the domain of h.")
     if not is_inside(local.target, here.rows.slack):
@@ -59,9 +60,19 @@ def challenge(model: Model, at: Iterate, gauge: Gauge) -> Challenge:
     # Differences can hide a soft direction in their errors, so the challenge must bring its own.
     is_blurred = gauge.accuracy.noise > 0 and gauge.blur >= least
     if _is_spent(at, gauge) or not (is_blurred or norm(residual / stiffness) > math.sqrt(least)):
-        return Challenge()
+        return Challenge(is_doubtful=_is_drowned(model, at, gauge))
+    if frame is None:
+        frame = Frame.of(model, gauge.scales)
+        residual, here = residual * frame.scales, frame.inward(at)
+    found = _by_newton(frame, here, residual, gauge, is_blurred)
+    return replace(found, is_doubtful=found.is_doubtful or _is_drowned(model, at, gauge))
 
-    objective = _centred(local, here)
+
+def _by_newton(
+    frame: Frame, here: Iterate, residual: Vector, gauge: Gauge, is_blurred: bool
+) -> Challenge:
+    model, stiffness, least = frame.model, frame.scales / gauge.scales, negligible(gauge, here)
+    objective = _centred(model, here)
     here = objective.adopt(here)
     system, doubt = NewtonSystem(objective, here, gauge, stiffness), np.zeros(1)
     if is_blurred:
@@ -91,15 +102,24 @@ def _is_spent(at: Iterate, gauge: Gauge) -> bool:
     return slope <= _ROUNDINGS * gauge.accuracy.precision * gauge.terms
 
 
+def _is_drowned(model: Model, at: Iterate, gauge: Gauge) -> bool:
+    """Whether only a constant in f makes the slope look small, as on a plateau."""
+    gain = float(np.abs(at.residual).dot(np.abs(at.point)))
+    is_hidden = gauge.terms * gauge.accuracy.rtol < min(gain, gauge.floor)
+    return is_hidden and not (model.rows or gauge.accuracy.noise or abs(at.fun) <= gauge.floor)
+
+
 def _errors(model: Model, at: Iterate) -> tuple[Vector, Vector]:
     """What the residual lacks, and how much more rounding could hide."""
     assert at.subgradient is not None
     miss, hidden = stray(model.regularizer, at.point, at.subgradient, np.ones(at.point.size))
     if model.operator is not None:
-        q, steps = at.rows.multiplier, model.row_sizes**2
-        abnormal, unseen = stray(model.target, at.rows.slack, q, steps)
-        miss += model.operator.adjoint(abnormal)
-        hidden += multiplier_rounding(model, at) + model.magnitudes.adjoint(unseen)
+        steps = at.rows.slack if model.has_boxes else model.row_sizes**2  # A box takes no step.
+        abnormal, unseen = stray(model.target, at.rows.slack, at.rows.multiplier, steps)
+        hidden += multiplier_rounding(model, at)
+        if abnormal.any() or unseen.any():
+            miss += model.operator.adjoint(abnormal)
+            hidden += model.magnitudes.adjoint(unseen)
     return miss, hidden
 
 

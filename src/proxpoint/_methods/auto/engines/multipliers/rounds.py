@@ -3,7 +3,6 @@
 import math
 
 from proxpoint._linalg.arrays import norm
-from proxpoint._methods.auto.engines.engine import Engine
 from proxpoint._methods.auto.engines.multipliers.coasting import Coasting
 from proxpoint._methods.auto.run import Ending, Run
 from proxpoint._methods.auto.stiffness import measure_stiffness, penalty_stiffness
@@ -22,33 +21,27 @@ _PENALTY_CUTS, _LONG_ROUND = 8, 300
 _MOST_FAILURES = 12
 
 
-class Multipliers(Engine):
+def with_multipliers(run: Run) -> Steps[Proof | None]:
     """Move q while feasibility holds up, and raise c when it gains too little.
 
     If feasibility gets worse, q is frozen and only c grows, as in R-QP-AIPP.
     """
-
-    def step_cost(self) -> float | None:
-        model = self.run.model
-        return model.layout.size + model.rows if model.rows else None
-
-    def iterates(self) -> Steps[Proof | None]:
-        rounds = _Rounds(self.run)
-        while rounds.failures < _MOST_FAILURES and rounds.penalty < _LARGEST_PENALTY:
-            ending = yield from rounds.descend()
-            if not isinstance(ending, Ending):
-                return ending
-            if ending is Ending.RAN_OFF:
-                rounds.after_running_off()
-            elif ending is Ending.WRONG_FACE:
-                rounds.after_wrong_face()
-            elif ending is Ending.UNFINISHED:
-                rounds.after_breaking_off()
-            elif self.run.goal.is_feasible(self.run.current):
-                rounds.after_feasible(ending)
-            elif proof := (yield from rounds.after_infeasible(ending)):
-                return proof
-        return (yield from self.run.give_up())
+    rounds = _Rounds(run)
+    while rounds.failures < _MOST_FAILURES and rounds.penalty < _LARGEST_PENALTY:
+        ending = yield from rounds.descend()
+        if not isinstance(ending, Ending):
+            return ending
+        if ending is Ending.RAN_OFF:
+            rounds.after_running_off()
+        elif ending is Ending.WRONG_FACE:
+            rounds.after_wrong_face()
+        elif ending is Ending.UNFINISHED:
+            rounds.after_breaking_off()
+        elif run.goal.is_feasible(run.current):
+            rounds.after_feasible(ending)
+        elif proof := (yield from rounds.after_infeasible(ending)):
+            return proof
+    return (yield from run.give_up())
 
 
 class _Rounds:

@@ -1,0 +1,76 @@
+"""Quasi-Newton models of a Hessian itself, which stay positive definite."""
+
+from collections import deque
+
+import numpy as np
+
+from proxpoint._linalg.arrays import Vector
+from proxpoint._linalg.operators import Operator
+
+DENSE_SIZE = 600
+"""Up to this many variables the model is a full matrix."""
+
+_PAIRS = 20
+# Powell's damping: a step leaves at least this share of the curvature along it.
+_LEAST_SHARE = 0.2
+# The whole model shrinks with the curvature along a step, but by no more than this at once.
+_MOST_SHRINKING = 0.5
+
+
+class Curvature:
+    """Damped BFGS: a dense matrix, or for many variables γI plus the last few pairs' terms."""
+
+    def __init__(self, size: int, scale: float) -> None:
+        self.scale, self._is_new = scale, True
+        self._matrix = scale * np.eye(size) if size <= DENSE_SIZE else None
+        self._pairs: deque[tuple[Vector, Vector]] = deque(maxlen=_PAIRS)
+        self._gained = self._lost = np.empty((0, size))
+
+    def operator(self) -> Operator:
+        if self._matrix is not None:
+            return Operator.of_matrix(self._matrix)
+        return Operator((self._gained.shape[1],) * 2, self._times, self._times)
+
+    def update(self, move: Vector, change: Vector) -> None:
+        """Learn that the Hessian maps `move` to `change`."""
+        bend, square = float(move.dot(change)), float(move.dot(move))
+        if not 0 < (expected := float(move.dot(self._times(move)))) < np.inf:
+            return
+        if self._is_new and bend > 0:
+            factor = float(np.sqrt(change.dot(change) / square)) / self.scale
+        elif not change.any():
+            factor = _LEAST_SHARE**2  # f is linear, so all the curvature was a guess.
+        else:
+            # BFGS is slow to unlearn a curvature that is too high (Al-Baali, 1998).
+            factor = min(max(bend / expected, _MOST_SHRINKING), 1.0) if bend > 0 else 1.0
+        self._is_new, self.scale = False, factor * self.scale
+        if self._matrix is not None:
+            self._matrix = factor * self._matrix
+        elif bend > 0:
+            self.scale = float(np.sqrt(change.dot(change) / square))
+            self._rebuild()
+        product = self._times(move)
+        expected = float(move.dot(product))
+        if bend < _LEAST_SHARE * expected:
+            share = (1 - _LEAST_SHARE) * expected / (expected - bend)
+            change, bend = share * change + (1 - share) * product, _LEAST_SHARE * expected
+        if self._matrix is None:
+            self._pairs.append((move, change))
+            self._rebuild()
+        else:
+            gained, lost = change / np.sqrt(bend), product / np.sqrt(expected)
+            self._matrix += np.outer(gained, gained) - np.outer(lost, lost)
+
+    def _rebuild(self) -> None:
+        self._gained = self._lost = self._gained[:0]
+        for move, change in self._pairs:
+            product = self._times(move)
+            if (expected := move.dot(product)) > 0:
+                self._gained = np.vstack([self._gained, change / np.sqrt(move.dot(change))])
+                self._lost = np.vstack([self._lost, product / np.sqrt(expected)])
+
+    def _times(self, vector: Vector) -> Vector:
+        if self._matrix is not None:
+            return np.asarray(self._matrix.dot(vector))
+        terms = self._gained.dot(vector).dot(self._gained) - self._lost.dot(vector).dot(self._lost)
+        return np.asarray(self.scale * vector + terms)

@@ -1,0 +1,137 @@
+"""Solve in scaled variables, and show the iterates in the user's."""
+
+from collections.abc import Callable, Iterable
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+
+from proxpoint._linalg.arrays import Vector, norm
+from proxpoint._methods.auto.engines.walls import along_walls, walled_chart
+from proxpoint._methods.auto.engines.engine import Engine, in_turn
+from proxpoint._methods.auto.run import Run
+from proxpoint._methods.method import Shown, Sketch
+from proxpoint._problem.goal import Goal
+from proxpoint._problem.oracle.model import Model
+from proxpoint._problem.oracle.objective import Iterate, Objective
+from proxpoint._problem.units.balance import balanced_scales
+from proxpoint._problem.units.curvatures import curvatures_at
+from proxpoint._problem.units.frame import Frame
+from proxpoint._problem.verdicts.proofs.checks import Proof, Ray
+
+# Scales that are out by less than this beside each other are not worth a fresh start. Nor is a
+# common factor that is less than its square.
+_UNEVEN = 30.0
+# A solve that takes this many iterations has its scales measured, and again each time they double.
+_FIRST_CHECK = 100
+# Scales to work in need more probes than a check does, or their own errors would slow the method.
+_PROBES = 6
+
+
+class NaturalUnits(Engine):
+    """Runs other engines, and begins them again wherever the scales prove to be wrong."""
+
+    def __init__(self, run: Run, engines: Callable[[Run], Iterable[Engine]]) -> None:
+        super().__init__(run)
+        model, self._engines = run.model, engines
+        # Data does not change, and one scale for the whole variable changes no step.
+        is_shared = model.shared_scale_blocks == [slice(0, model.layout.size)]
+        self._is_settled = model.stiffness is not None or is_shared if run.goal.is_automatic else True
+        self._count, self._next_check = 0, np.inf if self._is_settled else _FIRST_CHECK
+        self._may_have_wall = run.goal.is_automatic and model.stiffness is None
+
+    def step_cost(self, enough: float = 0.0) -> float:
+        return self.run.model.layout.size
+
+    def iterates(self) -> Shown[Proof | None]:
+        run, model = self.run, self.run.model
+        if not run.goal.is_automatic:
+            # A given tol is in the user's units, so those are the ones to work in.
+            return (yield from in_turn(self._engines(run)))
+        start, frame = Objective(model).adopt(run.current), None
+        is_suspect = not self._is_settled and (run.state.was_refuted or _looks_uneven(start))
+        if model.stiffness is not None or is_suspect or 0 < start.size < _UNEVEN**-2:
+            frame = _better_frame(model, start, run.goal, None)
+        while isinstance(outcome := (yield from self._attempt(start, frame)), tuple):
+            start, frame = Objective(model).adopt(outcome[0]), outcome[1]
+        return _outward(outcome, frame)
+
+    def _attempt(
+        self, start: Iterate, frame: Frame | None
+    ) -> Shown[Proof | tuple[Iterate, Frame | None] | None]:
+        """How the engines end; or else where to begin again, and in which frame."""
+        model, state, goal = self.run.model, self.run.state, self.run.goal
+        if frame is None:
+            own = self.run.restated(model, start, state)
+        else:
+            # Step sizes belong to the units in which they were learnt.
+            state.step = state.penalty = None
+            own = self.run.restated(frame.model, frame.inward(start), replace(state))
+        with closing(in_turn(self._engines(own))) as steps:
+            while True:
+                try:
+                    iterate = next(steps)
+                except StopIteration as stop:
+                    return stop.value  # type: ignore[no-any-return]
+                state.multipliers = own.state.multipliers
+                yield (iterate := _shown(iterate, frame))
+                if self._may_have_wall and model.counts.gradients >= _FIRST_CHECK:
+                    self._may_have_wall = False
+                    if chart := walled_chart(model, self.run.start):
+                        goal.begin(model, self.run.start)
+                        state.multipliers = None
+                        return (yield from along_walls(model, chart, state, goal)) or start, None
+                if isinstance(iterate, Iterate) and (better := self._recheck(iterate, frame)):
+                    return iterate, better
+
+    def _recheck(self, iterate: Iterate, frame: Frame | None) -> Frame | None:
+        self._count += 1
+        if self._count < self._next_check or iterate.loss == np.inf:
+            return None
+        self._next_check = 2 * self._count
+        return _better_frame(self.run.model, iterate, self.run.goal, frame)
+
+
+def _shown(step: Iterate | Sketch | None, frame: Frame | None) -> Iterate | Sketch | None:
+    if step is None or frame is None:
+        return step
+    if isinstance(step, Sketch):
+        return Sketch(step.fun, lambda: frame.outward(step.iterate()))
+    return frame.outward(step)
+
+
+def _looks_uneven(start: Iterate) -> bool:
+    """Whether the start's own entries are more uneven than chance would make them."""
+    for entries in (start.point, start.loss_gradient):
+        sizes = np.abs(entries[entries != 0])
+        if sizes.size and sizes.max() > _UNEVEN * sizes.size * sizes.min() * 3:
+            return True
+    return False
+
+
+def _better_frame(model: Model, at: Iterate, goal: Goal, frame: Frame | None) -> Frame | None:
+    current = np.ones(at.point.size) if frame is None else frame.scales
+
+    def wanted(curvatures: Vector) -> Vector | None:
+        scales = balanced_scales(model, at, curvatures)
+        if not (np.isfinite(scales).all() and scales.all()):
+            return None
+        factors = model.regularizer.nearest_scales(scales) / current
+        is_even = factors.max() <= _UNEVEN * factors.min()
+        is_level = frame is not None or _UNEVEN**-3 < factors.max() < _UNEVEN**3
+        return None if is_even and is_level else scales
+
+    if model.stiffness is not None:
+        scales = wanted(model.stiffness)
+    elif (scales := wanted(curvatures_at(model, at, goal.accuracy))) is not None:
+        scales = wanted(curvatures_at(model, at, goal.accuracy, _PROBES))
+    return None if scales is None else Frame.of(model, scales)
+
+
+def _outward(proof: Proof | None, frame: Frame | None) -> Proof | None:
+    if proof is None or frame is None:
+        return proof
+    if isinstance(proof, Ray):
+        direction = proof.direction * frame.scales
+        return Ray(proof.point * frame.scales, direction / norm(direction))
+    return replace(proof, point=proof.point * frame.scales)

@@ -1,0 +1,111 @@
+"""Newton's system for the envelopes: H + ρI + c(I − P) + Aᵀc(I − P)A, with P each prox's derivative."""
+
+import math
+
+import numpy as np
+import scipy.sparse as sp
+
+from proxpoint._linalg.arrays import Vector, norm
+from proxpoint._linalg.operators import Operator
+from proxpoint._linalg.saddle import Entries, SaddleSystem, saddle_system
+from proxpoint._problem.oracle.model import Model
+from proxpoint._terms.contracts.derivative import Derivative
+
+# Conjugate gradients remove a part of this rank sooner than it could be built into the matrix.
+_LOW_RANK = 4
+_MOST_PRODUCTS = 500
+# A row whose weight is zero is left out by this on the diagonal.
+_FROZEN = 1e30
+
+
+class NewtonMatrix:
+    """Factorises what is known by its entries, and leaves the rest to conjugate gradients.
+
+    `curvature` stands for a Hessian of which only products are known.
+    """
+
+    def __init__(self, model: Model, hessian: Operator, curvature: float) -> None:
+        self.model, self.hessian, size = model, hessian, hessian.shape[0]
+        A = model.operator and model.operator.matrix
+        self._A = sp.csr_array((0, size)) if A is None else A
+        self._has_rows = A is not None
+        is_known = hessian.matrix is not None
+        self._H = Entries.of(hessian.matrix if is_known else curvature * sp.eye_array(size))
+        self._is_exact = is_known and (self._has_rows or not model.rows)
+        self._plain: SaddleSystem | None = None
+
+    def solve(
+        self, arguments: Vector, penalties: Vector, proximal: float, right: Vector, tolerance: float
+    ) -> Vector | None:
+        """None if the matrix proves not to be positive definite."""
+        model, size = self.model, right.size
+        own = model.regularizer.prox_derivative(arguments[:size], 1 / penalties[0])
+        rows = model.target.prox_derivative(arguments[size:], 1.0) if model.rows else None
+
+        def times(x: Vector) -> Vector:
+            product = self.hessian.apply(x) + proximal * x + penalties[:size] * (x - own.apply(x))
+            if rows is not None and model.operator is not None:
+                image = model.operator.apply(x)
+                product += model.operator.adjoint(penalties[size:] * (image - rows.apply(image)))
+            return product
+
+        system, diagonal = self._system(own, rows if self._has_rows else None, penalties, proximal)
+        if not system.factor(diagonal, check=True):
+            return None
+
+        def preconditioned(x: Vector) -> Vector:
+            return system.solve(np.concatenate([x, np.zeros(diagonal.size - size)]))[:size]
+
+        solution, remainder = np.zeros(size), right
+        direction, square = solution, math.inf
+        for _ in range(_MOST_PRODUCTS):
+            step = preconditioned(remainder)
+            previous, square = square, float(remainder.dot(step))
+            if not square > 0:
+                break
+            direction = step + square / previous * direction
+            product = times(direction)
+            if not (bend := float(direction.dot(product))) > 0:
+                return None
+            solution = solution + square / bend * direction
+            remainder = remainder - square / bend * product
+            if norm(remainder) <= max(0.5 * tolerance, 1e-10 * norm(right)):
+                break
+        return solution
+
+    def _system(
+        self, own: Derivative, rows: Derivative | None, penalties: Vector, proximal: float
+    ) -> tuple[SaddleSystem, Vector]:
+        size, parts = own.diagonal.size, [own] if rows is None else [own, rows]
+        weights = penalties[: size + self._A.shape[0]] * (1 - np.concatenate([p.diagonal for p in parts]))
+        if sum(0 if part.rows is None else part.rows.shape[0] for part in parts) <= _LOW_RANK:
+            self._plain = self._plain or saddle_system(self._H, Entries.of(self._A))
+            return self._plain, np.concatenate([weights[:size] + proximal, _softness(weights[size:])])
+        return self._bordered(parts, weights, penalties, proximal)
+
+    def _bordered(
+        self, parts: list[Derivative], weights: Vector, penalties: Vector, proximal: float
+    ) -> tuple[SaddleSystem, Vector]:
+        """Keep the matrix quasi-definite, with a row for each term +uuᵀ and a variable for −uuᵀ.
+
+        vᵀ(D − wuuᵀ)v is the least of |v − tD⁻¹u|² in D, plus t²(1/w − uᵀD⁻¹u), over t.
+        """
+        size = parts[0].diagonal.size
+        U = sp.block_diag([sp.csr_array((0, p.diagonal.size) if p.rows is None else p.rows) for p in parts], format="csr")
+        U.eliminate_zeros()
+        # The entries of one row of U share a penalty.
+        own = np.concatenate([p.weights for p in parts if p.weights is not None])
+        factors = own * (abs(U) @ penalties[: weights.size]) / np.maximum(abs(U).sum(axis=1), 1e-300)
+        images = sp.vstack([sp.eye_array(size), sp.csr_array(self._A)], format="csr")
+        added, taken = U[factors < 0], U[factors > 0]
+        bent = taken @ sp.diags_array(np.where(weights > 0, 1 / weights, 0.0))
+        rests = np.maximum(1 / factors[factors > 0] - bent.multiply(taken).sum(axis=1), 0.0)
+        A = sp.block_array([[images, -bent.T], [added @ images, None]], format="csr")
+        H = Entries(self._H.rows, self._H.columns, self._H.values, (A.shape[1],) * 2)
+        softness = _softness(np.concatenate([weights, -factors[factors < 0]]))
+        diagonal = np.concatenate([np.full(size, proximal), rests + 1e-12 / factors[factors > 0], softness])
+        return saddle_system(H, Entries.of(A)), diagonal
+
+
+def _softness(weights: Vector) -> Vector:
+    return -1 / np.maximum(weights, 1 / _FROZEN)

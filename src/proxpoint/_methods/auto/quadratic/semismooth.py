@@ -1,0 +1,160 @@
+"""Semismooth Newton inside the proximal method of multipliers, for any h and S with a derivative.
+
+As in SSNAL (Li, Sun and Toh, 2018) and QPALM (Hermans, Themelis and Patrinos, 2022), each round
+minimises the quadratic plus (ρ/2)‖x − x⁻‖², plus the Moreau envelopes of h at x + u/c and of S at
+Ax + q/c. Their gradients are the next multipliers.
+"""
+
+import math
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from proxpoint._linalg.arrays import Vector, generic_vector, norm
+from proxpoint._linalg.operators import Operator
+from proxpoint._methods.auto.quadratic.bordered import NewtonMatrix
+from proxpoint._methods.auto.quadratic.estimate import Estimate, Solution
+from proxpoint._problem.oracle.model import Model
+
+# c and ρ, in units of the problem's curvature. A larger c would magnify the rounding of Ax.
+_FIRST_PENALTY, _LARGEST_PENALTY = 10.0, 1e7
+_FIRST_PROXIMAL, _LEAST_PROXIMAL = 1e-4, 1e-10
+_MOST_ROUNDS, _MOST_STEPS, _PATIENCE = 500, 60, 15
+# Each round cuts its gradient by this share. The violation should fall as fast, or c rises.
+_SHARE = 0.05
+# An x this many times its first size seems to have no end.
+_ENDLESS = 1e5
+
+
+@dataclass(frozen=True)
+class _Envelopes:
+    """At the arguments of the proxes of h and S, one after the other."""
+
+    arguments: Vector
+    nearest: Vector
+    multipliers: Vector
+
+
+class SemismoothNewton:
+    """Minimise ½xᵀHx + linearᵀx + h(x) subject to Ax ∈ S."""
+
+    def __init__(self, model: Model, hessian: Operator, linear: Vector) -> None:
+        self.model, self.hessian, self.linear = model, hessian, linear
+        self.size = linear.size
+
+    def estimates(self, start: Solution, accuracy: float = 0.0) -> Iterator[Estimate | None]:
+        """None for each Newton step, and an estimate with exact multipliers for each round."""
+        model, size = self.model, self.size
+        x, multipliers = start.values[:size], start.multipliers
+        probe = generic_vector(size)
+        curvature = norm(self.hessian.apply(probe)) / norm(probe)
+        slope = norm(self.hessian.apply(x) + self.linear)
+        reach = max(norm(x), norm((self._image(x) - start.values)[size:] / model.row_sizes))
+        unit = max(curvature, slope / reach if reach else 0.0 if curvature else slope) or 1.0
+        self._matrix = NewtonMatrix(model, self.hessian, curvature or unit)
+        weights = np.concatenate([np.ones(size), np.broadcast_to(model.row_weights, model.rows)])
+        penalty, self._proximal = _FIRST_PENALTY, _FIRST_PROXIMAL * unit
+        tolerance = previous = least = math.inf
+        idle, first = 0, math.nan
+        for _ in range(_MOST_ROUNDS):
+            self._penalties = penalty * unit * weights
+            found = yield from self._minimize(x, multipliers, tolerance)
+            if found is None:
+                # The round was not convex, so shorten the prox step, as R-AIPP does.
+                self._proximal = max(4 * self._proximal, _FIRST_PROXIMAL * unit)
+                if self._proximal > _LARGEST_PENALTY * unit:
+                    return
+                continue
+            move, at, tolerance, left = found
+            x, change = x + move, at.multipliers - multipliers
+            multipliers, gap = at.multipliers, norm(change / np.sqrt(weights)) / (penalty * unit)
+            length = norm(x) + gap or 1.0
+            pull = norm(multipliers / np.sqrt(weights)) + curvature * length + norm(self.linear) or 1.0
+            error = max(gap / length, (left + self._proximal * norm(move)) / pull)
+            first = first if first > 0 else length
+            is_stuck = penalty >= _LARGEST_PENALTY and gap > 0.9 * previous and gap > math.sqrt(1 / _LARGEST_PENALTY) * 1e-4 * length
+            yield Estimate(
+                lambda at=at: Solution(at.nearest, at.multipliers),
+                math.nan,
+                gap,
+                error,
+                change[size:] if is_stuck and model.rows else None,
+                move if length > _ENDLESS * first else None,
+            )
+            least, idle = (error, 0) if error < 0.9 * least else (least, idle + 1)
+            if idle > _PATIENCE or error <= accuracy:
+                return
+            if gap > _SHARE * previous:
+                penalty = min(10 * penalty, _LARGEST_PENALTY)
+            self._proximal, previous = max(0.2 * self._proximal, _LEAST_PROXIMAL * unit), gap
+
+    def _minimize(
+        self, center: Vector, multipliers: Vector, tolerance: float
+    ) -> Generator[None, None, tuple[Vector, _Envelopes, float, float] | None]:
+        """The move, the envelopes there, and the gradient asked and reached; None if not convex."""
+        move, smooth = np.zeros(self.size), self.hessian.apply(center) + self.linear
+        at = self._envelopes(self._image(center) + multipliers / self._penalties)
+        for count in range(_MOST_STEPS + 1):
+            gradient = smooth + self._pulled(at.multipliers)
+            left = norm(gradient)
+            if not count:
+                tolerance = _SHARE * min(tolerance, left)
+            if count and left <= tolerance or count == _MOST_STEPS or not left:
+                break
+            self.model.counts.proxes += 1
+            direction = self._matrix.solve(at.arguments, self._penalties, self._proximal, -gradient, tolerance)
+            if direction is None:
+                return None
+            bending = self.hessian.apply(direction) + self._proximal * direction
+            if (found := self._search(at, direction, float(gradient.dot(direction)), bending)) is None:
+                return None
+            length, at = found
+            move += length * direction
+            smooth = smooth + length * bending
+            yield None
+            if not length * norm(direction) > 1e-15 * norm(center + move):
+                break
+        return move, at, tolerance, left
+
+    def _search(
+        self, at: _Envelopes, direction: Vector, slope: float, bending: Vector
+    ) -> tuple[float, _Envelopes] | None:
+        """A length at which the derivative is near zero, by the Illinois rule."""
+        if not slope < 0:
+            return 0.0, at
+        rates, bend = self._image(direction), float(direction.dot(bending))
+        low, high, length, side = (0.0, slope), None, 1.0, 0
+        best = 0.0, at
+        for _ in range(40):
+            there = self._envelopes(at.arguments + length * rates)
+            found = slope + length * bend + float((there.multipliers - at.multipliers).dot(rates))
+            if abs(found) <= -0.01 * slope:
+                return length, there
+            if found < 0:
+                best, low = (length, there), (length, found)
+                high = high and (high[0], high[1] / (2 if side < 0 else 1))
+            else:
+                low, high = (low[0], low[1] / (2 if side > 0 else 1)), (length, found)
+            side = 1 if found > 0 else -1
+            if high is None:
+                length *= 4
+                if length > _ENDLESS:
+                    return None
+            else:
+                length = low[0] + (high[0] - low[0]) * max(low[1] / (low[1] - high[1]), 0.01)
+        return best
+
+    def _envelopes(self, arguments: Vector) -> _Envelopes:
+        model, size = self.model, self.size
+        inside = model.regularizer.prox(arguments[:size], 1 / self._penalties[0])
+        nearest = np.concatenate([inside, model.target.project(arguments[size:])])
+        return _Envelopes(arguments, nearest, self._penalties * (arguments - nearest))
+
+    def _image(self, x: Vector) -> Vector:
+        A = self.model.operator
+        return x if A is None else np.concatenate([x, A.apply(x)])
+
+    def _pulled(self, multipliers: Vector) -> Vector:
+        A, size = self.model.operator, self.size
+        return multipliers if A is None else multipliers[:size] + A.adjoint(multipliers[size:])

@@ -1,1 +1,0 @@
-"""The variables in which the engines work."""
