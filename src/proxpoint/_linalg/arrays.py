@@ -28,6 +28,11 @@ def norm(array: Array) -> float:
     )
 
 
+def sums_at(places: Indices, values: Vector, size: int) -> Vector:
+    """The sum of the values at each place. NumPy's own count is of integers if there are none."""
+    return np.asarray(np.bincount(places, values, size), dtype=np.float64)
+
+
 def power_of_two(sizes: Array) -> Array:
     """The nearest powers of two. Scaling by them rounds nothing."""
     return np.asarray(np.ldexp(1.0, np.rint(np.log2(sizes)).astype(int)))

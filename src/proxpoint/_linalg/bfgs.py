@@ -6,11 +6,14 @@ import numpy as np
 
 from proxpoint._linalg.arrays import Vector
 from proxpoint._linalg.operators import Operator
+from proxpoint._linalg.updated import Terms
 
 DENSE_SIZE = 600
 """Up to this many variables the model is a full matrix."""
 
-_PAIRS = 20
+TERMS = 20
+"""Beyond that it has this many terms of rank one, two for each step that it remembers."""
+
 # Powell's damping: a step leaves at least this share of the curvature along it.
 _LEAST_SHARE = 0.2
 # The whole model shrinks with the curvature along a step, but by no more than this at once.
@@ -23,13 +26,13 @@ class Curvature:
     def __init__(self, size: int, scale: float) -> None:
         self.scale, self._is_new = scale, True
         self._matrix = scale * np.eye(size) if size <= DENSE_SIZE else None
-        self._pairs: deque[tuple[Vector, Vector]] = deque(maxlen=_PAIRS)
-        self._gained = self._lost = np.empty((0, size))
+        self._pairs: deque[tuple[Vector, Vector]] = deque(maxlen=TERMS // 2)
+        self.terms = Terms(np.empty((0, size)), np.empty(0))
 
     def operator(self) -> Operator:
         if self._matrix is not None:
             return Operator.of_matrix(self._matrix)
-        return Operator((self._gained.shape[1],) * 2, self._times, self._times)
+        return Operator((self.terms.vectors.shape[1],) * 2, self._times, self._times)
 
     def update(self, move: Vector, change: Vector) -> None:
         """Learn that the Hessian maps `move` to `change`."""
@@ -62,15 +65,18 @@ class Curvature:
             self._matrix += np.outer(gained, gained) - np.outer(lost, lost)
 
     def _rebuild(self) -> None:
-        self._gained = self._lost = self._gained[:0]
+        vectors = np.empty((TERMS, self.terms.vectors.shape[1]))
+        signs, count = np.tile([1.0, -1.0], TERMS // 2), 0
+        self.terms = Terms(vectors[:0], signs[:0])
         for move, change in self._pairs:
             product = self._times(move)
             if (expected := move.dot(product)) > 0:
-                self._gained = np.vstack([self._gained, change / np.sqrt(move.dot(change))])
-                self._lost = np.vstack([self._lost, product / np.sqrt(expected)])
+                vectors[count] = change / np.sqrt(move.dot(change))
+                vectors[count + 1] = product / np.sqrt(expected)
+                count += 2
+                self.terms = Terms(vectors[:count], signs[:count])
 
     def _times(self, vector: Vector) -> Vector:
         if self._matrix is not None:
             return np.asarray(self._matrix.dot(vector))
-        terms = self._gained.dot(vector).dot(self._gained) - self._lost.dot(vector).dot(self._lost)
-        return np.asarray(self.scale * vector + terms)
+        return self.scale * vector + self.terms.times(vector)

@@ -5,18 +5,21 @@ quasi-definite, so any order of elimination serves, even if rows are redundant (
 """
 
 import math
-from functools import cached_property
-from proxpoint._linalg.fill import Fill, factor_size, fits_in_memory
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import blas, lapack
 
-from proxpoint._linalg.arrays import Array, Indices, Shape, Vector
+from proxpoint._linalg.arrays import Array, Indices, Shape, Vector, sums_at
+from proxpoint._linalg.fill import Fill, factor_size, fits_in_memory
 from proxpoint._linalg.operators import Matrix
+
+FROZEN = 1e30
+"""On the diagonal, this takes a variable or a row out of the system."""
 
 # Up to this order, a dense factorisation with pivots takes less than a sparse one's overhead.
 _SMALL = 110
@@ -24,6 +27,9 @@ _SMALL = 110
 DENSE_SPEED = 20.0
 # Fill is looked at if the dense form is not trivial, and is at most this many times a bare factor.
 _WORTH_CHECKING, _FULLEST = 1e6, 3e3
+_REFINEMENTS = 6
+# A sparse product does a multiplication in about the time of this many of the sparse LDLᵀ's.
+_SPARSE_PRODUCT = 10.0
 
 
 @dataclass(frozen=True)
@@ -55,11 +61,11 @@ class Entries:
         return Entries(self.rows, self.columns, values, self.shape)
 
     def diagonal(self) -> Vector:
-        return np.bincount(self.rows, self.values * (self.rows == self.columns), self.shape[0]) + 0.0
+        return sums_at(self.rows, self.values * (self.rows == self.columns), self.shape[0])
 
     def toarray(self) -> Array:
         places = self.rows * self.shape[1] + self.columns
-        return (np.bincount(places, self.values, self.shape[0] * self.shape[1]) + 0.0).reshape(self.shape)
+        return (sums_at(places, self.values, self.shape[0] * self.shape[1])).reshape(self.shape)
 
 
 class SaddleSystem(ABC):
@@ -67,7 +73,7 @@ class SaddleSystem(ABC):
 
     @abstractmethod
     def cost(self, enough: float = 0.0) -> float | None:
-        """A factorisation's work, or any bound below `enough`; None if it would not fit in memory."""
+        """A factorisation's work, or any bound below `enough`; None if it would not fit."""
 
     @abstractmethod
     def times(self, vector: Vector) -> Vector:
@@ -93,9 +99,6 @@ class SaddleSystem(ABC):
                 break
             solution = solution + self.solve(left)
         return best, error
-
-
-_REFINEMENTS = 6
 
 
 def saddle_system(Q: Entries, A: Entries) -> SaddleSystem:
@@ -126,7 +129,8 @@ class _Small(SaddleSystem):
         return len(self._matrix) ** 3 / 6
 
     def times(self, vector: Vector) -> Vector:
-        return self._matrix.dot(vector)
+        product: Vector = self._matrix.dot(vector)
+        return product
 
     def factor(self, diagonal: Vector, *, check: bool = False) -> bool:
         matrix = self._matrix.copy()
@@ -151,16 +155,31 @@ class _Dense(SaddleSystem):
         self.size, self._entries = A.shape[1], (Q, A)
         self._is_diagonal = bool((Q.rows == Q.columns).all())
         order, other = sorted(A.shape) if self._is_diagonal else A.shape[::-1]
-        self.stored = float(order) * (order + other)
-        self.work = order * order * (order / 6 + other / 2) / DENSE_SPEED + 3 * self.stored
+        lines = np.bincount(A.rows if order == self.size else A.columns).astype(float)
+        sparsely, densely = (
+            _SPARSE_PRODUCT * lines.dot(lines),
+            order * order * other / 2 / DENSE_SPEED,
+        )
+        self._is_sparse = bool(sparsely < densely)
+        self.stored = float(order) * (order if self._is_sparse else order + other)
+        self.work = order**3 / 6 / DENSE_SPEED + min(sparsely, densely) + 3 * self.stored
 
     @cached_property
     def _Q(self) -> Array:
         return self._entries[0].diagonal() if self._is_diagonal else self._entries[0].toarray()
 
     @cached_property
-    def _A(self) -> Array:
-        return self._entries[1].toarray()
+    def _A(self) -> Matrix:
+        A = self._entries[1]
+        return (
+            sp.csr_array((A.values, (A.rows, A.columns)), A.shape)
+            if self._is_sparse
+            else A.toarray()
+        )
+
+    @cached_property
+    def _transpose(self) -> Matrix:
+        return self._A.T
 
     def cost(self, enough: float = 0.0) -> float | None:
         return self.work if fits_in_memory(2 * self.stored) else None
@@ -168,25 +187,24 @@ class _Dense(SaddleSystem):
     def times(self, vector: Vector) -> Vector:
         x, y = vector[: self.size], vector[self.size :]
         bent = self._Q * x if self._is_diagonal else self._Q.dot(x)
-        return np.concatenate([bent + y.dot(self._A), self._A.dot(x)])
+        return np.concatenate([bent + self._transpose @ y, self._A @ x])
 
     def factor(self, diagonal: Vector, *, check: bool = False) -> bool:
         own, self._rows = diagonal[: self.size], -diagonal[self.size :]
         if self._is_diagonal:
             own = own + self._Q
         self._own = own
-        self._is_by_rows = self._is_diagonal and len(self._A) < self.size and own.min() > 0
+        self._is_by_rows = self._is_diagonal and self._rows.size < self.size and own.min() > 0
         if self._is_by_rows:
-            if not len(self._A):
+            if not self._rows.size:
                 return True
-            matrix, added = _gram((self._A / np.sqrt(own)).T), self._rows
+            matrix, added = _gram(self._transpose * (own**-0.5)[:, None]), self._rows
+        elif not self._is_diagonal and self._rows.size < self.size and self._factor_both(own):
+            return True
         else:
-            if self._is_diagonal or len(self._A) >= self.size or not self._factor_both(own):
-                matrix, added = _gram(self._A / np.sqrt(self._rows)[:, None]), own
-                if not self._is_diagonal:
-                    matrix += self._Q
-            else:
-                return True
+            matrix, added = _gram(self._A * (self._rows**-0.5)[:, None]), own
+            if not self._is_diagonal:
+                matrix += self._Q
         self._half = None
         matrix[np.diag_indices(added.size)] += added
         self._factor, failed = lapack.dpotrf(matrix, lower=1, clean=0, overwrite_a=1)
@@ -198,9 +216,14 @@ class _Dense(SaddleSystem):
         matrix[np.diag_indices(own.size)] += own
         self._factor, failed = lapack.dpotrf(matrix.T, lower=1, clean=0, overwrite_a=1)
         self._half = None
-        if failed or not len(self._A):
+        if failed or not self._rows.size:
             return not failed
-        half = blas.dtrsm(1.0, self._factor, self._A.T, lower=1)
+        half = blas.dtrsm(
+            1.0,
+            self._factor,
+            self._entries[1].toarray().T if self._is_sparse else self._transpose,
+            lower=1,
+        )
         complement = _gram(half)
         complement[np.diag_indices(self._rows.size)] += self._rows
         self._complement, failed = lapack.dpotrf(complement, lower=1, clean=0, overwrite_a=1)
@@ -210,19 +233,21 @@ class _Dense(SaddleSystem):
     def solve(self, right: Vector) -> Vector:
         top, bottom, A = right[: self.size], right[self.size :], self._A
         if self._is_by_rows:
-            y = _solved(self._factor, A.dot(top / self._own) - bottom) if len(A) else bottom
-            return np.concatenate([(top - y.dot(A)) / self._own, y])
+            y = _solved(self._factor, A @ (top / self._own) - bottom) if bottom.size else bottom
+            return np.concatenate([(top - self._transpose @ y) / self._own, y])
         if self._half is not None:
             forward = blas.dtrsv(self._factor, top, lower=1)
             y = _solved(self._complement, forward.dot(self._half) - bottom)
             x = blas.dtrsv(self._factor, forward - self._half.dot(y), lower=1, trans=1)
             return np.concatenate([x, y])
-        x = _solved(self._factor, top + (bottom / self._rows).dot(A))
-        return np.concatenate([x, (A.dot(x) - bottom) / self._rows])
+        x = _solved(self._factor, top + self._transpose @ (bottom / self._rows))
+        return np.concatenate([x, (A @ x - bottom) / self._rows])
 
 
-def _gram(matrix: Array) -> Array:
+def _gram(matrix: Matrix) -> Array:
     """The lower triangle of matrixᵀ·matrix, in Fortran's order."""
+    if sp.issparse(matrix):
+        return np.asarray((matrix.T @ matrix).toarray().T, order="F")
     if not len(matrix):
         return np.zeros((matrix.shape[1],) * 2, order="F")
     if matrix.flags.f_contiguous:
@@ -258,7 +283,9 @@ class _Sparse(SaddleSystem):
         Q, A = self._entries
         rows = np.concatenate([Q.rows, A.columns, A.rows + self.size])
         columns = np.concatenate([Q.columns, A.rows + self.size, A.columns])
-        return sp.csr_array((np.concatenate([Q.values, A.values, A.values]), (rows, columns)), self.upper.shape)
+        return sp.csr_array(
+            (np.concatenate([Q.values, A.values, A.values]), (rows, columns)), self.upper.shape
+        )
 
     def cost(self, enough: float = 0.0) -> float | None:
         if self._fill.work > enough:
@@ -266,7 +293,9 @@ class _Sparse(SaddleSystem):
         if self._dense and self._fill.work > max(enough, self._dense.work) and self._dense.cost():
             self._is_full = True
             return self._dense.work
-        return max(self._fill.work, self._fill.entries) if fits_in_memory(self._fill.entries) else None
+        return (
+            max(self._fill.work, self._fill.entries) if fits_in_memory(self._fill.entries) else None
+        )
 
     def times(self, vector: Vector) -> Vector:
         product: Vector = self._whole @ vector
@@ -292,5 +321,6 @@ class _Sparse(SaddleSystem):
         return not check or np.count_nonzero(self._solver.factors()[1] > 0) == self.size
 
     def solve(self, right: Vector) -> Vector:
-        solution: Vector = (self._dense if self._is_full else self._solver).solve(right)
+        solver = self._dense if self._dense and self._is_full else self._solver
+        solution: Vector = solver.solve(right)
         return solution

@@ -42,7 +42,9 @@ class Goal:
 
     def is_met(self, iterate: Iterate) -> bool:
         iterate = iterate.scaled or iterate
-        return iterate.is_offered or (iterate.stationarity <= self.tol and self.is_feasible(iterate))
+        return iterate.is_offered or (
+            iterate.stationarity <= self.tol and self.is_feasible(iterate)
+        )
 
     def is_feasible(self, iterate: Iterate) -> bool:
         iterate = iterate.scaled or iterate

@@ -8,11 +8,11 @@ from proxpoint._linalg.arrays import Vector
 from proxpoint._methods.auto.descent.descent import default_phases
 from proxpoint._methods.auto.descent.phase import Phase
 from proxpoint._methods.auto.descent.phases.secant import SecantPhase
+from proxpoint._methods.auto.engines.engine import in_turn
+from proxpoint._methods.auto.engines.first_order import FirstOrder
 from proxpoint._methods.auto.order import engines
 from proxpoint._methods.auto.run import Phases, Run
 from proxpoint._methods.auto.split import begin_ridged
-from proxpoint._methods.auto.engines.engine import in_turn
-from proxpoint._methods.auto.engines.first_order import FirstOrder
 from proxpoint._methods.method import Diagnose, Method, Shown, State
 from proxpoint._problem.goal import Goal
 from proxpoint._problem.oracle.model import Model

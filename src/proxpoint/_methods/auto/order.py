@@ -6,15 +6,16 @@ from proxpoint._methods.auto.engines.engine import Engine
 from proxpoint._methods.auto.engines.first_order import FirstOrder
 from proxpoint._methods.auto.engines.natural_units import NaturalUnits
 from proxpoint._methods.auto.engines.quadratic import Interior
-from proxpoint._methods.auto.engines.sequential import Newton, QuasiNewton
+from proxpoint._methods.auto.engines.sequential.newton import Newton
+from proxpoint._methods.auto.engines.sequential.quasi_newton import QuasiNewton
 from proxpoint._methods.auto.quadratic.translation import is_boxed_program
 from proxpoint._methods.auto.run import Run
 
 # Gradients alone are slow to meet rows, so these steps come first if they cost no more than this:
 # some seconds for a known Hessian, and a millisecond where f's own cost is unknown.
 _QUICK_FACTORISATION, _QUICK_MODEL = 2e10, 1e6
-# Otherwise gradients get this many iterations, or the cost of this many of the dearer steps.
-_LEAST_ITERATIONS, _DEARER_STEPS = 200, 20
+# Otherwise descent gets this many gradients, or the cost of this many of the dearer steps.
+_LEAST_GRADIENTS, _DEARER_STEPS = 200, 20
 
 
 def engines(run: Run) -> Iterator[Engine]:
@@ -27,7 +28,7 @@ def engines(run: Run) -> Iterator[Engine]:
 
 def _in_natural_units(run: Run, has_tried_interior: bool) -> Iterator[Engine]:
     model = run.model
-    candidates = [Newton(run), QuasiNewton(run)]
+    candidates: list[Engine] = [Newton(run), QuasiNewton(run)]
     if not has_tried_interior:
         candidates.insert(0, Interior(run))
     effort = model.smooth.effort(model.layout.size)
@@ -36,14 +37,14 @@ def _in_natural_units(run: Run, has_tried_interior: bool) -> Iterator[Engine]:
         is_boxed and any(_costs_at_most(engine, _QUICK_MODEL) for engine in candidates)
     )
     if not is_first:
-        # Pricing the others is not free, and many problems end within these iterations.
-        yield FirstOrder(run, _LEAST_ITERATIONS)
+        # Pricing the others is not free, and many problems end within these gradients.
+        yield FirstOrder(run, _LEAST_GRADIENTS)
     for engine in candidates:
         if (cost := engine.step_cost(_QUICK_MODEL)) is None or cost > run.state.most_work:
             continue
-        iterations = _DEARER_STEPS * cost / FirstOrder(run).step_cost() - _LEAST_ITERATIONS
-        if iterations > 0 and not is_first:
-            yield FirstOrder(run, iterations)
+        gradients = _DEARER_STEPS * cost / FirstOrder(run).step_cost() - _LEAST_GRADIENTS
+        if gradients > 0 and not is_first:
+            yield FirstOrder(run, gradients)
         yield engine
     yield FirstOrder(run)  # Where its phases fail, R-AIPP takes the step.
 

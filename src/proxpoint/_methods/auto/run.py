@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable, Sequence
 from enum import Enum, auto
 from functools import cached_property
-from proxpoint._methods.auto.quadratic.estimate import Estimate
 
 from proxpoint._methods.auto.descent.descent import Descent
 from proxpoint._methods.auto.descent.phase import Phase
 from proxpoint._methods.auto.descent.saddle import escape, may_be_saddle
+from proxpoint._methods.auto.quadratic.estimate import Estimate
 from proxpoint._methods.method import Diagnose, Diagnostics, State, Steps
 from proxpoint._problem.goal import Goal
 from proxpoint._problem.oracle.model import Model
@@ -121,7 +121,9 @@ class Run:
     def is_suspect(self, iterate: Iterate) -> bool:
         """Whether the iterate would end the solve, but looks like a saddle."""
         return (
-            self._escapes > 0 and self.goal.is_met(iterate) and may_be_saddle(self.model, self.start, iterate)
+            self._escapes > 0
+            and self.goal.is_met(iterate)
+            and may_be_saddle(self.model, self.start, iterate)
         )
 
     def escape(self, objective: Objective, iterate: Iterate) -> Steps[Iterate | None]:

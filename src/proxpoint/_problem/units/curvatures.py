@@ -27,7 +27,9 @@ _LARGEST_CHANGE = 1e4
 _REACH, _WIDEST = 100.0, 1e-2
 
 
-def curvatures_at(model: Model, at: Iterate, accuracy: Accuracy, probes: int = 2, *, is_local: bool = False) -> Vector:
+def curvatures_at(
+    model: Model, at: Iterate, accuracy: Accuracy, probes: int = 2, *, is_local: bool = False
+) -> Vector:
     """The size of the Hessian's diagonal, or of its rows once they are in balance.
 
     If `is_local`, variables that a bound holds stay there, and are given no curvature.
@@ -90,7 +92,12 @@ def _first_widths(model: Model, at: Iterate, accuracy: Accuracy) -> Vector:
 
 
 def _changes(
-    model: Model, at: Iterate, widths: Vector, is_free: Mask, probes: int, random: np.random.Generator
+    model: Model,
+    at: Iterate,
+    widths: Vector,
+    is_free: Mask,
+    probes: int,
+    random: np.random.Generator,
 ) -> Vector | None:
     """The root mean square of the gradient's change, over moves that stay in dom h."""
     objective, domain = Objective(model.unconstrained()), model.regularizer.domain()

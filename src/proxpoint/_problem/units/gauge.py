@@ -93,8 +93,10 @@ def gauge_at(model: Model, at: Iterate, curvatures: Vector, accuracy: Accuracy) 
     return Gauge(accuracy, terms, scale, floor, blur, _completed(lengths, sizes), row_sizes)
 
 
-def _floor(model: Model, at: Iterate, curvatures: Vector, accuracy: Accuracy, terms: float) -> float:
-    """What the last digits of x are worth; or if the objective is as small, what `resolution` is."""
+def _floor(
+    model: Model, at: Iterate, curvatures: Vector, accuracy: Accuracy, terms: float
+) -> float:
+    """What the last digits of x are worth, or `resolution` if the objective is as small."""
     sizes, slopes = np.abs(at.point), np.abs(at.loss_gradient)
     resolution, rounding = accuracy.resolution, 4 * accuracy.precision
     least = accuracy.noise + resolution * (abs(at.regularization) + resolution * abs(at.fun))
@@ -103,7 +105,11 @@ def _floor(model: Model, at: Iterate, curvatures: Vector, accuracy: Accuracy, te
         sums = row_terms(model, at)
         moves = row_moves(model, sums)
         stakes = resolution * moves * (slopes + resolution * curvatures * moves)
-        least += smallest if (smallest := float(stakes[stakes > 0].min(initial=np.inf))) < np.inf else 0.0
+        least += (
+            smallest
+            if (smallest := float(stakes[stakes > 0].min(initial=np.inf))) < np.inf
+            else 0.0
+        )
         # Multipliers far beyond the objective's own terms have no such excuse.
         least += rounding * min(float(np.abs(at.rows.multiplier).dot(sums)), terms / _LEAST_SHARE)
     # A variable that sits on its bound is exact.
@@ -114,7 +120,7 @@ def _floor(model: Model, at: Iterate, curvatures: Vector, accuracy: Accuracy, te
         if abs(at.fun) <= (floor := least + float((slopes + curvatures * errors).dot(errors))):
             break
     # At the origin, with f = 0, the problem has no size, and any smaller floor is as good.
-    return floor or resolution**2 * at.slope or EPS**8
+    return floor or EPS**8 * (at.slope or EPS)
 
 
 def _completed(lengths: Vector, sizes: Vector) -> Vector:

@@ -85,7 +85,9 @@ def _judge_accuracy(model: Model, at: Iterate, request: Request) -> Finding:
     if request.is_rtol_given and accuracy.rtol > _LEEWAY * request.rtol:
         return replace(finding, fault=f"The noise in f allows an rtol of {accuracy.rtol:.0e}.")
     gauge = _gauge_of_slopes(model, at, accuracy)
-    gauge = gauge or gauge_at(model, at, curvatures_at(model, at, accuracy, is_local=True), accuracy)
+    gauge = gauge or gauge_at(
+        model, at, curvatures_at(model, at, accuracy, is_local=True), accuracy
+    )
     if request.feas_tol is None and (fault := row_fault(model, at, gauge)):
         return replace(finding, fault=fault, lacks_rows=True)
     found = challenge(model, at, gauge)

@@ -32,7 +32,7 @@ class Referee:
         self._lowest_refuted = math.inf
         self._count, self._next_review = 0, 1
         self._peaks = np.abs(start.point) if goal.is_automatic else start.point
-        self._largest_terms = 0.0
+        self._largest_terms, self._first_fun = 0.0, start.fun
         self._last_fun = self._reviewed_fun = math.inf
 
     def watch(self, iterate: Iterate, previous: Iterate) -> Iterate | None:
@@ -88,7 +88,16 @@ class Referee:
         return abs(earlier - iterate.fun) <= gauge.allowed and self.goal.is_feasible(iterate)
 
     def _judge(self, iterate: Iterate) -> Finding:
-        finding = self.finding = judge(self.model, iterate, self.goal.request)
+        finding = judge(self.model, iterate, self.goal.request)
+        largest = max(abs(iterate.fun), abs(self._first_fun))
+        if (finding.value_error or 0.0) > largest > 0 and not self.model.rows:
+            # x is so large that every value in this run passes for zero.
+            has_run_off = iterate.fun < -abs(self._first_fun)
+            fault = "x has gone so far that its rounding swamps f." if has_run_off else None
+            finding = replace(
+                finding, fault=finding.fault or fault, is_doubtful=iterate.stationarity > 0
+            )
+        self.finding = finding
         if finding.better is not None and self._leads_left:
             self._leads_left -= not iterate.fun < self._lowest_refuted
             self._lowest_refuted = min(self._lowest_refuted, iterate.fun)

@@ -6,7 +6,11 @@ import numpy as np
 
 from proxpoint._linalg.arrays import Vector, norm
 from proxpoint._linalg.cancel import sharpened
-from proxpoint._methods.auto.diagnosis.feasibility import find_exactly_feasible, find_feasible, separate_by
+from proxpoint._methods.auto.diagnosis.feasibility import (
+    find_exactly_feasible,
+    find_feasible,
+    separate_by,
+)
 from proxpoint._methods.auto.diagnosis.flat_direction import flattened
 from proxpoint._methods.method import Steps, silently
 from proxpoint._problem.goal import Goal

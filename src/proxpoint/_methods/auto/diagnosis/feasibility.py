@@ -44,7 +44,9 @@ def separate_by(
 ) -> Steps[Separation | None]:
     """A separation close to these multipliers, if there is one."""
     model = model.feasibility_model()
-    if (proof := _separation(model, model.regularizer.project(point), multipliers, is_quick=True)) is None:
+    if (
+        proof := _separation(model, model.regularizer.project(point), multipliers, is_quick=True)
+    ) is None:
         return None
     found = yield from _nearest(model, proof, goal)
     return found if isinstance(found, Separation) else None
@@ -114,7 +116,9 @@ def _from_interior(
             solution = estimate.solution()
             if (point := accept(Objective(model).evaluate(solution.values[:size]))) is not None:
                 return point
-            if proof := _separation(model, solution.values[:size], solution.multipliers[-model.rows :]):
+            if proof := _separation(
+                model, solution.values[:size], solution.multipliers[-model.rows :]
+            ):
                 return proof
     return None
 
@@ -147,9 +151,9 @@ def _separation(
     lower, upper = model.regularizer.box_hull
     open_ends = np.isinf(np.where(multipliers > 0, *model.target.box_hull[::-1]))
     matrices = [None]
-    if is_boxed_program(model):
+    if model.has_boxes and (A := model.operator.matrix) is not None:
         multipliers = multipliers * ~open_ends
-        matrices += [] if is_quick else [model.operator.matrix.T]
+        matrices += [] if is_quick else [A.T]
     for matrix in matrices:
         for vector in sharpened(
             multipliers,

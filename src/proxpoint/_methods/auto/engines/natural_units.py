@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from proxpoint._linalg.arrays import Vector, norm
-from proxpoint._methods.auto.engines.walls import along_walls, walled_chart
 from proxpoint._methods.auto.engines.engine import Engine, in_turn
+from proxpoint._methods.auto.engines.walls import along_walls, walled_chart
 from proxpoint._methods.auto.run import Run
 from proxpoint._methods.method import Shown, Sketch
 from proxpoint._problem.goal import Goal
@@ -36,7 +36,9 @@ class NaturalUnits(Engine):
         model, self._engines = run.model, engines
         # Data does not change, and one scale for the whole variable changes no step.
         is_shared = model.shared_scale_blocks == [slice(0, model.layout.size)]
-        self._is_settled = model.stiffness is not None or is_shared if run.goal.is_automatic else True
+        self._is_settled = (
+            model.stiffness is not None or is_shared if run.goal.is_automatic else True
+        )
         self._count, self._next_check = 0, np.inf if self._is_settled else _FIRST_CHECK
         self._may_have_wall = run.goal.is_automatic and model.stiffness is None
 

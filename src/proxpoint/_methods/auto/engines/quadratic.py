@@ -4,8 +4,6 @@ import math
 from collections.abc import Iterator
 from functools import cached_property, partial
 
-from proxpoint._linalg.arrays import Vector
-from proxpoint._linalg.operators import Operator
 from proxpoint._methods.auto.engines.engine import Engine
 from proxpoint._methods.auto.quadratic.boxed import BoxedProgram
 from proxpoint._methods.auto.quadratic.by_boxes import from_interior, on_known_face
@@ -54,7 +52,9 @@ class Interior(Engine):
                 pause = _PAUSE
                 if proof := (yield from run.explain(estimate)):
                     return proof
-        return None if run.goal.meets_rows(run.current) else (yield from run.diagnosis.explain(None))
+        return (
+            None if run.goal.meets_rows(run.current) else (yield from run.diagnosis.explain(None))
+        )
 
     def _estimates(self) -> Iterator[Estimate]:
         run, program = self.run, self._program

@@ -22,8 +22,8 @@ from proxpoint._terms.contracts.layout import Layout
 from proxpoint._terms.contracts.smooth import SmoothTerm
 from proxpoint._terms.sets.box import WholeSpace
 
-# Over this share of the way to a bound, the gradient of a smooth f has all but stopped changing.
-_NEAR = 1e-7
+# Over each such share of the way to a bound, the change in a smooth gradient shrinks as much.
+_NEAR = 1e-4
 _ROUNDS, _GROWTH = 40, 4.0
 # Each round cuts its gradient by this, and the rows' penalty starts this much stiffer than f.
 _SHARE, _FIRST_PENALTY = 1e-3, 10.0
@@ -49,12 +49,12 @@ def walled_chart(model: Model, start: Iterate) -> Chart | None:
         is_walled & (is_walled.cumsum() % 2 == 1),
         Objective(model.unconstrained()),
     )
-    gradients = [start.loss_gradient]
-    for share in (_NEAR, _NEAR**2):
+    gradients = []
+    for share in (_NEAR, _NEAR**2, _NEAR**3):
         coordinates = np.where(is_moved, walls + share * offsets, chart.start)
         gradients.append(objective.evaluate(*chart.point(coordinates)).gradient)
     first, second = np.abs(np.diff(gradients, axis=0))
-    rounding = math.sqrt(_NEAR) * np.abs(gradients[1])
+    rounding = _NEAR * np.abs(gradients[1])
     return chart if np.any(second > math.sqrt(_NEAR) * first + rounding) else None
 
 

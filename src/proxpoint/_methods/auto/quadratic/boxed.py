@@ -5,22 +5,34 @@ from functools import cached_property
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Vector, power_of_two
+from proxpoint._linalg.arrays import Vector, power_of_two, sums_at
 from proxpoint._linalg.saddle import Entries, SaddleSystem, saddle_system
+from proxpoint._linalg.updated import Terms, UpdatedSystem
 from proxpoint._methods.auto.quadratic.estimate import Solution
 
 _GEOMETRIC_SWEEPS, _NORM_SWEEPS = 20, 3
 # The geometric sweeps end once no scale moves by more than this in its logarithm.
 _SETTLED = 0.5
-import os
-_STIFFEST = float(os.environ.get("ST",1e2))
+# No curvature is left above this many times the usual cost: it would make the damping irrelevant.
+_STIFFEST = 1e2
+# An eigenvalue this far below zero, relative to its rows, may be the rounding of the data.
+_ROUNDED = 1e-9
 
 
 class BoxedProgram:
     """Minimise ½xᵀQx + cᵀx with lower ≤ (x, Ax) ≤ upper."""
 
-    def __init__(self, Q: Entries, c: Vector, A: Entries, lower: Vector, upper: Vector) -> None:
-        self.size = size = c.size
+    def __init__(
+        self,
+        Q: Entries,
+        c: Vector,
+        A: Entries,
+        lower: Vector,
+        upper: Vector,
+        terms: Terms | None = None,
+    ) -> None:
+        """`terms` are added to Q, and must leave it convex."""
+        self.size = c.size
         rows, columns = _equilibrated(A, np.abs(diagonal := Q.diagonal()))
         units = np.concatenate([columns, 1 / rows])
         sides = np.abs(np.concatenate([lower / units, upper / units]))
@@ -37,6 +49,9 @@ class BoxedProgram:
         self.is_fixed, self.is_curved = lower == upper, bool((diagonal > 0).all())
         self._Q = Q.scaled(columns, columns / self.cost)
         self.system: SaddleSystem = saddle_system(self._Q, A.scaled(rows / length, columns))
+        if terms and terms.signs.size:
+            scaled = Terms(terms.vectors * (columns / math.sqrt(self.cost)), terms.signs)
+            self.system = UpdatedSystem(self.system, scaled)
 
     def inward(self, solution: Solution) -> Solution:
         return Solution(solution.values / self.units, solution.multipliers * self.units / self.cost)
@@ -53,7 +68,7 @@ class BoxedProgram:
         if (diagonal[sums > 0] <= 0).any():
             return False
         nothing = Entries(Q.rows[:0], Q.rows[:0], Q.values[:0], (0, self.size))
-        return saddle_system(Q, nothing).factor(1e-9 * sums + (sums == 0), check=True)
+        return saddle_system(Q, nothing).factor(_ROUNDED * sums + (sums == 0), check=True)
 
 
 def _equilibrated(A: Entries, curvatures: Vector) -> tuple[Vector, Vector]:
@@ -64,18 +79,22 @@ def _equilibrated(A: Entries, curvatures: Vector) -> tuple[Vector, Vector]:
     in_rows, in_columns = np.maximum(in_rows, 1), np.maximum(in_columns, 1)
     columns = np.zeros(size)
     for _ in range(_GEOMETRIC_SWEEPS):
-        rows = np.bincount(A.rows, logs - columns[A.columns], count) / in_rows
+        rows = sums_at(A.rows, logs - columns[A.columns], count) / in_rows
         previous, columns = columns, np.bincount(A.columns, logs - rows[A.rows], size) / in_columns
         if np.abs(columns - previous).max() < _SETTLED:
             break
     squares, columns = A.values * A.values, np.exp(-2 * columns)
     for sweep in range(_NORM_SWEEPS + 1):
-        rows = np.bincount(A.rows, squares * columns[A.columns], count)
+        rows = sums_at(A.rows, squares * columns[A.columns], count)
         rows = 1 / (rows + (rows == 0))
         if sweep < _NORM_SWEEPS:
-            columns = np.sqrt(columns / (np.bincount(A.columns, squares * rows[A.rows], size) + is_alone))
+            columns = np.sqrt(
+                columns / (np.bincount(A.columns, squares * rows[A.rows], size) + is_alone)
+            )
     if is_alone.any() and (is_curved := curvatures > 0).any():
-        usual = _typical((curvatures * columns)[is_curved & (~is_alone if not is_alone.all() else True)])
+        usual = _typical(
+            (curvatures * columns)[is_curved & (~is_alone if not is_alone.all() else True)]
+        )
         columns = np.where(is_alone & is_curved, usual / curvatures, columns)
     return power_of_two(np.sqrt(rows)), power_of_two(np.sqrt(columns))
 

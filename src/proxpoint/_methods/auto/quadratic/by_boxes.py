@@ -6,23 +6,24 @@ from functools import partial
 
 import numpy as np
 
-from proxpoint._linalg.arrays import norm
+from proxpoint._linalg.arrays import norm, sums_at
 from proxpoint._methods.auto.quadratic.boxed import BoxedProgram
 from proxpoint._methods.auto.quadratic.estimate import Estimate, Solution
 from proxpoint._methods.auto.quadratic.face import Face, settle
 from proxpoint._methods.auto.quadratic.interior import InteriorPoint
 
-import os
-P=lambda k,d: float(os.environ.get(k,d))
-_MOST_STEPS, _PATIENCE = 300, int(P('PAT',40))
+# The method gives up after this many steps in all, or this many with no new low of its error.
+_MOST_STEPS, _PATIENCE = 300, 40
 # A face is tried once it has held for two steps below the first error, or at once below the second.
-_PROMISING, _CONVERGED = P('PROM',1e-3), P('CONV',1e-8)
+_PROMISING, _CONVERGED = 1e-3, 1e-8
 # Only a point with a relative residual below this is worth a verdict.
-_WORTH_OFFERING = P('OFF',1e-9)
-_WARM_ROUNDS, _LAST_ROUNDS, _FACE_DAMPING = 8, int(P('LR',3)), 1e-10
+_WORTH_OFFERING = 1e-9
+# The changes of face that a warm start may take, and that may follow a converged interior point.
+_WARM_ROUNDS, _LAST_ROUNDS = 8, 3
+# ρ and δ on a known face. A Hessian with no flat variable needs no more ρ than its rounding.
+_FACE_DAMPING, _CURVED_DAMPING = 1e-10, 1e-15
 # Multipliers, or an x, this many times what they have to balance seem to have no end.
-_ENDLESS = P('END',1e5)
-_LOG=P('LOG',0)
+_ENDLESS = 1e5
 
 
 def on_known_face(program: BoxedProgram, start: Solution) -> Estimate | None:
@@ -31,7 +32,12 @@ def on_known_face(program: BoxedProgram, start: Solution) -> Estimate | None:
     signs = np.where(start.multipliers > 0, 1.0 * (start.values == program.upper), 0.0)
     signs -= (start.multipliers < 0) & (start.values == program.lower)
     signs[program.is_fixed] = 1.0
-    found = settle(program, start, Face(signs, 1e-15 if program.is_curved else _FACE_DAMPING, _FACE_DAMPING), _WARM_ROUNDS)
+    found = settle(
+        program,
+        start,
+        Face(signs, _CURVED_DAMPING if program.is_curved else _FACE_DAMPING, _FACE_DAMPING),
+        _WARM_ROUNDS,
+    )
     return found and _offer(program, *found)
 
 
@@ -41,18 +47,18 @@ def from_interior(program: BoxedProgram, start: Solution) -> Iterator[Estimate]:
     if not method.begin(program.inward(start), is_near=not program.is_convex):
         return
     face, tried, least, idle = b"", math.inf, math.inf, 0
-    for k in range(_MOST_STEPS):
+    for _ in range(_MOST_STEPS):
         if not method.step() or idle > _PATIENCE:
             return
         least, idle = (method.error, 0) if method.error < 0.9 * least else (least, idle + 1)
         previous, face = face, method.is_active.tobytes()
-        is_due = method.error <= (_PROMISING if face == previous else _CONVERGED) or not method.t.size
-        if _LOG: ip=method; print(k,f'{ip.value*program.cost:.9g} e{ip.error:.0e} p{ip.violation:.0e} d{norm(ip.residual):.0e} g{ip.gap:.0e} w{ip.worth:.0e} r{ip.proximal:.0e} d{ip.dual:.0e} s{ip.shift:.0e} x{ip.length:.0e} y{ip.pull:.0e}')
+        is_due = (
+            method.error <= (_PROMISING if face == previous else _CONVERGED) or not method.t.size
+        )
         if is_due and (method.error < 0.1 * tried or idle % 5 == 4):
             tried, here = method.error, Solution(method.values, method.multipliers)
             rounds = _LAST_ROUNDS if method.error <= _CONVERGED else 1
             found = settle(program, here, _face(method), rounds)
-            if _LOG: print('  settle',found and found[1])
             if found and (offer := _offer(program, *found)):
                 yield offer
                 continue
@@ -63,9 +69,9 @@ def _face(method: InteriorPoint) -> Face:
     """Near a bound a free value hardly moves, and nor does a multiplier near zero."""
     program, size, is_active = method.program, method.program.size, method.is_active
     order = method.values.size
-    signs = np.sign(np.bincount(method.places, -method.signs * method.z * is_active, order) + 0.0)
+    signs = np.sign(sums_at(method.places, -method.signs * method.z * is_active, order))
     signs[method.fixed] = 1.0
-    weights = np.bincount(method.places, method.z / method.t, order) + 0.0
+    weights = sums_at(method.places, method.z / method.t, order)
     dual = np.where(program.is_fixed[size:], 0.0, 1 / weights[size:])
     return Face(signs, weights[:size] + method.proximal, dual + method.dual)
 
@@ -86,7 +92,9 @@ def _sketch(method: InteriorPoint) -> Estimate:
         rows = growth.copy()
         rows[:size] = 0.0
         imbalance = norm(program.system.times(rows)[:size] + growth[:size])
-        sides = np.nan_to_num(np.where(growth > 0, program.upper, program.lower), posinf=0, neginf=0)
+        sides = np.nan_to_num(
+            np.where(growth > 0, program.upper, program.lower), posinf=0, neginf=0
+        )
         if -float(growth.dot(sides)) > math.sqrt(_ENDLESS) * imbalance * method.length:
             separation = growth[size:] / program.units[size:]
     if method.length > _ENDLESS and norm(method.residual) > _WORTH_OFFERING * method.pull:
@@ -99,4 +107,6 @@ def _sketch(method: InteriorPoint) -> Estimate:
         if -float(program.c.dot(move[:size])) > math.sqrt(_ENDLESS) * resistance:
             drift = move[:size] * program.units[:size]
     value, infeasibility = method.value * program.cost, math.nan
-    return Estimate(partial(program.outward, here), value, infeasibility, math.inf, separation, drift)
+    return Estimate(
+        partial(program.outward, here), value, infeasibility, math.inf, separation, drift
+    )

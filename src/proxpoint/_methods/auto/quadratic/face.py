@@ -6,17 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from proxpoint._linalg.arrays import EPS, Vector
+from proxpoint._linalg.saddle import FROZEN
 from proxpoint._methods.auto.quadratic.boxed import BoxedProgram
 from proxpoint._methods.auto.quadratic.estimate import Solution
 
-import os
-P=lambda k,d: float(os.environ.get(k,d))
-# On the diagonal, this takes a variable or a row out of the system.
-_FROZEN = 1e30
-_MOST_STEPS = int(P('FS',12))
-_RESIDUE = 4 * EPS
-EXACT = P('EX',1e-13)
-"""A relative residual that is as good as zero."""
+# Proximal steps on one face go on for as long as they gain, but for no more than this many.
+_MOST_STEPS = 12
+# In the program's units, a value below the first, and a residual below the second, is rounding.
+_RESIDUE, _EXACT = 4 * EPS, 1e-13
 
 
 @dataclass(frozen=True)
@@ -45,11 +42,11 @@ def settle(
         sides = np.where(signs > 0, upper, lower)
         inside = np.where(signs != 0, sides, np.minimum(np.maximum(values, lower), upper))
         start = Solution(inside, np.where(is_wrong, 0.0, multipliers))
-        if (error := _residuals(program, start)[2]) < (math.inf if best is None else best[1]):
+        if (error := _error(program, start)) < (math.inf if best is None else best[1]):
             best = start, error
         following = np.where(signs != 0, signs * ~is_wrong, np.sign(values - inside))
-        previous, changed = changed, np.count_nonzero(following != signs)
-        if error <= EXACT or not 0 < changed <= 2 * previous:
+        previous, changed = changed, float(np.count_nonzero(following != signs))
+        if error <= _EXACT or not 0 < changed <= 2 * previous:
             break
         signs = following
     return best
@@ -62,8 +59,8 @@ def _on_face(program: BoxedProgram, start: Solution, face: Face) -> Solution | N
     is_solved = is_held.copy()
     is_solved[:size] = ~is_held[:size]
     diagonal = np.empty(is_held.size)
-    diagonal[:size] = np.where(is_held[:size], _FROZEN, face.proximal)
-    diagonal[size:] = -np.where(is_held[size:], face.dual, _FROZEN)
+    diagonal[:size] = np.where(is_held[:size], FROZEN, face.proximal)
+    diagonal[size:] = -np.where(is_held[size:], face.dual, FROZEN)
     if not program.system.factor(diagonal, check=not program.is_convex):
         return None
     point = start.multipliers * is_held
@@ -93,10 +90,13 @@ def _on_face(program: BoxedProgram, start: Solution, face: Face) -> Solution | N
     return Solution(values, multipliers)
 
 
-def _residuals(program: BoxedProgram, at: Solution) -> tuple[Vector, Vector, float]:
+def _error(program: BoxedProgram, at: Solution) -> float:
     size, point = program.size, at.multipliers.copy()
     point[:size] = at.values[:size]
     product = program.system.times(point)
-    imbalance, gap = product[:size] + program.c + at.multipliers[:size], product[size:] - at.values[size:]
+    imbalance, gap = (
+        product[:size] + program.c + at.multipliers[:size],
+        product[size:] - at.values[size:],
+    )
     primal, dual = np.abs(point[:size]).max() + 1, np.abs(point[size:]).max(initial=0.0) + 1
-    return imbalance, gap, float(max(np.abs(imbalance).max() / dual, np.abs(gap).max(initial=0.0) / primal))
+    return float(max(np.abs(imbalance).max() / dual, np.abs(gap).max(initial=0.0) / primal))

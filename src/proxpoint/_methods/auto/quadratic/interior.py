@@ -9,24 +9,29 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Vector, generic_vector, norm
+from proxpoint._linalg.arrays import Vector, generic_vector, norm, sums_at
+from proxpoint._linalg.saddle import FROZEN
 from proxpoint._methods.auto.quadratic.boxed import BoxedProgram
 from proxpoint._methods.auto.quadratic.estimate import Solution
 
-import os
-P=lambda k,d: float(os.environ.get(k,d))
-# √(ρδ) is what keeps the factorisation stable. It falls with μ, between these.
-_FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = P('R0',1e-6), P('R1',1e-12), 1e-2
-# A solve is refined to the first of these. If it stays above the second, the damping is too low.
-_ACCURATE, _INACCURATE = P('ACC',1e-8), P('INACC',1e-5)
-_TO_BOUNDARY = P('TB',0.995)
+# √(ρδ) is what keeps the factorisation stable. It falls with μ, and at least halves in each step.
+_FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 1e-6, 1e-12, 1e-2
+# A solve is refined to the first of these. If it stays above the second, the damping has to rise.
+_ACCURATE, _INACCURATE, _DAMPING_RISE = 1e-8, 1e-5, 20.0
+# A step goes this share of the way to the nearest bound.
+_TO_BOUNDARY = 0.995
 # The gap stays above this share of what the residuals are worth, so that x stays inside.
-_LEAST_GAP = P('LG',1e-4)
+_LEAST_GAP = 1e-4
 # No pair starts with a product more than this many times the usual one.
-_MOST_UNEVEN = P('CAP',1e2)
-_TILT=P('TILT',3)
-_MARKED=P('MK',0.1)
-_RATE=P('RATE',.5); _UP=P('UP',20); _BAL=P('BAL',1); _LM=P('LM',0)
+_MOST_UNEVEN = 1e2
+# A given start is pushed this far inside its bounds, and this far off any symmetry.
+_INSIDE, _OFF_CENTER = 0.1, 1e-3
+# Active bounds are told by what has changed since the gap was at least this many times as large.
+_LOOK_BACK = 10.0
+# Where Q is not convex, ρ is raised from the first of these until the pivots have their signs.
+_FIRST_SHIFT, _LARGEST_SHIFT = 1e-4, 1e12
+# There the gap is held until the residuals are worth less, and is then cut to this share.
+_CAUTIOUS_CUT = 0.2
 
 
 @dataclass(frozen=True)
@@ -50,16 +55,15 @@ class InteriorPoint:
         self.fixed = is_fixed.nonzero()[0]
         self.targets = lower[self.fixed]
         self.damping = self.proximal = self.dual = _FIRST_DAMPING  # √(ρδ), ρ and δ
-        self._tilt = 1.0
         self.shift = 0.0  # what is added to ρ where Q is not convex
 
     def begin(self, start: Solution, *, is_near: bool) -> bool:
-        """Pushed inside from `start` if it is near the answer, or else from a least squares point."""
+        """Pushed inside from `start` if that is near the answer, or from a least squares point."""
         program, places, signs = self.program, self.places, self.signs
         values, multipliers = start.values, start.multipliers
         if not is_near:
             anchor = np.minimum(np.maximum(program.lower, 0.0), program.upper)
-            weights = (np.isfinite(program.lower) | np.isfinite(program.upper)) + 0.0
+            weights = (np.isfinite(program.lower) | np.isfinite(program.upper)).astype(np.float64)
             weights[self.fixed] = 1 / self.dual
             if not self._factor(weights):
                 return False
@@ -68,9 +72,9 @@ class InteriorPoint:
         t, z = signs * values[places] - self.sides, -signs * multipliers[places]
         if places.size and is_near:
             # Symmetry would hold a nonconvex problem at a saddle.
-            self.x = self.x + 1e-3 * generic_vector(program.size)
-            t = np.maximum(t, 0.1)
-            z = np.maximum(z, 0.1 / t)
+            self.x = self.x + _OFF_CENTER * generic_vector(program.size)
+            t = np.maximum(t, _INSIDE)
+            z = np.maximum(z, _INSIDE / t)
         elif places.size:
             t, z = t + (max(-1.5 * t.min(), 0.0) + 1), z + (max(-1.5 * z.min(), 0.0) + 1)
             products = t * z
@@ -84,36 +88,39 @@ class InteriorPoint:
     def step(self) -> bool:
         """False if no damping gives an accurate direction."""
         while (direction := self._newton_direction()) is None:
-            if (damping := _UP * self.damping) > _MOST_DAMPING:
+            if (damping := _DAMPING_RISE * self.damping) > _MOST_DAMPING:
                 return False
             self._damp(damping)
         t, z, gap = self.t, self.z, self.gap
-        primal, dual = _longest(t, direction.t, _TO_BOUNDARY), _longest(z, direction.z, _TO_BOUNDARY)
+        primal, dual = (
+            _longest(t, direction.t, _TO_BOUNDARY),
+            _longest(z, direction.z, _TO_BOUNDARY),
+        )
         self.direction, self.previous = direction, self.multipliers
         self.x, self.t = self.x + primal * direction.x, t + primal * direction.t
         self.y, self.z = self.y + dual * direction.fixed, z + dual * direction.z
         self._measure()
-        if self.worth > self.gap:
-            # The damping is what holds a residual up, so move it to the side that has room.
-            lead = (self.worth - self._dual_worth) / (self._dual_worth or 1e-300)
-            self._tilt *= min(max(lead**0.25, 1 / _TILT), _TILT)
-        if self.gap <= _MARKED * self._marks[-1][0]:
+        if _LOOK_BACK * self.gap <= self._marks[-1][0]:
             self._marks = [self._marks[-1], (self.gap, self.z / self.t)]
         # Of a slack and its multiplier, the one that has fallen further is bound for zero (Tapia).
         self.is_active = self.z > self._marks[0][1] * self.t
-        self._damp(max(self.damping * (min(self.gap / gap, _RATE) if gap else 0.01), _LEAST_DAMPING))
+        self._damp(max(self.damping * (min(self.gap / gap, 0.5) if gap else 0.01), _LEAST_DAMPING))
         return math.isfinite(self.error)
 
     def _newton_direction(self) -> Direction | None:
         t, z = self.t, self.z
         damped = t + self.dual * z
         rates = z / damped
-        weights = np.bincount(self.places, rates, self.values.size) + 0.0
+        weights = sums_at(self.places, rates, self.values.size)
         weights[self.fixed] = 1 / self.dual
         if not self._factor(weights):
             return None
         base = -rates * (t + self.slack_errors)
-        if t.size:
+        if t.size and self.shift > self.proximal:
+            # The predictor would aim at the answer of the shifted problem, and close in too soon.
+            wanted = self.gap * (_CAUTIOUS_CUT if self.worth <= self.gap else 1.0)
+            base += wanted / t.size / damped
+        elif t.size:
             ahead = self._direction(base, rates, math.inf)
             primal, dual = _longest(t, ahead.t, 1.0), _longest(z, ahead.z, 1.0)
             share = min(float((t + primal * ahead.t).dot(z + dual * ahead.z)) / self.gap, 1.0)
@@ -124,7 +131,7 @@ class InteriorPoint:
 
     def _direction(self, base: Vector, rates: Vector, accuracy: float) -> Direction:
         """Each z changes by its base, less its rate times the move away from its bound."""
-        offsets = np.bincount(self.places, -self.signs * base, self.values.size) + 0.0
+        offsets = sums_at(self.places, -self.signs * base, self.values.size)
         offsets[self.fixed] = self.misses / self.dual
         moves, changes = self._solve(-self.residual, offsets, accuracy)
         away = self.signs * moves[self.places]
@@ -134,7 +141,7 @@ class InteriorPoint:
 
     def _measure(self) -> None:
         program, size = self.program, self.program.size
-        self.multipliers = np.bincount(self.places, -self.signs * self.z, program.lower.size) + 0.0
+        self.multipliers = sums_at(self.places, -self.signs * self.z, program.lower.size)
         self.multipliers[self.fixed] = self.y
         point = self.multipliers.copy()
         point[:size] = self.x
@@ -150,31 +157,33 @@ class InteriorPoint:
         self.violation = math.hypot(norm(self.misses), norm(self.slack_errors))
         imbalance = norm(self.residual)
         # What the residuals could add to the gap, by each one's own partner.
-        self._dual_worth = float(np.abs(self.residual).dot(np.abs(self.x)))
-        primal_worth = np.abs(self.misses).dot(np.abs(self.y)) + np.abs(self.slack_errors).dot(self.z)
-        self.worth = self._dual_worth + float(primal_worth)
+        dual_worth = float(np.abs(self.residual).dot(np.abs(self.x)))
+        primal_worth = np.abs(self.misses).dot(np.abs(self.y)) + np.abs(self.slack_errors).dot(
+            self.z
+        )
+        self.worth = dual_worth + float(primal_worth)
         self.error = max(
             self.violation / self.length, imbalance / self.pull, self.gap / (abs(self.value) + 1)
         )
 
     def _damp(self, damping: float) -> None:
         """Share it between ρ and δ so that it slows x and the multipliers alike."""
-        balance = self._tilt * (self.pull / self.length) ** _BAL
+        balance = self.pull / self.length
         self.damping, self.proximal, self.dual = damping, damping * balance, damping / balance
 
     def _factor(self, weights: Vector) -> bool:
         """For multipliers that change by `weights` times the change in their values."""
         program, size = self.program, self.program.size
-        self.weights, self._diagonal = weights, -1 / np.maximum(weights, 1e-30)
-        self.shift *= 0.3
-        while self.shift < 1e12:
+        self.weights, self._diagonal = weights, -1 / np.maximum(weights, 1 / FROZEN)
+        self.shift = 0.3 * self.shift if self.shift > _FIRST_SHIFT**2 else 0.0
+        while self.shift < _LARGEST_SHIFT:
             self._diagonal[:size] = weights[:size] + (self.proximal + self.shift)
             if program.system.factor(self._diagonal, check=not program.is_convex):
                 return True
             if program.is_convex:
                 break
             # Shorten the prox step until the signs of the pivots are right, as R-AIPP does.
-            self.shift = max(4 * self.shift, 1e-4)
+            self.shift = max(4 * self.shift, _FIRST_SHIFT)
         return False
 
     def _solve(self, force: Vector, offsets: Vector, accuracy: float) -> tuple[Vector, Vector]:

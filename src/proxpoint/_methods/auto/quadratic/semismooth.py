@@ -8,23 +8,32 @@ Ax + q/c. Their gradients are the next multipliers.
 import math
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Vector, generic_vector, norm
+from proxpoint._linalg.arrays import EPS, Vector, generic_vector, norm
 from proxpoint._linalg.operators import Operator
 from proxpoint._methods.auto.quadratic.bordered import NewtonMatrix
 from proxpoint._methods.auto.quadratic.estimate import Estimate, Solution
 from proxpoint._problem.oracle.model import Model
 
 # c and ρ, in units of the problem's curvature. A larger c would magnify the rounding of Ax.
-_FIRST_PENALTY, _LARGEST_PENALTY = 10.0, 1e7
-_FIRST_PROXIMAL, _LEAST_PROXIMAL = 1e-4, 1e-10
-_MOST_ROUNDS, _MOST_STEPS, _PATIENCE = 500, 60, 15
+_LEAST_PENALTY, _FIRST_PENALTY, _LARGEST_PENALTY = 1e-6, 1e-2, 1e7
+_FIRST_PROXIMAL, _LEAST_PROXIMAL = 1e-6, 1e-12
+# A larger c makes the kinks of a round harder to find. It may rise after a round of up to the first
+# number of steps, and falls after one of more than the second. No round takes more than the third.
+_EASY, _HARD, _MOST_STEPS = 10, 20, 40
+# The method gives up after this many rounds in all, or this many with no new low of its error.
+_MOST_ROUNDS, _PATIENCE = 500, 15
 # Each round cuts its gradient by this share. The violation should fall as fast, or c rises.
 _SHARE = 0.05
+# A search ends once the derivative is within this share of its first size, or after so many trials.
+_FLAT, _MOST_TRIALS = 0.1, 30
 # An x this many times its first size seems to have no end.
 _ENDLESS = 1e5
+# A relative violation or error below this may be rounding, which no further round will mend.
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -66,16 +75,20 @@ class SemismoothNewton:
                 if self._proximal > _LARGEST_PENALTY * unit:
                     return
                 continue
-            move, at, tolerance, left = found
+            move, at, tolerance, left, steps = found
             x, change = x + move, at.multipliers - multipliers
             multipliers, gap = at.multipliers, norm(change / np.sqrt(weights)) / (penalty * unit)
             length = norm(x) + gap or 1.0
-            pull = norm(multipliers / np.sqrt(weights)) + curvature * length + norm(self.linear) or 1.0
+            pull = (
+                norm(multipliers / np.sqrt(weights)) + curvature * length + norm(self.linear) or 1.0
+            )
             error = max(gap / length, (left + self._proximal * norm(move)) / pull)
             first = first if first > 0 else length
-            is_stuck = penalty >= _LARGEST_PENALTY and gap > 0.9 * previous and gap > math.sqrt(1 / _LARGEST_PENALTY) * 1e-4 * length
+            is_stuck = (
+                penalty >= _LARGEST_PENALTY and gap > 0.9 * previous and gap > _ROUNDING * length
+            )
             yield Estimate(
-                lambda at=at: Solution(at.nearest, at.multipliers),
+                partial(Solution, at.nearest, at.multipliers),
                 math.nan,
                 gap,
                 error,
@@ -83,16 +96,21 @@ class SemismoothNewton:
                 move if length > _ENDLESS * first else None,
             )
             least, idle = (error, 0) if error < 0.9 * least else (least, idle + 1)
-            if idle > _PATIENCE or error <= accuracy:
+            if idle > (_PATIENCE if least > _ROUNDING else 2) or error <= accuracy:
                 return
-            if gap > _SHARE * previous:
+            if steps > _HARD:
+                penalty = max(penalty / 10, _LEAST_PENALTY)
+            elif gap > _SHARE * previous and steps <= _EASY:
                 penalty = min(10 * penalty, _LARGEST_PENALTY)
-            self._proximal, previous = max(0.2 * self._proximal, _LEAST_PROXIMAL * unit), gap
+            self._proximal, previous = max(0.1 * self._proximal, _LEAST_PROXIMAL * unit), gap
 
     def _minimize(
         self, center: Vector, multipliers: Vector, tolerance: float
-    ) -> Generator[None, None, tuple[Vector, _Envelopes, float, float] | None]:
-        """The move, the envelopes there, and the gradient asked and reached; None if not convex."""
+    ) -> Generator[None, None, tuple[Vector, _Envelopes, float, float, int] | None]:
+        """The move, the envelopes there, and the gradient asked and reached, and the steps taken.
+
+        None if the round is not convex.
+        """
         move, smooth = np.zeros(self.size), self.hessian.apply(center) + self.linear
         at = self._envelopes(self._image(center) + multipliers / self._penalties)
         for count in range(_MOST_STEPS + 1):
@@ -100,49 +118,50 @@ class SemismoothNewton:
             left = norm(gradient)
             if not count:
                 tolerance = _SHARE * min(tolerance, left)
-            if count and left <= tolerance or count == _MOST_STEPS or not left:
+            if (count and left <= tolerance) or count == _MOST_STEPS or not left:
                 break
             self.model.counts.proxes += 1
-            direction = self._matrix.solve(at.arguments, self._penalties, self._proximal, -gradient, tolerance)
+            direction = self._matrix.solve(
+                at.arguments, self._penalties, self._proximal, -gradient, tolerance
+            )
             if direction is None:
                 return None
             bending = self.hessian.apply(direction) + self._proximal * direction
-            if (found := self._search(at, direction, float(gradient.dot(direction)), bending)) is None:
+            if (
+                found := self._search(at, direction, float(gradient.dot(direction)), bending)
+            ) is None:
                 return None
             length, at = found
             move += length * direction
             smooth = smooth + length * bending
             yield None
-            if not length * norm(direction) > 1e-15 * norm(center + move):
+            if not length * norm(direction) > 4 * EPS * norm(center + move):
                 break
-        return move, at, tolerance, left
+        return move, at, tolerance, left, count
 
     def _search(
         self, at: _Envelopes, direction: Vector, slope: float, bending: Vector
     ) -> tuple[float, _Envelopes] | None:
-        """A length at which the derivative is near zero, by the Illinois rule."""
+        """A length at which the derivative is near zero; None if it falls without end.
+
+        Kinks make the derivative steep beyond its root, so secants are taken from that side.
+        """
         if not slope < 0:
             return 0.0, at
         rates, bend = self._image(direction), float(direction.dot(bending))
-        low, high, length, side = (0.0, slope), None, 1.0, 0
-        best = 0.0, at
-        for _ in range(40):
+        best, length = (0.0, at), 1.0
+        low, highs = (0.0, slope), []
+        for _ in range(_MOST_TRIALS):
             there = self._envelopes(at.arguments + length * rates)
             found = slope + length * bend + float((there.multipliers - at.multipliers).dot(rates))
-            if abs(found) <= -0.01 * slope:
+            if abs(found) <= -_FLAT * slope:
                 return length, there
             if found < 0:
                 best, low = (length, there), (length, found)
-                high = high and (high[0], high[1] / (2 if side < 0 else 1))
             else:
-                low, high = (low[0], low[1] / (2 if side > 0 else 1)), (length, found)
-            side = 1 if found > 0 else -1
-            if high is None:
-                length *= 4
-                if length > _ENDLESS:
-                    return None
-            else:
-                length = low[0] + (high[0] - low[0]) * max(low[1] / (low[1] - high[1]), 0.01)
+                highs.append((length, found))
+            if (length := _between(low, highs) if highs else 4 * length) > _ENDLESS:
+                return None
         return best
 
     def _envelopes(self, arguments: Vector) -> _Envelopes:
@@ -158,3 +177,13 @@ class SemismoothNewton:
     def _pulled(self, multipliers: Vector) -> Vector:
         A, size = self.model.operator, self.size
         return multipliers if A is None else multipliers[:size] + A.adjoint(multipliers[size:])
+
+
+def _between(low: tuple[float, float], highs: list[tuple[float, float]]) -> float:
+    """The next trial, given lengths and derivatives on either side of the root."""
+    (start, below), (end, above) = low, highs[-1]
+    if len(highs) > 1 and highs[-2][1] > above:
+        further, steeper = highs[-2]
+        if start < (root := end - above * (further - end) / (steeper - above)) < end:
+            return root
+    return start + (end - start) * min(max(below / (below - above), 0.25), 0.9)

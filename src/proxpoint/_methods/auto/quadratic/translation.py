@@ -6,6 +6,7 @@ import scipy.sparse as sp
 from proxpoint._linalg.arrays import Vector
 from proxpoint._linalg.operators import Matrix
 from proxpoint._linalg.saddle import Entries
+from proxpoint._linalg.updated import Terms
 from proxpoint._methods.auto.quadratic.boxed import BoxedProgram
 from proxpoint._methods.auto.quadratic.estimate import Solution
 from proxpoint._problem.oracle.model import Model
@@ -27,10 +28,12 @@ def row_entries(model: Model) -> Entries:
     return Entries.of(np.empty((0, model.layout.size)) if A is None else A)
 
 
-def boxed_program(model: Model, hessian: Matrix, linear: Vector) -> BoxedProgram:
+def boxed_program(
+    model: Model, hessian: Matrix, linear: Vector, terms: Terms | None = None
+) -> BoxedProgram:
     sides = zip(model.regularizer.box_hull, model.target.box_hull, strict=True)
     lower, upper = (np.concatenate(pair) for pair in sides)
-    return BoxedProgram(Entries.of(hessian), linear, row_entries(model), lower, upper)
+    return BoxedProgram(Entries.of(hessian), linear, row_entries(model), lower, upper, terms)
 
 
 def least_violation_program(model: Model) -> BoxedProgram:
@@ -66,6 +69,8 @@ def certified(model: Model, solution: Solution) -> Iterate:
     if iterate.loss == np.inf:
         return iterate
     if model.rows:
-        iterate = with_multiplier(model, iterate, solution.values[size:], solution.multipliers[size:])
+        iterate = with_multiplier(
+            model, iterate, solution.values[size:], solution.multipliers[size:]
+        )
     subgradient = model.regularizer.nearest_subgradient(iterate.point, iterate.gradient)
     return iterate.certify(solution.multipliers[:size] if subgradient is None else subgradient)

@@ -1,0 +1,72 @@
+"""For an f with a Hessian, to which a ridge 1/λ is added for as long as steps fall short."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from proxpoint._linalg.arrays import Vector, norm
+from proxpoint._linalg.operators import Operator
+from proxpoint._linalg.saddle import DENSE_SPEED, Entries, saddle_system
+from proxpoint._methods.auto.engines.sequential.sequential import Sequential
+from proxpoint._methods.auto.quadratic.translation import has_derivatives, row_entries
+from proxpoint._problem.oracle.objective import Iterate
+
+# Conjugate gradients are priced at this many products.
+_PRODUCTS = 100
+# The ridge falls by this factor after a full step, and rises by it after one that failed.
+_RIDGE_CHANGE, _MOST_DOUBTS = 10.0, 12
+# A first ridge is this share of a cautious curvature.
+_FIRST_RIDGE = 1e-3
+# A step cut to under this share of its length raises the ridge to that share of its curvature.
+_SHORT = 0.1
+# A Hessian whose factor would take more multiplications than this is used by its products.
+_MOST_WORK = 1e11
+
+
+class Newton(Sequential):
+    _ridge, _doubts = 0.0, 0
+    _known: tuple[Vector, Operator | None] | None = None
+
+    def step_cost(self, enough: float = 0.0) -> float | None:
+        model, size = self.run.model, self.run.model.layout.size
+        if not has_derivatives(model) or (effort := model.smooth.effort(size)) is None:
+            return None
+        if (cost := self.rows_cost(enough)) is None:
+            return None
+        if effort.matrix is None:
+            return self.model_cost(cost) + min(size, _PRODUCTS) * (effort.gradient or size)
+        # A Hessian that is cheap to form is sparse, and so, as a rule, is its factor.
+        cost += min(size**3 / 6 / DENSE_SPEED, effort.matrix + size)
+        return self.model_cost(cost) + effort.matrix / DENSE_SPEED
+
+    def hessian_at(self, at: Iterate) -> Operator | None:
+        run, ridge = self.run, self._ridge
+        if self._known is None or self._known[0] is not at.point:
+            self._known = at.point, run.model.smooth.hessian_at(at.point)
+        if (hessian := self._known[1]) is None:
+            return None
+        if (matrix := hessian.matrix) is not None:
+            most = min(run.state.most_work, _MOST_WORK)
+            cost = saddle_system(Entries.of(matrix), row_entries(run.model)).cost(most)
+            if cost is not None and cost <= most:
+                identity = (sp.eye_array if sp.issparse(matrix) else np.eye)(at.point.size)
+                return Operator.of_matrix(matrix + ridge * identity if ridge else matrix)
+
+        def times(x: Vector) -> Vector:
+            return hessian.apply(x) + ridge * x
+
+        return Operator(hessian.shape, times, times)
+
+    def learn(self, start: Iterate, end: Iterate, length: float) -> None:
+        self._doubts = 0
+        if length == 1:
+            self._ridge /= _RIDGE_CHANGE
+        elif length < _SHORT:
+            bend = norm(end.loss_gradient - start.loss_gradient)
+            self._ridge = max(
+                4 * self._ridge, _SHORT * bend / (norm(end.point - start.point) or 1.0)
+            )
+
+    def doubt(self, at: Iterate) -> bool:
+        self._doubts += 1
+        self._ridge = max(_RIDGE_CHANGE * self._ridge, _FIRST_RIDGE * self.first_curvature(at))
+        return self._doubts <= _MOST_DOUBTS
