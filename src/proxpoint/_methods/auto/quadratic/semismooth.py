@@ -64,18 +64,18 @@ class SemismoothNewton:
         self._matrix = NewtonMatrix(model, self.hessian, curvature or unit)
         weights = np.concatenate([np.ones(size), np.broadcast_to(model.row_weights, model.rows)])
         penalty, self._proximal = _FIRST_PENALTY, _FIRST_PROXIMAL * unit
-        tolerance = previous = least = math.inf
+        previous = least = math.inf
         idle, first = 0, math.nan
         for _ in range(_MOST_ROUNDS):
             self._penalties = penalty * unit * weights
-            found = yield from self._minimize(x, multipliers, tolerance)
+            found = yield from self._minimize(x, multipliers)
             if found is None:
                 # The round was not convex, so shorten the prox step, as R-AIPP does.
                 self._proximal = max(4 * self._proximal, _FIRST_PROXIMAL * unit)
                 if self._proximal > _LARGEST_PENALTY * unit:
                     return
                 continue
-            move, at, tolerance, left, steps = found
+            move, at, left, steps = found
             x, change = x + move, at.multipliers - multipliers
             multipliers, gap = at.multipliers, norm(change / np.sqrt(weights)) / (penalty * unit)
             length = norm(x) + gap or 1.0
@@ -84,8 +84,10 @@ class SemismoothNewton:
             )
             error = max(gap / length, (left + self._proximal * norm(move)) / pull)
             first = first if first > 0 else length
-            is_stuck = (
-                penalty >= _LARGEST_PENALTY and gap > 0.9 * previous and gap > _ROUNDING * length
+            # The multipliers' growth proves the rows empty if it gains, and balances by itself.
+            gain = float(change.dot(change / self._penalties))
+            is_stuck = gap > max(0.9 * previous, _ROUNDING * length) and (
+                norm(self._pulled(change)) * length < _SHARE * gain or penalty >= _LARGEST_PENALTY
             )
             yield Estimate(
                 partial(Solution, at.nearest, at.multipliers),
@@ -105,9 +107,9 @@ class SemismoothNewton:
             self._proximal, previous = max(0.1 * self._proximal, _LEAST_PROXIMAL * unit), gap
 
     def _minimize(
-        self, center: Vector, multipliers: Vector, tolerance: float
-    ) -> Generator[None, None, tuple[Vector, _Envelopes, float, float, int] | None]:
-        """The move, the envelopes there, and the gradient asked and reached, and the steps taken.
+        self, center: Vector, multipliers: Vector
+    ) -> Generator[None, None, tuple[Vector, _Envelopes, float, int] | None]:
+        """The move, the envelopes there, and the gradient left, and the steps taken.
 
         None if the round is not convex.
         """
@@ -117,7 +119,7 @@ class SemismoothNewton:
             gradient = smooth + self._pulled(at.multipliers)
             left = norm(gradient)
             if not count:
-                tolerance = _SHARE * min(tolerance, left)
+                tolerance = _SHARE * left
             if (count and left <= tolerance) or count == _MOST_STEPS or not left:
                 break
             self.model.counts.proxes += 1
@@ -137,7 +139,7 @@ class SemismoothNewton:
             yield None
             if not length * norm(direction) > 4 * EPS * norm(center + move):
                 break
-        return move, at, tolerance, left, count
+        return move, at, left, count
 
     def _search(
         self, at: _Envelopes, direction: Vector, slope: float, bending: Vector
