@@ -13,8 +13,6 @@ from proxpoint._linalg.operators import Matrix
 _DENSE_ROW = 10.0
 # No ordering is worth finding that could save less than this factor of the work.
 _CLOSE = 2.0
-# Less work than this takes less time than loading the compiled ordering would.
-_WORTH_COMPILING = 1e8
 
 # qdldl keeps a number and a 64-bit index for each entry.
 _ENTRY_BYTES = 16
@@ -39,8 +37,8 @@ def factor_size(upper: Matrix, enough: float) -> Fill:
     """The size of the factor of a symmetric matrix, given its CSC upper triangle and diagonal.
 
     Ever dearer estimates are tried, and the first whose work is at most `enough` is returned.
-    So an answer below `enough` may be far too high, and one above it is close to qdldl's own
-    unless it is trifling. If the factor proves hopeless, the search ends early with an upper bound.
+    So an answer below `enough` may be far too high, and one above it is close to qdldl's own.
+    If the factor proves hopeless, the search ends early with an upper bound.
     """
     size = upper.shape[0]
     dense = Fill(size * (size - 1) / 2, size * (size - 1) * (2 * size - 1) / 6)
@@ -56,8 +54,8 @@ def factor_size(upper: Matrix, enough: float) -> Fill:
     graph = _graph(upper)
     is_dense = np.diff(graph.indptr) > _DENSE_ROW * np.sqrt(size)
     banded = _banded(graph, np.flatnonzero(~is_dense))
-    if banded.work <= enough or min(banded.work, natural.work) <= _WORTH_COMPILING:
-        return min(banded, natural, key=lambda fill: fill.work)
+    if banded.work <= enough:
+        return banded
 
     from proxpoint._linalg.elimination import column_counts, minimum_degree
 
