@@ -14,6 +14,7 @@ from benchmarks.harness import Options, Skip
 # Each name's module and function. They are imported late, once the threads have been limited.
 BENCHMARKS = {
     "qm": "paper:qm",
+    "qm-ridge": "paper:qm_with_ridge",
     "lcqm": "paper:lcqm",
     "svm": "paper:svm",
     "spca": "paper:sparse_pca",

@@ -11,7 +11,7 @@ import proxpoint as pp
 from benchmarks import proxes
 from benchmarks.alpaqa_peer import Alpaqa
 from benchmarks.check import Prox, Task, Vector
-from benchmarks.contest import OURS, Contest, Solver, flat, solve_with_proxpoint
+from benchmarks.contest import OURS, Contest, Solver, fastest, flat, solve_with_proxpoint
 from benchmarks.harness import Options, Report, require
 from benchmarks.scipy_peer import LBFGSB, best_lbfgsb
 from proxpoint import experiments
@@ -27,6 +27,10 @@ _LCQM_PEERS = {
 }
 _SPARSE_PCA_PEER = Alpaqa(5, 10, growth=4, first_tol=1e5, single_penalty=True)
 _COMPLETION_PEER = Alpaqa(2, 1, first_tol=1, single_penalty=True)
+
+_RIDGES, _RIDGE_MEMORIES = (30, 300, 1500), (2, 5, 10, 20)
+# Eigenvalues below this share of the trace do not count towards the rank.
+_NEGLIGIBLE = 1e-8
 
 _MAX_TIME = 120.0
 _LOG_WEIGHT, _THETA = math.sqrt(2) / 2, 2.0
@@ -48,6 +52,36 @@ def qm(options: Options) -> Report:
         }
         contest.run(f"QM, M = 1e{exponent}", task, solvers)
     return contest.report(f"PANOC has L-BFGS memory {_QM_PEER.memory}.")
+
+
+def qm_with_ridge(options: Options) -> Report:
+    """A ridge raises the rank of QM's answer, and so takes away what a low rank saves."""
+    require("alpaqa")
+    n = 60 if options.quick else 200
+    contest = Contest(f"QM plus (w/2)‖X‖²: l = 50, n = {n}, M = 1e4, ρ = 1e-7", options, {})
+    plain, notes = experiments.qm(n=n, M=1e4, seed=options.seed), []
+    for weight in _RIDGES:
+        instance = _with_ridge(plain, weight)
+        task = callback_task(instance, proxes.spectraplex)
+        peers = {f"memory {m}": partial(Alpaqa(m).solve, task, options) for m in _RIDGE_MEMORIES}
+        setting, peer = fastest(peers, task, options)
+        ours = _ours(instance, task, options)
+        rank = np.linalg.matrix_rank(ours().x.reshape(n, n), _NEGLIGIBLE, hermitian=True)
+        contest.run(f"QM, w = {weight}, rank {rank}", task, {OURS: ours, PANOC: peer})
+        notes.append(f"At w = {weight}, PANOC has L-BFGS {setting}.")
+    return contest.report(*notes)
+
+
+def _with_ridge(instance: Instance, weight: float) -> Instance:
+    plain = instance.problem.smooth.fun
+
+    def fun(x: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = plain(x)
+        return value + 0.5 * weight * np.vdot(x, x), gradient + weight * x
+
+    problem = pp.Problem(pp.Smooth(fun, jac=True), instance.problem.regularizer)
+    gradient_norm = float(np.linalg.norm(fun(instance.x0)[1]))
+    return replace(instance, problem=problem, gradient_norm=gradient_norm)
 
 
 def lcqm(options: Options) -> Report:
