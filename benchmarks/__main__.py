@@ -26,6 +26,7 @@ BENCHMARKS = {
     "import": "overhead:import_time",
     "memory": "scaling:memory",
     "scaling": "scaling:growth",
+    "banded": "banded_qp:run",
     "completion": "completion:run",
     "pca": "pca:run",
     "classification": "classification:run",

@@ -7,15 +7,15 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 import proxpoint as pp
 from benchmarks import proxes
+from benchmarks.banded_qp import smoothing_problem
 from benchmarks.check import Answer, Task, check
 from benchmarks.contest import percent, solve_with_proxpoint
-from benchmarks.convex_qp import quadratic_task
 from benchmarks.harness import Options, Report, Table, Timing, in_fresh_process, race
 from benchmarks.paper import callback_task, lcqm_task
+from benchmarks.quadratic import quadratic_task
 from proxpoint import experiments
 
 _MAX_TIME = 120.0
@@ -150,12 +150,7 @@ def _svm(features: int, samples: int, seed: int) -> _Case:
 
 
 def _banded_qp(n: int, seed: int) -> _Case:
-    """Smooth a noisy wave by its second differences, within bounds on its height and slope."""
-    noisy = np.sin(np.arange(n) / 20) + 0.3 * np.random.default_rng(seed).standard_normal(n)
-    slopes = sp.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(n - 1, n), format="csr")
-    bends = slopes[1:] - slopes[:-1]
-    Q = sp.eye_array(n, format="csr") + 100 * (bends.T @ bends)
-    limit = pp.Constraint(slopes, pp.Box(-0.04, 0.04))
-    problem = pp.Problem(pp.Quadratic(Q, -noisy), constraints=limit, bounds=(-0.8, 0.8))
-    task = replace(quadratic_task(problem), tol=1e-7 * (np.linalg.norm(noisy) + 1))
-    return _Case(problem, task.x0, task, Q.nnz + slopes.nnz)
+    problem = smoothing_problem(n, seed)
+    term, (slopes,) = problem.smooth, problem.constraints
+    task = replace(quadratic_task(problem), tol=1e-7 * (np.linalg.norm(term.c) + 1))
+    return _Case(problem, task.x0, task, term.Q.nnz + slopes.A.nnz)
