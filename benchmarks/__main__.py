@@ -20,7 +20,9 @@ BENCHMARKS = {
     "spca": "paper:sparse_pca",
     "bmc": "paper:bounded_completion",
     "mcp": "regression:run",
-    "qp": "convex_qp:run",
+    "qp": "public_sets.model_files:maros_meszaros",
+    "lp": "public_sets.model_files:netlib",
+    "infeasible": "public_sets.model_files:netlib_infeasible",
     "boxqp": "box_qp:run",
     "small": "overhead:small_problems",
     "import": "overhead:import_time",
@@ -50,8 +52,11 @@ def main() -> int:
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
     clock = time.process_time if given.cpu_time else time.perf_counter
     repeats = given.repeats or (1 if given.quick else Options.repeats)
-    options = Options(given.data, repeats, given.quick, given.seed, clock)
-    folder = given.output or _ROOT / "results" / ("quick" if given.quick else "")
+    subset = tuple(given.only), tuple(given.skip)
+    options = Options(given.data, repeats, given.quick, given.seed, clock, *subset, given.rows)
+    # A trial must not overwrite a full measurement.
+    trial = "quick" if given.quick else "subset" if any(subset) else ""
+    folder = given.output or _ROOT / "results" / trial
     folder.mkdir(parents=True, exist_ok=True)
 
     names = [] if given.report else given.names or BENCHMARKS
@@ -77,7 +82,7 @@ def _measure(name: str, options: Options) -> report.Record:
     except Exception as error:  # One broken benchmark must not cost the others' results.
         traceback.print_exc()
         record.failed = f"{type(error).__name__}: {error}"
-    if options.quick:  # The targets are set for the full sizes.
+    if options.quick or options.only or options.skip:  # Targets are for full sizes and sets.
         for ratio in record.report.ratios:
             ratio.target = None
     record.seconds = time.perf_counter() - start
@@ -92,6 +97,10 @@ def _arguments() -> argparse.Namespace:
     add("names", nargs="*", metavar="NAME", help=f"all when left out: {', '.join(BENCHMARKS)}")
     add("--repeats", type=int, metavar="N", help="timed runs of each solver (5; slow ones fewer)")
     add("--quick", action="store_true", help="small problems, to see that everything runs")
+    add("--only", nargs="+", default=[], metavar="PATTERN",
+        help="of a public set, take only these problems, such as 'HS*'")  # fmt: skip
+    add("--skip", nargs="+", default=[], metavar="PATTERN", help="leave these problems out")
+    add("--rows", action="store_true", help="also list each problem of a public set")
     add("--seed", type=int, default=0, help="seeds the synthetic problems")
     add("--data", type=Path, default=_ROOT.parent / "shared" / "data", metavar="DIR",
         help="the folder of public data sets")  # fmt: skip

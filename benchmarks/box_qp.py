@@ -8,8 +8,7 @@ import numpy as np
 import proxpoint as pp
 from benchmarks import proxes
 from benchmarks.check import Answer, Task, check
-from benchmarks.convex_qp import published_optima
-from benchmarks.harness import Options, Report, Table
+from benchmarks.harness import Options, Report, Table, published_optima
 
 _STARTS = 256
 _CLOSENESS = 1e-6

@@ -3,15 +3,17 @@
 A benchmark is a function from `Options` to a `Report`, named in `__main__.BENCHMARKS`.
 """
 
+import csv
 import gc
 import importlib
 import multiprocessing
 import statistics
 import sys
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -28,19 +30,46 @@ class Skip(Exception):
 
 @dataclass(frozen=True)
 class Options:
-    """The command line's settings. `quick` asks for small problems that take a few seconds."""
+    """The command line's settings.
+
+    Attributes:
+        quick: Use small problems that take a few seconds.
+        only: Patterns for the problems to take from a public set. With none, all are taken.
+        skip: Patterns for those to leave out.
+        rows: Report each problem of a public set, besides the summary.
+    """
 
     data: Path
     repeats: int = 5
     quick: bool = False
     seed: int = 0
     clock: Callable[[], float] = time.perf_counter
+    only: tuple[str, ...] = ()
+    skip: tuple[str, ...] = ()
+    rows: bool = False
 
     def data_path(self, name: str) -> Path:
         path = self.data / name
         if not path.exists():
             raise Skip(f"{path} is absent; pass --data with the folder that holds {name}.")
         return path
+
+    def chosen(self, names: Iterable[str], quick: Sequence[str]) -> list[str]:
+        """The names that were asked for. The patterns in `quick` serve a quick run."""
+        only = self.only or (quick if self.quick else ["*"])
+        names = [name for name in names if _matches(name, only) and not _matches(name, self.skip)]
+        if not names:
+            raise Skip("none of its problems was chosen; see --only and --skip.")
+        return names
+
+
+def _matches(name: str, patterns: Iterable[str]) -> bool:
+    return any(fnmatchcase(name.upper(), pattern.upper()) for pattern in patterns)
+
+
+def published_optima(folder: Path) -> dict[str, float]:
+    with (folder / "optima.csv").open(encoding="utf-8") as file:
+        return {row["name"]: float(row["objective"]) for row in csv.DictReader(file)}
 
 
 @dataclass

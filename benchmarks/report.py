@@ -19,8 +19,8 @@ from benchmarks.harness import Options, Ratio, Report, Table
 from benchmarks.plot import plot_ratios
 
 _PACKAGES = [
-    "proxpoint", "numpy", "scipy", "numba", "alpaqa", "casadi", "skglm", "scikit-learn",
-    "scikit-surprise", "dask",
+    "proxpoint", "numpy", "scipy", "numba", "alpaqa", "piqp", "highspy", "optiprofiler", "skglm",
+    "scikit-learn", "scikit-surprise", "dask",
 ]  # fmt: skip
 
 
@@ -68,6 +68,8 @@ def conditions(options: Options) -> dict[str, str]:
             versions.append(f"{package} {metadata.version(package)}")
     clock = "CPU time" if options.clock.__name__ == "process_time" else "wall time"
     sizes = ", quick sizes" if options.quick else ""
+    for word, patterns in {"only": options.only, "without": options.skip}.items():
+        sizes += f", {word} {' '.join(patterns)}" if patterns else ""
     return {
         "Hardware": f"{_processor()}, {os.cpu_count()} logical cores, {platform.system()}",
         "Versions": ", ".join(versions),

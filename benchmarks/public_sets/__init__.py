@@ -1,0 +1,1 @@
+"""Public test sets, each against the specialist that its users would pick."""
