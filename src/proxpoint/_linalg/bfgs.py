@@ -16,6 +16,9 @@ TERMS = 20
 
 # Powell's damping: a step leaves at least this share of the curvature along it.
 _LEAST_SHARE = 0.2
+# Where f is concave, damping again and again would stiffen the model without end. So it may add no
+# more than this many times the highest curvature seen.
+_MOST_GROWTH = 100.0
 # The whole model shrinks with the curvature along a step, but by no more than this at once.
 _MOST_SHRINKING = 0.5
 
@@ -24,7 +27,7 @@ class Curvature:
     """Damped BFGS: a dense matrix, or for many variables γI plus the last few pairs' terms."""
 
     def __init__(self, size: int, scale: float) -> None:
-        self.scale, self._is_new = scale, True
+        self.scale, self._is_new, self._stiffest = scale, True, 0.0
         self._matrix = scale * np.eye(size) if size <= DENSE_SIZE else None
         self._pairs: deque[tuple[Vector, Vector]] = deque(maxlen=TERMS // 2)
         self.terms = Terms(np.empty((0, size)), np.empty(0))
@@ -39,8 +42,10 @@ class Curvature:
         bend, square = float(move.dot(change)), float(move.dot(move))
         if not 0 < (expected := float(move.dot(self._times(move)))) < np.inf:
             return
+        stiffness = float(np.sqrt(change.dot(change) / square))
+        self._stiffest = max(self._stiffest, stiffness)
         if self._is_new and bend > 0:
-            factor = float(np.sqrt(change.dot(change) / square)) / self.scale
+            factor = stiffness / self.scale
         elif not change.any():
             factor = _LEAST_SHARE**2  # f is linear, so all the curvature was a guess.
         else:
@@ -50,13 +55,15 @@ class Curvature:
         if self._matrix is not None:
             self._matrix = factor * self._matrix
         elif bend > 0:
-            self.scale = float(np.sqrt(change.dot(change) / square))
+            self.scale = stiffness
             self._rebuild()
         product = self._times(move)
         expected = float(move.dot(product))
         if bend < _LEAST_SHARE * expected:
             share = (1 - _LEAST_SHARE) * expected / (expected - bend)
             change, bend = share * change + (1 - share) * product, _LEAST_SHARE * expected
+            if change.dot(change) > _MOST_GROWTH * self._stiffest * bend:
+                change = _LEAST_SHARE * product
         if self._matrix is None:
             self._pairs.append((move, change))
             self._rebuild()

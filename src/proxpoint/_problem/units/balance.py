@@ -35,13 +35,9 @@ def _geometric(model: Model, at: Iterate, own: Vector) -> Vector:
     Unlike a balance of norms, that has one answer, whatever units it starts from.
     """
     is_curved = own < np.inf
-    rows = [sp.csr_array(_entries(model))] if model.rows else []
-    A = sp.vstack([*rows, sp.csr_array(at.loss_gradient[None])], format="csr").copy()
-    A.eliminate_zeros()
-    A.data = np.log(np.abs(A.data))
+    sizes, A = _logarithms(model, at.loss_gradient[None])
     weights = np.append(np.ones(A.shape[0] - 1), 0.0 if is_curved.all() else _COST_WEIGHT)
-    row_sums, column_sums = A.sum(axis=1), weights @ A
-    A.data[:] = 1.0
+    row_sums, column_sums = sizes.sum(axis=1), weights @ sizes
     transposed, row_counts, column_counts = A.T, np.maximum(A.sum(axis=1), 1), weights @ A
     is_used = column_counts > 0
     ceiling = np.where(is_curved, math.log(_DOMINANCE), 0.0)
@@ -55,6 +51,16 @@ def _geometric(model: Model, at: Iterate, own: Vector) -> Vector:
             break
     is_known = is_used | is_curved
     return np.where(is_known, logs, logs[is_known].mean() if is_known.any() else 0.0)
+
+
+def _logarithms(model: Model, costs: Matrix) -> tuple[Matrix, Matrix]:
+    """Those of the entries of A and the costs, and a one wherever there is an entry."""
+    if not model.rows:
+        return np.log(np.abs(costs) + (costs == 0)), (costs != 0) + 0.0
+    logs = sp.vstack([sp.csr_array(_entries(model)), sp.csr_array(costs)], format="csr").copy()
+    logs.eliminate_zeros()
+    logs.data = np.log(np.abs(logs.data))
+    return logs, sp.csr_array((np.ones(logs.nnz), logs.indices, logs.indptr), logs.shape)
 
 
 def _entries(model: Model) -> Matrix:

@@ -81,6 +81,8 @@ def _by_newton(
     moves = []
     if not step.gain <= gauge.allowed:
         moves = [(sign * step.move, 2 * step.gain) for sign in (1, -1)[: 1 + is_blurred]]
+    if step.best_part is not None:
+        moves.append((step.best_part[0], 2 * step.best_part[1]))
     # With rows, negative curvature may show only that the penalty is weak.
     if step.concave is not None and not model.rows:
         moves.append((step.concave * math.sqrt(gauge.allowed), 0.0))

@@ -27,6 +27,8 @@ class NewtonStep:
     move: Vector
     gain: float  # what the quadratic model promises, with each curvature taken as positive
     concave: Vector | None  # a direction of descent along which the curvature is negative
+    best_part: tuple[Vector, float] | None
+    """The move and gain of the best direction, in case rounding has let later ones undo it."""
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ class NewtonSystem:
         size = residual.size
         kept: deque[_Direction] = deque(maxlen=min(max(_MEMORY // (3 * size), 2), 200))
         remainder, step, concave = -residual, np.zeros(size), None
-        gains = [0.0]
+        gains, best_part = [0.0], None
         for count in range(min(2 * size + 2, _MOST_STEPS)):
             if count >= PATIENCE and not 1.5 * gains[count // 2] < gains[-1] <= enough:
                 break
@@ -76,11 +78,17 @@ class NewtonSystem:
             slope = float(remainder.dot(direction.move))
             if direction.bend < 0:
                 concave = math.copysign(1, slope) * direction.move
-            step += slope / abs(direction.bend) * direction.move
+            move, gain = (
+                slope / abs(direction.bend) * direction.move,
+                0.5 * slope * slope / abs(direction.bend),
+            )
+            if gain > (enough if best_part is None else best_part[1]):
+                best_part = move, gain
+            step += move
             remainder = remainder - slope / direction.bend * direction.change
-            gains.append(gains[-1] + 0.5 * slope * slope / abs(direction.bend))
+            gains.append(gains[-1] + gain)
             kept.append(direction)
-        return NewtonStep(step, gains[-1], concave)
+        return NewtonStep(step, gains[-1], concave, best_part if len(gains) > 2 else None)
 
     def along_face(self, push: Vector) -> Vector:
         if not (length := norm(push * self.stiffness)) > 0:
