@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+import scipy.optimize
+from numpy.testing import assert_allclose
+
+from proxpoint._linalg import bfgs
+from proxpoint._linalg.bfgs import TERMS, Curvature
+
+SIZE = 30
+
+
+@pytest.fixture(params=["dense", "limited"])
+def model(request, monkeypatch):
+    if request.param == "limited":
+        monkeypatch.setattr(bfgs, "DENSE_SIZE", SIZE - 1)
+    curvature = Curvature(SIZE, 1.0)
+    assert (curvature.operator().matrix is None) == (request.param == "limited")
+    return curvature
+
+
+def matrix_of(model):
+    return np.array([model.operator().apply(unit) for unit in np.eye(SIZE)])
+
+
+def test_the_latest_secant_equation_holds(model):
+    rng, bends = np.random.default_rng(0), np.linspace(100, 300, SIZE)
+    for move in rng.standard_normal((2 * TERMS, SIZE)):
+        model.update(move, bends * move)
+        assert_allclose(model.operator().apply(move), bends * move, atol=1e-9)
+    assert len(model.terms.vectors) <= TERMS
+
+
+def test_negative_curvature_leaves_a_fifth_as_in_powells_damping(model):
+    move = np.ones(SIZE)
+    model.update(move, -move)
+    assert_allclose(model.operator().apply(move), 0.2 * move)
+
+
+def test_the_first_update_is_scipys_from_the_measured_scale(model):
+    move = np.random.default_rng(2).standard_normal(SIZE)
+    change = np.linspace(1e3, 1e4, SIZE) * move
+    theirs = scipy.optimize.BFGS(init_scale=np.linalg.norm(change) / np.linalg.norm(move))
+    theirs.initialize(SIZE, "hess")
+    for each in (model, theirs):
+        each.update(move, change)
+    assert_allclose(matrix_of(model), theirs.get_matrix(), atol=1e-8)
+
+
+def test_a_step_of_no_length_teaches_nothing(model):
+    model.update(np.zeros(SIZE), np.ones(SIZE))
+    assert_allclose(matrix_of(model), np.eye(SIZE))
