@@ -1,0 +1,66 @@
+import math
+from collections import Counter
+from contextlib import closing
+
+import pytest
+
+from proxpoint._methods.auto import order
+from proxpoint._methods.auto.engines.first_order import FirstOrder
+from proxpoint._methods.auto.engines.quadratic import Interior
+from proxpoint._methods.auto.engines.sequential.newton import Newton
+from proxpoint._methods.auto.engines.sequential.quasi_newton import QuasiNewton
+from proxpoint._methods.auto.quadratic.semismooth import SemismoothNewton
+
+
+class Trace:
+    """What the engines did, by their classes' names."""
+
+    def __init__(self):
+        self.clear()
+
+    def clear(self):
+        self.steps = Counter()  # each time that an engine handed control to the driver
+        self.shown = Counter()  # those of the steps that came with a point
+        self.last = None  # the engine that is at work, or that ended the solve
+        self.begun = set()
+        self.is_semismooth = False
+
+    def watching(self, name, iterates):
+        def watched(engine):
+            self.last = name
+            self.begun.add(name)
+            with closing(iterates(engine)) as steps:
+                while True:
+                    try:
+                        step = next(steps)
+                    except StopIteration as stop:
+                        return stop.value
+                    self.steps[name] += 1
+                    self.shown[name] += step is not None
+                    yield step
+
+        return watched
+
+
+@pytest.fixture
+def trace(monkeypatch):
+    found, estimates = Trace(), SemismoothNewton.estimates
+    for engine in (FirstOrder, Interior, Newton, QuasiNewton):
+        monkeypatch.setattr(engine, "iterates", found.watching(engine.__name__, engine.iterates))
+
+    def noted(*given):
+        found.is_semismooth = True
+        return estimates(*given)
+
+    monkeypatch.setattr(SemismoothNewton, "estimates", noted)
+    return found
+
+
+@pytest.fixture
+def brief_descent(monkeypatch):
+    """Cuts descent's head start to one step, so that easy problems reach the dearer engines."""
+
+    def brief(run, gradients=math.inf):
+        return FirstOrder(run, 1 if gradients < math.inf else gradients)
+
+    monkeypatch.setattr(order, "FirstOrder", brief)
