@@ -1,5 +1,7 @@
 """A user's Hessian, from the call to the answer."""
 
+import itertools
+
 import numpy as np
 import pytest
 import scipy.optimize
@@ -10,7 +12,9 @@ from scipy.sparse.linalg import aslinearoperator
 import proxpoint as pp
 from tests.methods.auto.engines.known_answers import (
     Valley,
+    assert_verdict,
     ill_conditioned,
+    polyhedron,
 )
 
 SIZE = 30
@@ -81,6 +85,32 @@ WRONG = {
     "nan": lambda H: np.nan * H,
     "lopsided": lambda H: H + 5 * np.triu(NOISE, 1),
 }
+
+
+@pytest.mark.parametrize("setting", ["free", "rows", "L1"])
+@pytest.mark.parametrize("name", ["hess", "hessp"])
+@pytest.mark.parametrize("fault", WRONG)
+def test_a_wrong_hessian_still_ends_at_the_answer(trace, fault, name, setting):
+    rng = np.random.default_rng(2)
+    known = polyhedron(rng, rng.standard_normal((3, 8)), free=0.5)
+    gradient = {"free": 0.0, "rows": known.gradient, "L1": -np.sign(known.answer)}[setting]
+    valley = Valley(2 * ill_conditioned(rng, 8, 8, 5), known.answer, gradient)
+
+    calls = itertools.count()
+
+    def hess(x):
+        # Work inside one step is beyond the reach of max_iter.
+        assert next(calls) < 3000
+        return WRONG[fault](valley.hess(x))
+
+    given = hess if name == "hess" else lambda x, p: hess(x) @ p
+    smooth = pp.Smooth(valley.fun, valley.jac, **{name: given})
+    unconstrained = pp.Problem(smooth, pp.L1() if setting == "L1" else None, shape=8)
+    problem = known.problem(smooth) if setting == "rows" else unconstrained
+    result = pp.solve(problem, max_iter=300)
+    assert "Newton" in trace.begun
+    assert_verdict(problem, result)
+    assert_allclose(result.x, known.answer, atol=1e-3)
 
 
 @pytest.mark.parametrize(
