@@ -73,6 +73,24 @@ def test_a_library_supplies_its_own_products(trace, library):
     assert alone.status == "max_iter"
 
 
+@pytest.mark.parametrize("name", ["hess", "hessp"])
+def test_an_indefinite_hessian_leads_to_a_minimum_and_not_a_saddle(trace, name):
+    """x²/2 + (y² − 1)²/4, from the line y = 0 on which the saddle attracts."""
+    given = {
+        "hess": lambda x: np.diag([1, 3 * x[1] ** 2 - 1]),
+        "hessp": lambda x, p: np.array([1, 3 * x[1] ** 2 - 1]) * p,
+    }
+    result = pp.minimize(
+        lambda x: x[0] ** 2 / 2 + (x[1] ** 2 - 1) ** 2 / 4,
+        [1.0, 0.0],
+        jac=lambda x: np.array([x[0], x[1] ** 3 - x[1]]),
+        **{name: given[name]},
+    )
+    assert result.success
+    assert trace.steps["Newton"]
+    assert_allclose(np.abs(result.x), [0, 1], atol=1e-6)
+
+
 NOISE = np.random.default_rng(1).standard_normal((8, 8))
 WRONG = {
     "zero": lambda H: 0 * H,
