@@ -161,6 +161,24 @@ def test_a_cut_below_the_least_value_is_proved_infeasible(trace, form, feature, 
     assert result.njev <= FEW_GRADIENTS
 
 
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("is_curved", [False, True])
+@pytest.mark.parametrize(("rows", "size"), [(5, 12), (60, 140)])
+def test_a_planted_ray_is_proved_unbounded(trace, rows, size, is_curved, seed):
+    rng = np.random.default_rng(seed)
+    ray = rng.random(size) * (rng.random(size) < 0.6)
+    across = np.eye(size) - np.outer(ray, ray) / (ray @ ray)
+    A, root = rng.standard_normal((2, rows, size)) @ across
+    c = across @ rng.standard_normal(size) - ray
+    equations = pp.Constraint(A, pp.Point(A @ rng.random(size)))
+    smooth = pp.Quadratic(root.T @ root if is_curved else None, c)
+    problem = pp.Problem(smooth, pp.NonNegative(), equations)
+    result = pp.solve(problem, max_iter=16)
+    assert_solved_alone(trace, problem, result, "unbounded")
+    assert c @ result.direction < 0 <= result.direction.min()
+    assert_allclose(A @ result.direction, 0, atol=1e-8)
+
+
 def test_a_ray_does_not_make_an_empty_program_unbounded(trace):
     A = np.array([[1.0, 1, 0], [1, 1, 0]])
     rows = pp.Constraint(A, pp.Box([2, -np.inf], [np.inf, 1]))
