@@ -179,6 +179,12 @@ def test_a_planted_ray_is_proved_unbounded(trace, rows, size, is_curved, seed):
     assert_allclose(A @ result.direction, 0, atol=1e-8)
 
 
+def test_negative_curvature_along_the_rows_is_proved_unbounded(trace):
+    rows = pp.Constraint(np.array([[1.0, -1, 1]]), pp.Point(1))
+    problem = pp.Problem(pp.Quadratic(np.diag([1.0, -2, 1]), [0, -1, 0]), pp.NonNegative(), rows)
+    assert_solved_alone(trace, problem, pp.solve(problem, max_iter=2000), "unbounded")
+
+
 def test_a_ray_does_not_make_an_empty_program_unbounded(trace):
     A = np.array([[1.0, 1, 0], [1, 1, 0]])
     rows = pp.Constraint(A, pp.Box([2, -np.inf], [np.inf, 1]))
