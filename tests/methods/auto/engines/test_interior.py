@@ -141,6 +141,16 @@ def test_a_nonconvex_program_ends_at_a_local_minimiser(trace, form, rows, size, 
     assert np.all(np.linalg.eigvalsh(along.T @ Q[is_free][:, is_free] @ along) > -1e-8)
 
 
+@pytest.mark.parametrize("size", [2, 6, 200])
+def test_a_start_at_a_maximum_is_left(trace, size):
+    """On Σx = 0 in a cube of even dimension, each local minimiser of −‖x‖² is a corner."""
+    balanced = pp.Constraint(np.ones((1, size)), pp.Point(0))
+    problem = pp.Problem(pp.Quadratic(-2 * sp.eye_array(size)), pp.Box(-1, 1), balanced)
+    result = pp.solve(problem, np.zeros(size))
+    assert_solved_alone(trace, problem, result)
+    assert result.fun == pytest.approx(-size)
+
+
 @pytest.mark.parametrize("margin", [1.0, 1e-3])
 @pytest.mark.parametrize("is_curved", [False, True])
 @pytest.mark.parametrize("feature", ["plain", "redundant", "free", "scaled rows"])
