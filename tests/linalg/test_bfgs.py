@@ -30,6 +30,17 @@ def test_the_latest_secant_equation_holds(model):
     assert len(model.terms.vectors) <= TERMS
 
 
+@pytest.mark.parametrize("kind", ["indefinite", "concave", "linear", "noise"])
+def test_it_stays_positive_definite_whatever_it_is_told(model, kind):
+    rng = np.random.default_rng(1)
+    bends = {"indefinite": np.linspace(-5, 5, SIZE), "concave": -1.0, "linear": 0.0}
+    for move in rng.standard_normal((TERMS, SIZE)):
+        model.update(move, rng.standard_normal(SIZE) if kind == "noise" else bends[kind] * move)
+        matrix = matrix_of(model)
+        assert_allclose(matrix, matrix.T, atol=1e-12 * np.abs(matrix).max())
+        assert np.linalg.eigvalsh(matrix)[0] > 0
+
+
 def test_negative_curvature_leaves_a_fifth_as_in_powells_damping(model):
     move = np.ones(SIZE)
     model.update(move, -move)
@@ -49,3 +60,10 @@ def test_the_first_update_is_scipys_from_the_measured_scale(model):
 def test_a_step_of_no_length_teaches_nothing(model):
     model.update(np.zeros(SIZE), np.ones(SIZE))
     assert_allclose(matrix_of(model), np.eye(SIZE))
+
+
+def test_equal_steps_on_a_linear_function_leave_some_curvature(model):
+    move = np.ones(SIZE)
+    for _ in range(3):
+        model.update(move, np.zeros(SIZE))
+        assert move @ model.operator().apply(move) > 0
