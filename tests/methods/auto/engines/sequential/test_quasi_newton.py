@@ -5,6 +5,7 @@ import pytest
 import scipy.optimize
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
+from scipy.sparse.linalg import aslinearoperator
 from scipy.special import logsumexp, softmax, xlogy
 
 import proxpoint as pp
@@ -98,6 +99,23 @@ def test_a_linear_callback_ends_at_the_vertex_of_linprog(trace):
     assert set(trace.steps) == {"QuasiNewton"}
     assert_allclose(result.x, scipy.optimize.linprog(c, A_eq=A, b_eq=b).x, atol=1e-7)
     assert result.njev <= 30
+
+
+@pytest.mark.usefixtures("brief_descent")
+@pytest.mark.parametrize("form", [np.asarray, sp.csr_array, aslinearoperator])
+@pytest.mark.parametrize("size", [12, DENSE_SIZE + 1])
+def test_rows_in_a_ball_reach_a_planted_answer(trace, size, form):
+    rng = np.random.default_rng(0)
+    A, answer = rng.standard_normal((5, size)) / size**0.5, rng.standard_normal(size)
+    valley = Valley(sp.diags_array(rng.uniform(0.5, 1, size)), answer, -A.T @ A @ answer)
+    rows = pp.Constraint(form(A), pp.Ball(np.linalg.norm(A @ answer)))
+    problem = pp.Problem(pp.Smooth(valley.fun, valley.jac), constraints=rows, shape=size)
+    result = pp.solve(problem)
+    assert_verdict(problem, result)
+    assert (trace.last, trace.is_semismooth) == ("QuasiNewton", True)
+    assert_allclose(result.x, answer, atol=1e-3)
+    assert_allclose(result.multipliers[0], A @ answer, atol=1e-3)
+    assert result.njev <= 100
 
 
 def test_rows_that_conflict_are_proved_infeasible(trace):
