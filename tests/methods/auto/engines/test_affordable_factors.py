@@ -10,6 +10,7 @@ from proxpoint._linalg import fill, saddle
 from proxpoint._solve.loop import driver
 from tests.methods.auto.engines.known_answers import (
     Valley,
+    assert_verdict,
     polyhedron,
     sparse_rows,
 )
@@ -50,6 +51,33 @@ def build(engine, form):
         "QuasiNewton": pp.Smooth(valley.fun, valley.jac),
     }[engine]
     return known.problem(smooth), known.answer
+
+
+@pytest.mark.parametrize("form", ["dense", "sparse"])
+@pytest.mark.parametrize("engine", ["Interior", "Newton", "QuasiNewton"])
+def test_without_memory_the_solve_goes_on_without_factors(
+    trace, factorised, monkeypatch, engine, form
+):
+    problem, answer = build(engine, form)
+    pp.solve(problem)
+    assert trace.last == engine
+    assert factorised
+    factorised.clear()
+    fill_memory(monkeypatch)
+    result = pp.solve(problem)
+    assert not factorised
+    assert_verdict(problem, result)
+    assert_allclose(result.x, answer, atol=1e-3)
+
+
+def test_without_memory_infeasibility_is_proved_without_factors(factorised, monkeypatch):
+    A = np.random.default_rng(0).random((ROWS, SIZE))
+    smooth, rows = pp.Quadratic(sp.eye_array(SIZE)), pp.Constraint(A, pp.Point(-1))
+    problem = pp.Problem(smooth, pp.NonNegative(), rows)
+    fill_memory(monkeypatch)
+    result = pp.solve(problem)
+    assert not factorised
+    assert_verdict(problem, result, "infeasible")
 
 
 @pytest.mark.parametrize("engine", ["Interior", "Newton", "QuasiNewton"])
