@@ -57,6 +57,10 @@ class Curvature:
         elif bend > 0:
             self.scale = stiffness
             self._rebuild()
+        elif factor != 1:
+            # The terms −uuᵀ were made for the old γ, and would outweigh the new one.
+            self._pairs = deque(((s, factor * y) for s, y in self._pairs), self._pairs.maxlen)
+            self._rebuild()
         product = self._times(move)
         expected = float(move.dot(product))
         if bend < _LEAST_SHARE * expected:

@@ -27,7 +27,10 @@ _SMALL = 110
 DENSE_SPEED = 20.0
 # Fill is looked at if the dense form is not trivial, and is at most this many times a bare factor.
 _WORTH_CHECKING, _FULLEST = 1e6, 3e3
+# Refinement goes on while it halves the residual, but no more than this many times.
 _REFINEMENTS = 6
+# The work on each stored entry, beside the elimination: in the sparse form, and in the dense one.
+_PER_ENTRY, _PASSES = 30, 3
 # A sparse product does a multiplication in about the time of this many of the sparse LDLᵀ's.
 _SPARSE_PRODUCT = 10.0
 
@@ -109,7 +112,7 @@ def saddle_system(Q: Entries, A: Entries) -> SaddleSystem:
     dense = _Dense(Q, A)
     # However well it is ordered, a factor has the matrix's own entries.
     entries = A.values.size + Q.values.size / 2
-    least = max(entries * entries / (rows + size), 30 * entries)
+    least = max(entries * entries / (rows + size), _PER_ENTRY * entries)
     if dense.work <= least:
         return dense
     return _Sparse(Q, A, dense if _WORTH_CHECKING < dense.work < _FULLEST * least else None)
@@ -162,7 +165,7 @@ class _Dense(SaddleSystem):
         )
         self._is_sparse = bool(sparsely < densely)
         self.stored = float(order) * (order if self._is_sparse else order + other)
-        self.work = order**3 / 6 / DENSE_SPEED + min(sparsely, densely) + 3 * self.stored
+        self.work = order**3 / 6 / DENSE_SPEED + min(sparsely, densely) + _PASSES * self.stored
 
     @cached_property
     def _Q(self) -> Array:

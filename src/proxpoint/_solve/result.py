@@ -37,7 +37,7 @@ class Result:
         infeasibility: ‖Ax − s‖₂.
         tol: The bound on `stationarity`: the one given, or else one that goes with `rtol`.
         feas_tol: The bound that applied to `infeasibility`.
-        nit: Iterations, inner ones included.
+        nit: Iterations, those of inner descents included.
         nfev: Evaluations of f.
         njev: Evaluations of the gradient.
         nprox: Evaluations of the prox of h.

@@ -51,7 +51,7 @@ def solve(
             paper's methods. It cannot be combined with `tol`.
         feas_tol: Absolute bound on ‖Ax − s‖₂. Left out, it is 1e-6, and each row must hold in
             its own units too.
-        max_iter: Limit on the iterations of each start, inner ones included.
+        max_iter: Limit on the iterations of each start, those of inner descents included.
         max_time: Limit in seconds on the whole solve.
         callback: Called after each iteration (with several starts, after each start) with a
             snapshot that has `x`, `fun`, `nit`, `stationarity` and `infeasibility`. Raising

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from proxpoint._methods.auto.engines.engine import Engine
 from proxpoint._methods.auto.engines.first_order import FirstOrder
+from proxpoint._methods.auto.engines.interior import Interior
 from proxpoint._methods.auto.engines.natural_units import NaturalUnits
-from proxpoint._methods.auto.engines.quadratic import Interior
 from proxpoint._methods.auto.engines.sequential.newton import Newton
 from proxpoint._methods.auto.engines.sequential.quasi_newton import QuasiNewton
 from proxpoint._methods.auto.quadratic.translation import is_boxed_program

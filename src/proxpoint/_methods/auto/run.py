@@ -118,11 +118,11 @@ class Run:
         self.state.step = None
         self.descent = Descent(self._phases(self.model), self.state)
 
-    def is_suspect(self, iterate: Iterate) -> bool:
-        """Whether the iterate would end the solve, but looks like a saddle."""
+    def is_suspect(self, iterate: Iterate, *, is_bent: bool = False) -> bool:
+        """Whether it looks like a saddle, and would end the solve or f may bend down there."""
         return (
             self._escapes > 0
-            and self.goal.is_met(iterate)
+            and (is_bent or self.goal.is_met(iterate))
             and may_be_saddle(self.model, self.start, iterate)
         )
 

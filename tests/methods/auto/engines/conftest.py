@@ -6,7 +6,7 @@ import pytest
 
 from proxpoint._methods.auto import order
 from proxpoint._methods.auto.engines.first_order import FirstOrder
-from proxpoint._methods.auto.engines.quadratic import Interior
+from proxpoint._methods.auto.engines.interior import Interior
 from proxpoint._methods.auto.engines.sequential.newton import Newton
 from proxpoint._methods.auto.engines.sequential.quasi_newton import QuasiNewton
 from proxpoint._methods.auto.quadratic.semismooth import SemismoothNewton

@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 
 import numpy as np
+import scipy.sparse as sp
 
 from proxpoint._linalg.arrays import Vector, norm
-from proxpoint._linalg.cancel import sharpened
+from proxpoint._linalg.cancel import FAINT, sharpened
 from proxpoint._methods.auto.diagnosis.feasibility import (
     find_exactly_feasible,
     find_feasible,
@@ -103,6 +104,16 @@ class Diagnosis:
         drift[((drift > 0) & (upper < np.inf)) | ((drift < 0) & (lower > -np.inf))] = 0.0
         lower, upper = model.target.box_hull
         matrix = None if model.operator is None else model.operator.matrix
+        if (Q := model.smooth.hessian()) is not None and abs(Q).sum():
+            # A convex quadratic falls for ever only where Qd = 0, so Q's rows must be level too.
+            both = sp.vstack([sp.csr_array(part) for part in (matrix, Q) if part is not None])
+            count = both.shape[0] - drift.size
+            low, high = (np.append(side[:count], np.zeros(drift.size)) for side in (lower, upper))
+            for direction in sharpened(
+                drift, np.ones(1), both, lambda rates: np.isfinite(np.where(rates > 0, high, low))
+            ):
+                if direction.any() and norm(Q @ direction) <= FAINT * norm(abs(Q) @ abs(direction)):
+                    yield direction / norm(direction)
         for direction in sharpened(
             drift, np.ones(1), matrix, lambda rates: np.isfinite(np.where(rates > 0, upper, lower))
         ):

@@ -14,6 +14,8 @@ from proxpoint._terms.contracts.derivative import Derivative
 # Conjugate gradients remove a part of this rank sooner than it could be built into the matrix.
 _LOW_RANK = 4
 _MOST_PRODUCTS = 500
+# They get a larger part too, if its factor would take more multiplications than this.
+_MOST_WORK = 1e10
 # The most entries that are worth finding from an operator's products.
 _MOST_ENTRIES = 1e6
 # Relative to the right side, a smaller remainder is rounding; and a pivot is kept above this share.
@@ -98,15 +100,14 @@ class NewtonMatrix:
         self, own: Derivative, rows: Derivative | None, penalties: Vector, proximal: float
     ) -> tuple[SaddleSystem, Vector]:
         size, parts = own.diagonal.size, [own] if rows is None else [own, rows]
-        weights = penalties[: size + self._A.shape[0]] * (
-            1 - np.concatenate([p.diagonal for p in parts])
-        )
-        if sum(0 if part.rows is None else part.rows.shape[0] for part in parts) <= _LOW_RANK:
-            self._plain = self._plain or saddle_system(self._H, Entries.of(self._A))
-            return self._plain, np.concatenate(
-                [weights[:size] + proximal, _softness(weights[size:])]
-            )
-        return self._bordered(parts, weights, penalties, proximal)
+        held = 1 - np.concatenate([part.diagonal for part in parts])
+        weights = penalties[: held.size] * held
+        if sum(0 if part.rows is None else part.rows.shape[0] for part in parts) > _LOW_RANK:
+            system, diagonal = self._bordered(parts, weights, penalties, proximal)
+            if (cost := system.cost(_MOST_WORK)) is not None and cost <= _MOST_WORK:
+                return system, diagonal
+        self._plain = self._plain or saddle_system(self._H, Entries.of(self._A))
+        return self._plain, np.concatenate([weights[:size] + proximal, _softness(weights[size:])])
 
     def _bordered(
         self, parts: list[Derivative], weights: Vector, penalties: Vector, proximal: float

@@ -32,7 +32,7 @@ class BoxedProgram:
         terms: Terms | None = None,
     ) -> None:
         """`terms` are added to Q, and must leave it convex."""
-        self.size = c.size
+        self.size, self.linear = c.size, c
         rows, columns = _equilibrated(A, np.abs(diagonal := Q.diagonal()))
         units = np.concatenate([columns, 1 / rows])
         sides = np.abs(np.concatenate([lower / units, upper / units]))

@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from proxpoint._linalg.arrays import norm, sums_at
+from proxpoint._linalg.arrays import Vector, norm, sums_at
 from proxpoint._methods.auto.quadratic.boxed import BoxedProgram
-from proxpoint._methods.auto.quadratic.estimate import Estimate, Solution
+from proxpoint._methods.auto.quadratic.estimate import Estimate, Progress, Solution
 from proxpoint._methods.auto.quadratic.face import Face, settle
 from proxpoint._methods.auto.quadratic.interior import InteriorPoint
 
@@ -16,6 +16,8 @@ from proxpoint._methods.auto.quadratic.interior import InteriorPoint
 _MOST_STEPS, _PATIENCE = 300, 40
 # A face is tried once it has held for two steps below the first error, or at once below the second.
 _PROMISING, _CONVERGED = 1e-3, 1e-8
+# It is tried again once the error has fallen to this share, or after this many idle steps.
+_RETRY_FALL, _RETRY_STEPS = 0.1, 5
 # Only a point with a relative residual below this is worth a verdict.
 _WORTH_OFFERING = 1e-9
 # The changes of face that a warm start may take, and that may follow a converged interior point.
@@ -46,16 +48,18 @@ def from_interior(program: BoxedProgram, start: Solution) -> Iterator[Estimate]:
     method = InteriorPoint(program)
     if not method.begin(program.inward(start), is_near=not program.is_convex):
         return
-    face, tried, least, idle = b"", math.inf, math.inf, 0
+    face, tried, lowest, progress = b"", math.inf, math.inf, Progress()
     for _ in range(_MOST_STEPS):
-        if not method.step() or idle > _PATIENCE:
+        if not method.step() or progress.idle > _PATIENCE:
             return
-        least, idle = (method.error, 0) if method.error < 0.9 * least else (least, idle + 1)
+        if method.shift and method.value < lowest:
+            # The error rises on the way down from a saddle, so there the value shows the progress.
+            lowest, progress = method.value, Progress()
+        progress.note(method.error)
         previous, face = face, method.is_active.tobytes()
-        is_due = (
-            method.error <= (_PROMISING if face == previous else _CONVERGED) or not method.t.size
-        )
-        if is_due and (method.error < 0.1 * tried or idle % 5 == 4):
+        is_ripe = method.error <= (_PROMISING if face == previous else _CONVERGED)
+        is_due = method.error < _RETRY_FALL * tried or (progress.idle + 1) % _RETRY_STEPS == 0
+        if is_due and (is_ripe or not method.t.size):
             tried, here = method.error, Solution(method.values, method.multipliers)
             rounds = _LAST_ROUNDS if method.error <= _CONVERGED else 1
             found = settle(program, here, _face(method), rounds)
@@ -83,30 +87,33 @@ def _offer(program: BoxedProgram, found: Solution, error: float) -> Estimate | N
 
 
 def _sketch(method: InteriorPoint) -> Estimate:
+    program, here = method.program, Solution(method.values, method.multipliers)
+    solution, value = partial(program.outward, here), method.value * program.cost
+    return Estimate(solution, value, math.nan, math.inf, _separation(method), _drift(method))
+
+
+def _separation(method: InteriorPoint) -> Vector | None:
+    """The multipliers' growth proves the rows empty if it gains, and balances by itself."""
+    if not (method.violation > _WORTH_OFFERING * method.length and method.pull > _ENDLESS):
+        return None
     program, size = method.program, method.program.size
-    here = Solution(method.values, method.multipliers)
-    separation = drift = None
-    if method.violation > _WORTH_OFFERING * method.length and method.pull > _ENDLESS:
-        # The multipliers' growth proves the rows empty if it gains, and balances by itself.
-        growth = method.multipliers - method.previous
-        rows = growth.copy()
-        rows[:size] = 0.0
-        imbalance = norm(program.system.times(rows)[:size] + growth[:size])
-        sides = np.nan_to_num(
-            np.where(growth > 0, program.upper, program.lower), posinf=0, neginf=0
-        )
-        if -float(growth.dot(sides)) > math.sqrt(_ENDLESS) * imbalance * method.length:
-            separation = growth[size:] / program.units[size:]
-    if method.length > _ENDLESS and norm(method.residual) > _WORTH_OFFERING * method.pull:
-        # The step proves the objective endless if it gains, and nothing bends or bounds it.
-        move = np.concatenate([method.direction.x, np.zeros(method.values.size - size)])
-        product = program.system.times(move)
-        bending, product[:size] = norm(product[:size]), move[:size]
-        blocked = np.isfinite(np.where(product > 0, program.upper, program.lower))
-        resistance = bending + norm(product[blocked]) * method.pull
-        if -float(program.c.dot(move[:size])) > math.sqrt(_ENDLESS) * resistance:
-            drift = move[:size] * program.units[:size]
-    value, infeasibility = method.value * program.cost, math.nan
-    return Estimate(
-        partial(program.outward, here), value, infeasibility, math.inf, separation, drift
-    )
+    growth = method.multipliers - method.previous
+    rows = np.concatenate([np.zeros(size), growth[size:]])
+    imbalance = norm(program.system.times(rows)[:size] + growth[:size])
+    sides = np.nan_to_num(np.where(growth > 0, program.upper, program.lower), posinf=0, neginf=0)
+    is_clear = -float(growth.dot(sides)) > math.sqrt(_ENDLESS) * imbalance * method.length
+    return growth[size:] / program.units[size:] if is_clear else None
+
+
+def _drift(method: InteriorPoint) -> Vector | None:
+    """The step proves the objective endless if it gains, and nothing bends it up or bounds it."""
+    if not (method.length > _ENDLESS and norm(method.residual) > _WORTH_OFFERING * method.pull):
+        return None
+    program, size, move = method.program, method.program.size, method.direction.x
+    product = program.system.times(np.concatenate([move, np.zeros(method.values.size - size)]))
+    bending, rates = product[:size], np.concatenate([move, product[size:]])
+    blocked = norm(rates[np.isfinite(np.where(rates > 0, program.upper, program.lower))])
+    margin = math.sqrt(_ENDLESS)
+    bends_down = float(bending.dot(move)) < 0 and margin * blocked < norm(move)
+    runs_down = -float(program.c.dot(move)) > margin * (norm(bending) + blocked * method.pull)
+    return move * program.units[:size] if bends_down or runs_down else None

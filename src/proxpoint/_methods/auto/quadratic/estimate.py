@@ -6,6 +6,9 @@ from dataclasses import dataclass
 
 from proxpoint._linalg.arrays import Vector
 
+CLEAR_FALL = 0.9
+"""An error has fallen once it is this share of what it was. Rounding alone can do less."""
+
 
 @dataclass(frozen=True)
 class Solution:
@@ -24,3 +27,16 @@ class Estimate:
     """The relative residual, if u and q are exactly normal to h and S at the solution."""
     separation: Vector | None = None  # multipliers that seem to grow without end
     drift: Vector | None = None  # a direction in which x seems to
+
+
+class Progress:
+    """Counts the steps since an error last fell clearly below its lowest."""
+
+    def __init__(self) -> None:
+        self.least, self.idle = math.inf, 0
+
+    def note(self, error: float) -> None:
+        if error < CLEAR_FALL * self.least:
+            self.least, self.idle = error, 0
+        else:
+            self.idle += 1

@@ -8,7 +8,7 @@ import numpy as np
 from proxpoint._linalg.arrays import EPS, Vector
 from proxpoint._linalg.saddle import FROZEN
 from proxpoint._methods.auto.quadratic.boxed import BoxedProgram
-from proxpoint._methods.auto.quadratic.estimate import Solution
+from proxpoint._methods.auto.quadratic.estimate import CLEAR_FALL, Solution
 
 # Proximal steps on one face go on for as long as they gain, but for no more than this many.
 _MOST_STEPS = 12
@@ -46,7 +46,8 @@ def settle(
             best = start, error
         following = np.where(signs != 0, signs * ~is_wrong, np.sign(values - inside))
         previous, changed = changed, float(np.count_nonzero(following != signs))
-        if error <= _EXACT or not 0 < changed <= 2 * previous:
+        is_wandering = changed > 2 * previous
+        if error <= _EXACT or not changed or is_wandering:
             break
         signs = following
     return best
@@ -74,7 +75,7 @@ def _on_face(program: BoxedProgram, start: Solution, face: Face) -> Solution | N
         sizes = np.abs(left), np.abs(point)
         primal, dual = sizes[1][:size].max() + 1, sizes[1][size:].max(initial=0.0) + 1
         error = max(sizes[0][:size].max() / dual, sizes[0][size:].max(initial=0.0) / primal)
-        if not error < 0.9 * least:
+        if not error < CLEAR_FALL * least:
             break
         best, least = (point, product), error
         if error <= EPS:

@@ -14,8 +14,10 @@ from proxpoint._linalg.saddle import FROZEN
 from proxpoint._methods.auto.quadratic.boxed import BoxedProgram
 from proxpoint._methods.auto.quadratic.estimate import Solution
 
-# √(ρδ) is what keeps the factorisation stable. It falls with μ, and at least halves in each step.
+# √(ρδ) is what keeps the factorisation stable. It falls with the gap, between these.
 _FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 1e-6, 1e-12, 1e-2
+# It falls even if the gap does not; and fast if there is no gap, as one step then all but ends.
+_SLOWEST_FALL, _FALL_WITHOUT_BOUNDS = 0.5, 0.01
 # A solve is refined to the first of these. If it stays above the second, the damping has to rise.
 _ACCURATE, _INACCURATE, _DAMPING_RISE = 1e-8, 1e-5, 20.0
 # A step goes this share of the way to the nearest bound.
@@ -30,6 +32,8 @@ _INSIDE, _OFF_CENTER = 0.1, 1e-3
 _LOOK_BACK = 10.0
 # Where Q is not convex, ρ is raised from the first of these until the pivots have their signs.
 _FIRST_SHIFT, _LARGEST_SHIFT = 1e-4, 1e12
+# Each step first tries this share of the last shift, and raises it by this factor, as IPOPT does.
+_SHIFT_FALL, _SHIFT_RISE = 0.3, 4.0
 # There the gap is held until the residuals are worth less, and is then cut to this share.
 _CAUTIOUS_CUT = 0.2
 
@@ -76,6 +80,7 @@ class InteriorPoint:
             t = np.maximum(t, _INSIDE)
             z = np.maximum(z, _INSIDE / t)
         elif places.size:
+            # Mehrotra's shifts. The lower quartile is usual even if most bounds are far away.
             t, z = t + (max(-1.5 * t.min(), 0.0) + 1), z + (max(-1.5 * z.min(), 0.0) + 1)
             products = t * z
             usual = np.partition(products, products.size // 4)[products.size // 4]
@@ -104,7 +109,8 @@ class InteriorPoint:
             self._marks = [self._marks[-1], (self.gap, self.z / self.t)]
         # Of a slack and its multiplier, the one that has fallen further is bound for zero (Tapia).
         self.is_active = self.z > self._marks[0][1] * self.t
-        self._damp(max(self.damping * (min(self.gap / gap, 0.5) if gap else 0.01), _LEAST_DAMPING))
+        fall = min(self.gap / gap, _SLOWEST_FALL) if gap else _FALL_WITHOUT_BOUNDS
+        self._damp(max(fall * self.damping, _LEAST_DAMPING))
         return math.isfinite(self.error)
 
     def _newton_direction(self) -> Direction | None:
@@ -175,7 +181,7 @@ class InteriorPoint:
         """For multipliers that change by `weights` times the change in their values."""
         program, size = self.program, self.program.size
         self.weights, self._diagonal = weights, -1 / np.maximum(weights, 1 / FROZEN)
-        self.shift = 0.3 * self.shift if self.shift > _FIRST_SHIFT**2 else 0.0
+        self.shift = _SHIFT_FALL * self.shift if self.shift > _FIRST_SHIFT**2 else 0.0
         while self.shift < _LARGEST_SHIFT:
             self._diagonal[:size] = weights[:size] + (self.proximal + self.shift)
             if program.system.factor(self._diagonal, check=not program.is_convex):
@@ -183,7 +189,7 @@ class InteriorPoint:
             if program.is_convex:
                 break
             # Shorten the prox step until the signs of the pivots are right, as R-AIPP does.
-            self.shift = max(4 * self.shift, _FIRST_SHIFT)
+            self.shift = max(_SHIFT_RISE * self.shift, _FIRST_SHIFT)
         return False
 
     def _solve(self, force: Vector, offsets: Vector, accuracy: float) -> tuple[Vector, Vector]:

@@ -15,12 +15,14 @@ import numpy as np
 from proxpoint._linalg.arrays import EPS, Vector, generic_vector, norm
 from proxpoint._linalg.operators import Operator
 from proxpoint._methods.auto.quadratic.bordered import NewtonMatrix
-from proxpoint._methods.auto.quadratic.estimate import Estimate, Solution
+from proxpoint._methods.auto.quadratic.estimate import CLEAR_FALL, Estimate, Progress, Solution
 from proxpoint._problem.oracle.model import Model
 
 # c and ρ, in units of the problem's curvature. A larger c would magnify the rounding of Ax.
 _LEAST_PENALTY, _FIRST_PENALTY, _LARGEST_PENALTY = 1e-6, 1e-2, 1e7
 _FIRST_PROXIMAL, _LEAST_PROXIMAL = 1e-6, 1e-12
+# Each changes by this factor at a time. Up to this c, slow progress is no sign of rounding.
+_FACTOR, _WEAK_PENALTY = 10.0, 1e2
 # A larger c makes the kinks of a round harder to find. It may rise after a round of up to the first
 # number of steps, and falls after one of more than the second. No round takes more than the third.
 _EASY, _HARD, _MOST_STEPS = 10, 20, 40
@@ -32,8 +34,8 @@ _SHARE = 0.05
 _FLAT, _MOST_TRIALS = 0.1, 30
 # An x this many times its first size seems to have no end.
 _ENDLESS = 1e5
-# A relative violation or error below this may be rounding, which no further round will mend.
-_ROUNDING = 1e-9
+# A relative violation or error below this may be rounding, and gets only so many idle rounds.
+_ROUNDING, _LAST_PATIENCE = 1e-9, 2
 
 
 @dataclass(frozen=True)
@@ -60,18 +62,18 @@ class SemismoothNewton:
         curvature = norm(self.hessian.apply(probe)) / norm(probe)
         slope = norm(self.hessian.apply(x) + self.linear)
         reach = max(norm(x), norm((self._image(x) - start.values)[size:] / model.row_sizes))
-        unit = max(curvature, slope / reach if reach else 0.0 if curvature else slope) or 1.0
+        # A flat model takes the curvature that would carry x about as far as it is from zero.
+        unit = (max(curvature, slope / reach) if reach else curvature or slope) or 1.0
         self._matrix = NewtonMatrix(model, self.hessian, curvature or unit)
         weights = np.concatenate([np.ones(size), np.broadcast_to(model.row_weights, model.rows)])
         penalty, self._proximal = _FIRST_PENALTY, _FIRST_PROXIMAL * unit
-        previous = least = math.inf
-        idle, first = 0, math.nan
+        previous, first, progress = math.inf, math.nan, Progress()
         for _ in range(_MOST_ROUNDS):
             self._penalties = penalty * unit * weights
             found = yield from self._minimize(x, multipliers)
             if found is None:
                 # The round was not convex, so shorten the prox step, as R-AIPP does.
-                self._proximal = max(4 * self._proximal, _FIRST_PROXIMAL * unit)
+                self._proximal = max(_FACTOR * self._proximal, _FIRST_PROXIMAL * unit)
                 if self._proximal > _LARGEST_PENALTY * unit:
                     return
                 continue
@@ -86,7 +88,7 @@ class SemismoothNewton:
             first = first if first > 0 else length
             # The multipliers' growth proves the rows empty if it gains, and balances by itself.
             gain = float(change.dot(change / self._penalties))
-            is_stuck = gap > max(0.9 * previous, _ROUNDING * length) and (
+            is_stuck = gap > max(CLEAR_FALL * previous, _ROUNDING * length) and (
                 norm(self._pulled(change)) * length < _SHARE * gain or penalty >= _LARGEST_PENALTY
             )
             yield Estimate(
@@ -97,14 +99,19 @@ class SemismoothNewton:
                 change[size:] if is_stuck and model.rows else None,
                 move if length > _ENDLESS * first else None,
             )
-            least, idle = (error, 0) if error < 0.9 * least else (least, idle + 1)
-            if idle > (_PATIENCE if least > _ROUNDING else 2) or error <= accuracy:
+            progress.note(error)
+            patience = _PATIENCE if progress.least > _ROUNDING else _LAST_PATIENCE
+            if progress.idle > patience or error <= accuracy:
                 return
             if steps > _HARD:
-                penalty = max(penalty / 10, _LEAST_PENALTY)
+                penalty = max(penalty / _FACTOR, _LEAST_PENALTY)
             elif gap > _SHARE * previous and steps <= _EASY:
-                penalty = min(10 * penalty, _LARGEST_PENALTY)
-            self._proximal, previous = max(0.1 * self._proximal, _LEAST_PROXIMAL * unit), gap
+                if penalty < _WEAK_PENALTY:
+                    progress.idle = (
+                        0  # The violation falls slowly because c is weak, not from rounding.
+                    )
+                penalty = min(_FACTOR * penalty, _LARGEST_PENALTY)
+            self._proximal, previous = max(self._proximal / _FACTOR, _LEAST_PROXIMAL * unit), gap
 
     def _minimize(
         self, center: Vector, multipliers: Vector
@@ -188,4 +195,5 @@ def _between(low: tuple[float, float], highs: list[tuple[float, float]]) -> floa
         further, steeper = highs[-2]
         if start < (root := end - above * (further - end) / (steeper - above)) < end:
             return root
+    # The chord's root, kept off both ends so that the bracket is sure to shrink.
     return start + (end - start) * min(max(below / (below - above), 0.25), 0.9)

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from proxpoint._linalg.arrays import Vector, norm
+from proxpoint._linalg.arrays import Vector, generic_vector, norm
 from proxpoint._linalg.operators import Operator
 from proxpoint._linalg.saddle import DENSE_SPEED, Entries, saddle_system
 from proxpoint._methods.auto.engines.sequential.sequential import Sequential
@@ -16,14 +16,20 @@ _PRODUCTS = 100
 _RIDGE_CHANGE, _MOST_DOUBTS = 10.0, 12
 # A first ridge is this share of a cautious curvature.
 _FIRST_RIDGE = 1e-3
-# A step cut to under this share of its length raises the ridge to that share of its curvature.
-_SHORT = 0.1
+# A step cut to under this share of its length raises the ridge to that share of its curvature,
+# and at least by this factor.
+_SHORT, _RIDGE_RISE = 0.1, 4.0
 # A Hessian whose factor would take more multiplications than this is used by its products.
 _MOST_WORK = 1e11
+# A Hessian is wrong about a step if it misses this share of the gradient's change. It is dropped
+# once it has been wrong this many times more than right.
+_MISS, _MOST_MISSES = 0.5, 3
+# Products, even by differences, that are this far from symmetric are not those of a Hessian.
+_LOPSIDED = 1e-3
 
 
 class Newton(Sequential):
-    _ridge, _doubts = 0.0, 0
+    _ridge, _doubts, _misses = 0.0, 0, 0
     _known: tuple[Vector, Operator | None] | None = None
 
     def step_cost(self, enough: float = 0.0) -> float | None:
@@ -40,9 +46,7 @@ class Newton(Sequential):
 
     def hessian_at(self, at: Iterate) -> Operator | None:
         run, ridge = self.run, self._ridge
-        if self._known is None or self._known[0] is not at.point:
-            self._known = at.point, run.model.smooth.hessian_at(at.point)
-        if (hessian := self._known[1]) is None:
+        if self._misses >= _MOST_MISSES or (hessian := self._own_hessian(at)) is None:
             return None
         if (matrix := hessian.matrix) is not None:
             most = min(run.state.most_work, _MOST_WORK)
@@ -58,15 +62,45 @@ class Newton(Sequential):
 
     def learn(self, start: Iterate, end: Iterate, length: float) -> None:
         self._doubts = 0
+        self._misses = max(self._misses + (1 if self._has_missed(start, end) else -1), 0)
         if length == 1:
             self._ridge /= _RIDGE_CHANGE
         elif length < _SHORT:
             bend = norm(end.loss_gradient - start.loss_gradient)
             self._ridge = max(
-                4 * self._ridge, _SHORT * bend / (norm(end.point - start.point) or 1.0)
+                _RIDGE_RISE * self._ridge, _SHORT * bend / (norm(end.point - start.point) or 1.0)
             )
 
     def doubt(self, at: Iterate) -> bool:
         self._doubts += 1
         self._ridge = max(_RIDGE_CHANGE * self._ridge, _FIRST_RIDGE * self.first_curvature(at))
         return self._doubts <= _MOST_DOUBTS
+
+    def _own_hessian(self, at: Iterate) -> Operator | None:
+        if self._known is None or self._known[0] is not at.point:
+            found = self.run.model.smooth.hessian_at(at.point)
+            self._known = at.point, found if found and _seems_symmetric(found) else None
+        return self._known[1]
+
+    def _has_missed(self, start: Iterate, end: Iterate) -> bool:
+        """The gradient's change is the mean of H·move on the way, so near those at the ends."""
+        move, change = end.point - start.point, end.loss_gradient - start.loss_gradient
+        if (first := self._own_hessian(start)) is None:
+            return False
+        before = first.apply(move)
+        if (last := self._own_hessian(end)) is None:
+            return False
+        after = last.apply(move)
+        sizes = min(max(norm(before), norm(after)), norm(change))
+        return norm(change - (before + after) / 2) > _MISS * sizes + norm(after - before)
+
+
+def _seems_symmetric(hessian: Operator) -> bool:
+    """False too if a product is not finite. Conjugate gradients would not end on either."""
+    if hessian.matrix is not None:
+        return True
+    probe = generic_vector(hessian.shape[0])
+    other = np.roll(probe, 1)
+    first, second = hessian.apply(probe), hessian.apply(other)
+    skew = abs(float(other.dot(first) - probe.dot(second)))
+    return skew <= _LOPSIDED * norm(probe) * (norm(first) + norm(second)) < np.inf

@@ -23,12 +23,11 @@ class QuasiNewton(Sequential):
         model, size = self.run.model, self.run.model.layout.size
         if not (model.rows and has_derivatives(model)):
             return None
+        if (cost := self.rows_cost(enough)) is None:
+            return None
         if size <= DENSE_SIZE:
             return self.model_cost(size * size * ((size / 6 + model.rows) / DENSE_SPEED + _PASSES))
-        cost = self.rows_cost(enough)
-        return (
-            None if cost is None else self.model_cost(cost + _PASSES * TERMS * (size + model.rows))
-        )
+        return self.model_cost(cost + _PASSES * TERMS * (size + model.rows))
 
     def hessian_at(self, at: Iterate) -> Operator:
         self._curvature = self._curvature or Curvature(at.point.size, self.first_curvature(at))

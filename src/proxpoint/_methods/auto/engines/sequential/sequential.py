@@ -14,7 +14,7 @@ from proxpoint._methods.auto.engines.engine import Engine
 from proxpoint._methods.auto.engines.sequential.merit import search
 from proxpoint._methods.auto.quadratic.boxed import BoxedProgram
 from proxpoint._methods.auto.quadratic.by_boxes import from_interior, on_known_face
-from proxpoint._methods.auto.quadratic.estimate import Estimate, Solution
+from proxpoint._methods.auto.quadratic.estimate import CLEAR_FALL, Estimate, Solution
 from proxpoint._methods.auto.quadratic.semismooth import SemismoothNewton
 from proxpoint._methods.auto.quadratic.translation import (
     as_solution,
@@ -26,9 +26,8 @@ from proxpoint._methods.method import Shown, Steps
 from proxpoint._problem.oracle.objective import Iterate, Objective
 from proxpoint._problem.verdicts.proofs.checks import Proof
 
-# The engine gives up after this many steps that lower neither the objective nor, to this share,
-# the residual or the violation.
-_PATIENCE, _PROGRESS = 10, 0.9
+# The engine gives up after this many steps that lower no objective, residual or violation.
+_PATIENCE = 10
 # A full step has met rounding if it moves x by under the first share of its length, and leaves
 # more than the second share of the residual.
 _STILL, _STILL_GAIN = 1e-12, 1e-3
@@ -80,11 +79,17 @@ class Sequential(Engine):
         here = objective.adopt(run.current)
         guess = as_solution(run.model, here, run.state.multipliers)
         idle, smallest, self._has_offered = 0, math.inf, False
+        is_bent = self._is_exacting = False
         while idle < _PATIENCE and (hessian := self.hessian_at(here)) is not None:
             found = yield from self._solve(hessian, here, guess)
             if not isinstance(found, Solution | None):
                 return found
             if found is None or (step := search(run.model, here, found)) is None:
+                if found and not (self._is_exacting or is_boxed_program(run.model)):
+                    # A model's answer is sure to be downhill only if it is exact.
+                    self._is_exacting = True
+                    continue
+                is_bent = is_bent or found is None
                 if self.doubt(here):
                     continue
                 break
@@ -93,7 +98,8 @@ class Sequential(Engine):
             if length == 1:
                 run.advance(here)
                 self._offer_if_still(previous, here)
-                if run.is_suspect(here) and (lower := (yield from self._escape(here, hessian))):
+                is_suspect, is_bent = run.is_suspect(here, is_bent=is_bent), False
+                if is_suspect and (lower := (yield from self._escape(here, hessian))):
                     here = objective.adopt(lower)
                     continue
             yield here
@@ -103,8 +109,8 @@ class Sequential(Engine):
                 return proof
             has_gained = (
                 here.fun < previous.fun - objective.rounding(here)
-                or here.infeasibility < _PROGRESS * previous.infeasibility > run.goal.feas_tol
-                or here.stationarity < _PROGRESS * smallest
+                or run.goal.feas_tol < here.infeasibility < CLEAR_FALL * previous.infeasibility
+                or here.stationarity < CLEAR_FALL * smallest
             )
             idle, smallest = 0 if has_gained else idle + 1, min(smallest, here.stationarity)
         return None
@@ -128,6 +134,7 @@ class Sequential(Engine):
                 return known.solution()
             if not program.is_convex:
                 return None
+            # Its first offer is already exact.
             accuracy, estimates = math.inf, from_interior(program, start)
         else:
             accuracy = self._accuracy(at, linear)
@@ -146,7 +153,7 @@ class Sequential(Engine):
         return best.solution() if best else None
 
     def _accuracy(self, at: Iterate, linear: Vector) -> float:
-        if at.infeasibility > 0 and at.stationarity <= self.run.goal.tol:
+        if self._is_exacting or (at.infeasibility > 0 and at.stationarity <= self.run.goal.tol):
             return _TIGHTEST
         terms = at.slope + norm(linear) + norm(at.gradient)
         return max(_FORCING * min(at.stationarity / (terms or 1.0), 1), _TIGHTEST)

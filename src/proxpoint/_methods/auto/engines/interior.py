@@ -1,4 +1,4 @@
-"""The engines for a constant Hessian, whose quadratic model is the problem itself."""
+"""The engine for a constant Hessian and boxes, whose quadratic model is the problem itself."""
 
 import math
 from collections.abc import Iterator
@@ -34,11 +34,12 @@ class Interior(Engine):
         if not is_boxed_program(model) or (Q := model.smooth.hessian()) is None:
             return None
         linear = at.loss_gradient - Q @ at.point if at.size else at.loss_gradient
-        self._constant = at.loss - 0.5 * float(at.point.dot(at.loss_gradient + linear))
         return boxed_program(model, Q, linear)
 
     def iterates(self) -> Shown[Proof | None]:
-        run, pause = self.run, 0
+        run, pause, at = self.run, 0, self.run.start
+        assert self._program is not None
+        constant = at.loss - 0.5 * float(at.point.dot(at.loss_gradient + self._program.linear))
         for estimate in self._estimates():
             if estimate.error < math.inf:
                 iterate = certified(run.model, estimate.solution())
@@ -46,7 +47,7 @@ class Interior(Engine):
                 run.advance(iterate)
                 yield iterate
                 continue
-            yield Sketch(estimate.value + self._constant, partial(self._iterate, estimate))
+            yield Sketch(estimate.value + constant, partial(self._iterate, estimate))
             pause -= 1
             if pause < 0 and (estimate.separation is not None or estimate.drift is not None):
                 pause = _PAUSE
