@@ -37,6 +37,7 @@ BENCHMARKS = {
     "classification": "classification:run",
     "cluster": "cluster:run",
     "units": "units.sweep:run",
+    "safeguard": "safeguard:run",
 }
 
 _ROOT = Path(__file__).resolve().parent.parent
