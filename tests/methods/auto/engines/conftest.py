@@ -5,6 +5,7 @@ from contextlib import closing
 import pytest
 
 from proxpoint._methods.auto import order
+from proxpoint._methods.auto.engines import interior
 from proxpoint._methods.auto.engines.first_order import FirstOrder
 from proxpoint._methods.auto.engines.interior import Interior
 from proxpoint._methods.auto.engines.sequential.newton import Newton
@@ -64,3 +65,9 @@ def brief_descent(monkeypatch):
         return FirstOrder(run, 1 if gradients < math.inf else gradients)
 
     monkeypatch.setattr(order, "FirstOrder", brief)
+
+
+@pytest.fixture
+def no_shortcut(monkeypatch):
+    """Sends even a small curved program through the interior."""
+    monkeypatch.setattr(interior, "_FEW_FACES", 0)

@@ -19,7 +19,7 @@ from tests.methods.auto.engines.known_answers import (
     sparse_rows,
 )
 
-pytestmark = pytest.mark.usefixtures("brief_descent")
+pytestmark = pytest.mark.usefixtures("brief_descent", "no_shortcut")
 
 # The engine, and whether it solves its models by semismooth Newton.
 CASES = {

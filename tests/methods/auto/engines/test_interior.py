@@ -72,6 +72,7 @@ def test_a_linear_program_reaches_its_planted_value(trace, form, feature, seed):
 @pytest.mark.parametrize("curvature", ["diagonal", "singular", "definite"])
 @pytest.mark.parametrize("feature", FEATURES)
 @pytest.mark.parametrize("form", FORMS)
+@pytest.mark.usefixtures("no_shortcut")
 def test_a_convex_program_reaches_its_planted_answer(trace, form, feature, curvature):
     rng = np.random.default_rng(2)
     known = region(rng, form, feature)
@@ -200,3 +201,13 @@ def test_a_ray_does_not_make_an_empty_program_unbounded(trace):
     rows = pp.Constraint(A, pp.Box([2, -np.inf], [np.inf, 1]))
     problem = pp.Problem(pp.Quadratic(None, [0, 0, -1.0]), pp.NonNegative(), rows)
     assert_solved_alone(trace, problem, pp.solve(problem), "infeasible")
+
+
+def test_a_small_curved_program_is_solved_by_changes_of_face(trace):
+    # Hock and Schittkowski's problem 35.
+    smooth = pp.Quadratic([[4, 2, 2], [2, 4, 0], [2, 0, 2]], [-8, -6, -4])
+    problem = pp.Problem(smooth, pp.NonNegative(), pp.Constraint([[1, 1, 2]], pp.Box(None, 3)))
+    result = pp.solve(problem)
+    assert_solved_alone(trace, problem, result)
+    assert result.nit == 1
+    np.testing.assert_allclose(result.x, [4 / 3, 7 / 9, 4 / 9], rtol=1e-12)

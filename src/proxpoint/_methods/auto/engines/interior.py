@@ -20,6 +20,9 @@ from proxpoint._problem.verdicts.proofs.checks import Proof
 
 # A direction or a separation is tried again only after this many more steps.
 _PAUSE = 1
+# With up to this many variables and rows, a few changes of face often solve a curved program from
+# any start, in less time than the way through the interior.
+_FEW_FACES = 600
 
 
 class Interior(Engine):
@@ -62,7 +65,8 @@ class Interior(Engine):
         assert program is not None
         start = as_solution(run.model, run.current, run.state.multipliers)
         is_warm = run.state.multipliers is not None or not run.model.rows
-        if is_warm and (estimate := on_known_face(program, start)):
+        is_easy = program.is_curved and program.lower.size <= _FEW_FACES and program.is_convex
+        if (is_warm or is_easy) and (estimate := on_known_face(program, start)):
             yield estimate
         yield from from_interior(program, start)
 
