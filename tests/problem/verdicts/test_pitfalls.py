@@ -88,6 +88,20 @@ def test_peak_of_any_height_with_no_jac(height):
     np.testing.assert_allclose(np.abs(result.x), [height, 0.5, 1.2], rtol=1e-6)
 
 
+@pytest.mark.parametrize("seed", [*range(8), 43, 96, 103, 136, 165])
+def test_a_steep_valley_that_falls_for_ever_has_no_minimum(seed):
+    scales = 10 ** np.random.default_rng(seed).uniform(-4, 4, 4)
+
+    def fun(x):
+        sums = np.cumsum(x * scales)
+        slopes = np.array([1, 1, 4 * sums[2] ** 3, 10 * sums[3] ** 9])
+        value = sums[0] + sums[1] + sums[2] ** 4 + sums[3] ** 10
+        return value, np.cumsum(slopes[::-1])[::-1] * scales
+
+    with np.errstate(all="ignore"):
+        assert not pp.minimize(fun, 10 / scales, jac=True, max_iter=1500).success
+
+
 def test_rosenbrock_from_far_away():
     result = pp.minimize(rosen, [1e6, 1e6], jac=rosen_der, max_iter=5000)
     assert not result.success or np.allclose(result.x, 1, atol=1e-5)

@@ -12,6 +12,7 @@ from proxpoint._problem.oracle.objective import Iterate, Objective, with_multipl
 from proxpoint._problem.units.gauge import Gauge
 from proxpoint._problem.verdicts.converged import Finding, judge
 from proxpoint._solve.loop.ending import with_residual
+from proxpoint._solve.loop.trail import Trail
 
 # Leads that may come to nothing, before no more are taken.
 _FRUITLESS_LEADS = 5
@@ -32,7 +33,8 @@ class Referee:
         self._lowest_refuted = math.inf
         self._count, self._next_review = 0, 1
         self._peaks = np.abs(start.point) if goal.is_automatic else start.point
-        self._largest_terms, self._first_fun = 0.0, start.fun
+        self._largest_terms, self._first_fun, self._first_size = 0.0, start.fun, start.size
+        self._trail = Trail(model, start) if goal.is_automatic and not model.rows else None
         self._last_fun = self._reviewed_fun = math.inf
 
     def watch(self, iterate: Iterate, previous: Iterate) -> Iterate | None:
@@ -40,6 +42,8 @@ class Referee:
         goal, self._count = self.goal, self._count + 1
         if iterate.subgradient is None:
             return None
+        if self._trail:
+            self._trail.note(iterate)
         is_due = self._count >= self._next_review or goal.is_met(iterate)
         if goal.is_automatic and is_due and not (iterate.scaled or iterate).is_offered:
             self._next_review = min(4 * self._count, self._count + 256)
@@ -87,17 +91,24 @@ class Referee:
         earlier, self._reviewed_fun = self._reviewed_fun, iterate.fun
         return abs(earlier - iterate.fun) <= gauge.allowed and self.goal.is_feasible(iterate)
 
-    def _judge(self, iterate: Iterate) -> Finding:
+    def _examine(self, iterate: Iterate) -> Finding:
+        """The verdict at the point, less what only the run as a whole can refute."""
         finding = judge(self.model, iterate, self.goal.request)
         largest = max(abs(iterate.fun), abs(self._first_fun))
         if (finding.value_error or 0.0) > largest > 0 and not self.model.rows:
-            # x is so large that every value in this run passes for zero.
-            has_run_off = iterate.fun < -abs(self._first_fun)
+            # Every value in this run passes for zero, which is right only if it began at an answer.
+            has_run_off = iterate.fun < -abs(self._first_fun) or iterate.size > 2 * self._first_size
             fault = "x has gone so far that its rounding swamps f." if has_run_off else None
             finding = replace(
                 finding, fault=finding.fault or fault, is_doubtful=iterate.stationarity > 0
             )
-        self.finding = finding
+        rtol = self.goal.accuracy.rtol
+        if not finding.fault and self._trail and self._trail.goes_on_falling(iterate, rtol):
+            finding = replace(finding, fault="The objective still falls along the way that x came.")
+        return finding
+
+    def _judge(self, iterate: Iterate) -> Finding:
+        self.finding = finding = self._examine(iterate)
         if finding.better is not None and self._leads_left:
             self._leads_left -= not iterate.fun < self._lowest_refuted
             self._lowest_refuted = min(self._lowest_refuted, iterate.fun)
@@ -128,7 +139,7 @@ class Referee:
             at = with_residual(self.model, at, None)
         if not at.stationarity <= iterate.stationarity + gauge.accuracy.rtol * at.slope:
             return None
-        finding = judge(self.model, at, self.goal.request)
+        finding = self._examine(at)
         if finding.fault is not None or finding.is_doubtful:
             return None
         self.finding = finding
