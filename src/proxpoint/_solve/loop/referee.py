@@ -92,7 +92,7 @@ class Referee:
         return abs(earlier - iterate.fun) <= gauge.allowed and self.goal.is_feasible(iterate)
 
     def _examine(self, iterate: Iterate) -> Finding:
-        """The verdict at the point, less what only the run as a whole can refute."""
+        """The test at the point, and then two refusals that need the run as a whole."""
         finding = judge(self.model, iterate, self.goal.request)
         largest = max(abs(iterate.fun), abs(self._first_fun))
         if (finding.value_error or 0.0) > largest > 0 and not self.model.rows:

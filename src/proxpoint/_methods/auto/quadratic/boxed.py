@@ -92,9 +92,8 @@ def _equilibrated(A: Entries, curvatures: Vector) -> tuple[Vector, Vector]:
                 columns / (np.bincount(A.columns, squares * rows[A.rows], size) + is_alone)
             )
     if is_alone.any() and (is_curved := curvatures > 0).any():
-        usual = _typical(
-            (curvatures * columns)[is_curved & (~is_alone if not is_alone.all() else True)]
-        )
+        is_usual = is_curved if is_alone.all() else is_curved & ~is_alone
+        usual = _typical((curvatures * columns)[is_usual])
         columns = np.where(is_alone & is_curved, usual / curvatures, columns)
     return power_of_two(np.sqrt(rows)), power_of_two(np.sqrt(columns))
 

@@ -83,13 +83,13 @@ def _face(method: InteriorPoint) -> Face:
 def _offer(program: BoxedProgram, found: Solution, error: float) -> Estimate | None:
     if not error <= _WORTH_OFFERING:
         return None
-    return Estimate(partial(program.outward, found), math.nan, 0.0, error)
+    return Estimate(partial(program.outward, found), math.nan, error)
 
 
 def _sketch(method: InteriorPoint) -> Estimate:
     program, here = method.program, Solution(method.values, method.multipliers)
     solution, value = partial(program.outward, here), method.value * program.cost
-    return Estimate(solution, value, math.nan, math.inf, _separation(method), _drift(method))
+    return Estimate(solution, value, math.inf, _separation(method), _drift(method))
 
 
 def _separation(method: InteriorPoint) -> Vector | None:

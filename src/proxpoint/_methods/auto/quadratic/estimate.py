@@ -22,7 +22,6 @@ class Solution:
 class Estimate:
     solution: Callable[[], Solution]
     value: float  # of the quadratic
-    infeasibility: float
     error: float = math.inf
     """The relative residual, if u and q are exactly normal to h and S at the solution."""
     separation: Vector | None = None  # multipliers that seem to grow without end

@@ -94,7 +94,6 @@ class SemismoothNewton:
             yield Estimate(
                 partial(Solution, at.nearest, at.multipliers),
                 math.nan,
-                gap,
                 error,
                 change[size:] if is_stuck and model.rows else None,
                 move if length > _ENDLESS * first else None,
