@@ -10,6 +10,7 @@ import numpy as np
 from proxpoint._linalg.arrays import Array, Indices, Shape, norm
 from proxpoint._terms.contracts.chart import Chart
 from proxpoint._terms.contracts.derivative import Derivative
+from proxpoint._terms.contracts.lift import Lift
 from proxpoint._terms.contracts.outline import Outline
 from proxpoint._terms.contracts.smooth import SmoothTerm
 
@@ -24,7 +25,10 @@ class Regularizer(ABC):
     """The variable's shape, when the term's data fixes it."""
 
     entrywise = False
-    """Whether the function is a sum over entries, so that clipping its prox adds bounds."""
+    """Whether the function is a sum over entries, so that clipping its prox adds bounds.
+
+    Its prox and that prox's derivative then also take an array of steps, in the shape of x.
+    """
 
     decomposes = False
     """Whether the prox needs an eigenvalue or singular value decomposition."""
@@ -34,6 +38,12 @@ class Regularizer(ABC):
 
     has_prox_derivative = False
     """Whether `prox_derivative` gives one."""
+
+    has_lift = False
+    """Whether `lifted` gives one."""
+
+    has_tilted_minimum = False
+    """Whether `tilted_minimum` gives one, as it can for a strictly convex function."""
 
     precision = 1e-13
     """The relative error of the prox."""
@@ -52,6 +62,29 @@ class Regularizer(ABC):
     def prox_derivative(self, x: Array, step: float) -> Derivative:
         """An element of the generalised Jacobian of x ↦ prox(x, step), on the flat entries."""
         raise NotImplementedError
+
+    def lifted(self, shape: Shape) -> Lift:
+        """The same function by linear rows, bounds and cones."""
+        raise NotImplementedError
+
+    def tilted_minimum(self, slopes: Array) -> tuple[Array, float]:
+        """The x that minimises value(x) + ⟨slopes, x⟩, and that minimum: −∞ if there is none."""
+        raise NotImplementedError
+
+    def softness(self, x: Array) -> Array | None:
+        """For an entrywise function, how fast each entry of that minimiser falls with its slope."""
+        return None
+
+    def slices(self, shape: Shape) -> Indices | None:
+        """A row of flat entries for each slice, if the function treats slices one by one."""
+        return None
+
+    def minimize_on_slices(self, x: Array, gradient: Array, hessians: Array) -> Array | None:
+        """The minimiser of this function plus a quadratic that has this gradient at x.
+
+        `hessians` has a positive definite matrix for each row of `slices`. x is in the domain.
+        """
+        return None
 
     def check(self, shape: Shape) -> None:  # noqa: B027
         """Raise ValueError if the term cannot act on a variable of this shape."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from proxpoint._linalg.arrays import Array, Indices, Vector, as_number, as_real
+from proxpoint._linalg.arrays import Array, Indices, Shape, Vector, as_number, as_real
 from proxpoint._linalg.operators import Matrix, Operator
 from proxpoint._linalg.symmetric import weighted_sum
 from proxpoint._terms.contracts.layout import Layout
@@ -38,6 +38,9 @@ class SmoothTerm(ABC):
 
     size: int | None = None
     """The number of variables, when the term's data fixes it."""
+
+    shape: Shape | None = None
+    """The variable's shape, when the term's data fixes that too."""
 
     has_exact_stiffness = False
     """Whether `stiffness` is the diagonal of the Hessian at every point."""
@@ -97,6 +100,13 @@ class SmoothTerm(ABC):
 
     def hessian(self) -> Matrix | None:
         """The Hessian, if it is constant and cheap to form."""
+        return None
+
+    def diagonal_hessian(self, size: int) -> Vector | None:
+        """The Hessian's diagonal, if the Hessian is constant and has no other entries.
+
+        It may be a broadcast number, or the term's own array, so do not write to it.
+        """
         return None
 
     def hessian_at(self, x: Vector) -> Operator | None:

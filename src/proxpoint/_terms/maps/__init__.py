@@ -1,0 +1,1 @@
+"""Maps of the variable, as constraints, penalties and data terms take them."""
