@@ -1,0 +1,1 @@
+"""Everyday problems, each raced against the tool that was written for it."""
