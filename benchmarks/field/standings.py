@@ -17,7 +17,7 @@ _NOTES = [
     "A peer runs at its default, or else at the loosest of a few settings that is feasible and "
     "within the tolerance of the best value known; 'short' marks one that none brought there. "
     "Inexact ALM and Higham's projections are written here, and stop as early as will do. "
-    "Clarabel is called through CVXPY.",
+    "Clarabel is called through CVXPY, and statsmodels alone is given rescaled columns.",
 ]
 
 

@@ -27,7 +27,9 @@ def quantile_regression(seed: int = 0, scale: float = 1.0) -> Case:
         return pp.solve(pp.Problem(None, penalties=loss), **settings)
 
     def peer(**settings):
-        return QuantReg(y, X).fit(quantile, **settings).params
+        # On the raw columns its normal equations lose their rank, and it never settles.
+        sizes = np.abs(X).max(axis=0)
+        return QuantReg(y, X / sizes).fit(quantile, **settings).params / sizes
 
     def score(x):
         excess = X @ x - y
@@ -67,9 +69,9 @@ def ill_conditioned_fit(seed: int = 0, scale: float = 1.0) -> Case:
     rng, n = np.random.default_rng(seed), scaled(120, scale, least=20)
     m = 5 * n
     left, right = (np.linalg.qr(rng.standard_normal((rows, n)))[0] for rows in (m, n))
-    A = (left * np.logspace(2, -3, n)) @ right.T
+    A = (left * np.logspace(3, -2, n)) @ right.T
     truth, C = rng.standard_normal(n), rng.standard_normal((10, n))
-    b, d = A @ truth + 0.1 * rng.standard_t(2, m), C @ truth
+    b, d = A @ truth + rng.standard_t(2, m), C @ truth
 
     def pseudo_huber(x):
         residual = A @ x - b
