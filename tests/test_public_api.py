@@ -14,7 +14,7 @@ import typer
 from typer.testing import CliRunner
 
 import proxpoint as pp
-from proxpoint import estimators, experiments
+from proxpoint import estimators, experiments, maps
 from proxpoint._cli.app import app
 from proxpoint._methods.catalogue import METHODS
 
@@ -49,6 +49,7 @@ SMOOTH_TERMS = """
     Huber(A, b, scale=1.345, *, weights=None)
     LeastSquares(A, b, *, weights=None)
     Logistic(X, y, *, weights=None)
+    Poisson(A, b, *, weights=None)
     Quadratic(Q, c=None, constant=0.0)
     Sigmoid(X, y, *, weights=None)
     Smooth(fun, jac=None, *, hess=None, hessp=None, args=(), lipschitz=None,
@@ -104,6 +105,7 @@ MODULES = {
     pp: SOLVING + METHOD_OBJECTS + SMOOTH_TERMS + PENALTIES + SETS,
     estimators: ESTIMATORS,
     experiments: EXPERIMENTS,
+    maps: "diagonal(n) differences(shape, order=1, axis=None) sums(shape, axis)",
 }
 
 TABLE_FLAGS = """--format --encoding --separator --decimal --header --no-header --skip-rows --sheet
@@ -156,7 +158,7 @@ def test_names_and_signatures(module):
 @each_module
 def test_nothing_is_public_by_accident(module):
     visible = {name for name in vars(module) if not name.startswith("_")}
-    assert visible - {"estimators", "experiments"} == set(module.__all__)
+    assert visible - {"estimators", "experiments", "maps"} == set(module.__all__)
 
 
 @each_module
@@ -168,7 +170,7 @@ def test_every_public_name_is_on_the_api_page(module):
 @pytest.mark.parametrize(
     ("terms", "methods"),
     [
-        (SMOOTH_TERMS, "value(x) gradient(x)"),
+        (SMOOTH_TERMS, "value(x) gradient(x) of(A)"),
         (PENALTIES, "value(x) prox(x, step)"),
         (SETS, "value(x) prox(x, step) project(x)"),
     ],

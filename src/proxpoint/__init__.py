@@ -1,5 +1,6 @@
 """Minimise f(x) + h(x) subject to A x ∈ S, with nothing to tune and a checkable verdict."""
 
+from proxpoint import maps as maps
 from proxpoint._io.models.reader import read_problem
 from proxpoint._methods.paper.aipp import AIPP
 from proxpoint._methods.paper.general_descent import GeneralDescent
@@ -25,7 +26,15 @@ from proxpoint._terms.sets.cones import SecondOrderCone
 from proxpoint._terms.sets.psd import Fantope, PSDCone, Spectraplex
 from proxpoint._terms.sets.simplex import Simplex
 from proxpoint._terms.smooth.callback import Smooth
-from proxpoint._terms.smooth.losses import Cauchy, Huber, LeastSquares, Logistic, Sigmoid, Tukey
+from proxpoint._terms.smooth.losses import (
+    Cauchy,
+    Huber,
+    LeastSquares,
+    Logistic,
+    Poisson,
+    Sigmoid,
+    Tukey,
+)
 from proxpoint._terms.smooth.quadratic import Quadratic
 
 __version__ = "0.1.0"
@@ -59,6 +68,7 @@ __all__ = [
     "Nuclear",
     "PSDCone",
     "Point",
+    "Poisson",
     "Problem",
     "Quadratic",
     "Result",

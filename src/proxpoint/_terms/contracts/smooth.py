@@ -1,9 +1,10 @@
 """What every smooth term offers, and sums and multiples of terms."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import scipy.sparse as sp
@@ -45,6 +46,9 @@ class SmoothTerm(ABC):
     has_exact_stiffness = False
     """Whether `stiffness` is the diagonal of the Hessian at every point."""
 
+    composition: ClassVar[Callable[["SmoothTerm", Any], "SmoothTerm"]]
+    """What `of` builds. `smooth/composed.py` sets it, as a contract cannot import the catalogue."""
+
     # Makes `np.float64(2) * term` defer to __rmul__.
     __array_ufunc__ = None
 
@@ -69,6 +73,18 @@ class SmoothTerm(ABC):
         """The term's gradient at `x`, in the shape of `x`."""
         layout = Layout.of(x, "x")
         return layout.unflatten(self.bind(layout).evaluate(layout.flatten(x, "x"))[1])
+
+    def of(self, A: Any) -> "SmoothTerm":
+        """The term at Ax, for an array, a sparse matrix, an operator or a dictionary of blocks."""
+        return SmoothTerm.composition(self, A)
+
+    def absorbing(self, A: Operator) -> "SmoothTerm | None":
+        """The bound term at Ax, if it has a quicker form than any term's."""
+        return None
+
+    def block_shapes(self) -> dict[Hashable, Shape]:
+        """The shapes that the term's dictionaries of maps imply for the variable's blocks."""
+        return {}
 
     @property
     def lipschitz(self) -> float | None:
@@ -166,6 +182,11 @@ class Sum(SmoothTerm):
         if len(sizes) > 1:
             raise ValueError(f"The terms take different numbers of variables: {sorted(sizes)}.")
         self.size = sizes.pop() if sizes else None
+        shapes = [term.shape for _, term in self.parts if term.shape is not None]
+        self.shape = common_shape(shapes, "the variable") if shapes else None
+
+    def block_shapes(self) -> dict[Hashable, Shape]:
+        return merged_block_shapes(term.block_shapes() for _, term in self.parts)
 
     def evaluate(self, x: Vector) -> tuple[float, Vector]:
         if not self.parts:
@@ -215,6 +236,15 @@ class Sum(SmoothTerm):
             return sp.csr_array((self.size, self.size))
         return total
 
+    def diagonal_hessian(self, size: int) -> Vector | None:
+        parts = []
+        for weight, term in self.parts:
+            if (part := term.diagonal_hessian(size)) is None:
+                return None
+            # A broadcast number stays one number.
+            parts.append((weight, part[:1] if part.strides == (0,) else part))
+        return np.broadcast_to(sum((weight * part for weight, part in parts), 0.0), size)
+
     def hessian_at(self, x: Vector) -> Operator | None:
         parts = []
         for weight, term in self.parts:
@@ -255,6 +285,24 @@ class Sum(SmoothTerm):
                 return None
             total += abs(weight) * part
         return total
+
+
+def common_shape(shapes: list[Shape], name: str) -> Shape:
+    """The shape that all of these describe. A flat one fixes only the number of entries."""
+    fullest = max(shapes, key=len)
+    for shape in shapes:
+        if math.prod(shape) != math.prod(fullest) or (len(shape) > 1 and shape != fullest):
+            raise ValueError(f"The terms give {name} different shapes: {fullest} and {shape}.")
+    return fullest
+
+
+def merged_block_shapes(implied: Iterable[Mapping[Hashable, Shape]]) -> dict[Hashable, Shape]:
+    """Every block that is named, in the order of first mention, with its common shape."""
+    found: dict[Hashable, list[Shape]] = {}
+    for shapes in implied:
+        for key, shape in shapes.items():
+            found.setdefault(key, []).append(shape)
+    return {key: common_shape(shapes, f"the block {key!r}") for key, shapes in found.items()}
 
 
 def _plus(first: float | None, second: float | None) -> float | None:

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Hashable, Mapping
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from proxpoint._linalg.arrays import Shape, Vector
-from proxpoint._linalg.operators import Identity, Operator, as_operator
+from proxpoint._linalg.operators import Identity, Matrix, Operator, as_operator
 from proxpoint._terms.contracts.layout import Layout
 
 
@@ -37,6 +38,47 @@ class LinearMap:
         """None if only the variable can tell."""
         known = (part.shape[0] for part in (self.whole, *self.blocks.values()) if part)
         return next(known, None)
+
+    @property
+    def only_adds(self) -> bool:
+        """Whether the image is the variable, one of its blocks, or a sum of blocks."""
+        is_plain = self.whole is None or self.whole.is_identity
+        return is_plain and not any(self.blocks.values())
+
+    @cached_property
+    def norm(self) -> float:
+        """The largest singular value, which the blocks left out do not change."""
+        if not self.blocks:
+            return 1.0 if self.whole is None else self.whole.norm
+        # Identities side by side have the same norm at any size.
+        return self.on_own_blocks(1 if self.rows is None else self.rows).norm
+
+    def block_shapes(self, image_shape: Shape | None) -> dict[Hashable, Shape]:
+        """The shapes that a dictionary implies: a block's columns, or the image's for None.
+
+        With no `image_shape`, the other blocks' rows stand for it, if there are any.
+        """
+        if image_shape is None and self.rows is not None:
+            image_shape = (self.rows,)
+        shapes = {key: part.shape[1:] if part else image_shape for key, part in self.blocks.items()}
+        return {key: shape for key, shape in shapes.items() if shape is not None}
+
+    def check_shapes(self, layout: Layout, image_shape: Shape | None) -> None:
+        """Refuse a block that is passed on as it is, but is laid out otherwise than the image."""
+        if image_shape is None or len(image_shape) <= 1:
+            return
+        for key, shape in zip(layout.keys, layout.shapes, strict=False):
+            is_kept = key in self.blocks and self.blocks[key] is None
+            if is_kept and len(shape) > 1 and shape != image_shape:
+                raise ValueError(
+                    f"{self.name}[{key!r}] is the identity, so the block must have shape "
+                    f"{image_shape}, but x0[{key!r}] has shape {shape}."
+                )
+
+    def on_own_blocks(self, rows: int) -> Operator:
+        """A dictionary's operator on a variable that has no other blocks."""
+        shapes = self.block_shapes((rows,))
+        return self._joined(Layout(tuple(shapes.values()), "dict", tuple(shapes)))
 
     def on(self, layout: Layout) -> Operator:
         if self.blocks:
@@ -78,32 +120,50 @@ class LinearMap:
                     )
                 parts[key] = part, entries
         self._check_rows({key: part.shape[0] for key, (part, _) in parts.items()})
-        return _side_by_side(list(parts.values()), layout.size)
+        first, *others = (part for part, _ in parts.values())
+        if not others and first.shape[1] == layout.size:
+            return first
+        return _SideBySide(list(parts.values()), layout.size)
 
     def _check_rows(self, rows: dict[Hashable, int]) -> None:
         if len(set(rows.values())) > 1:
             raise ValueError(f"The blocks of {self.name} differ in their numbers of rows: {rows}.")
 
 
-def _side_by_side(parts: list[tuple[Operator, slice]], size: int) -> Operator:
-    first = parts[0][0]
-    if first.shape[1] == size:
-        return first
-    shape, matrices = (first.shape[0], size), [part.matrix for part, _ in parts]
-    if all(matrix is not None for matrix in matrices):
+class _SideBySide(Operator):
+    """The sum of operators on their own entries. Copies nothing until its matrix is asked for."""
+
+    def __init__(self, parts: list[tuple[Operator, slice]], size: int) -> None:
+        shape = (parts[0][0].shape[0], size)
+        super().__init__(shape, partial(_added, parts), partial(_pulled, parts, size))
+        self._parts = parts
+
+    @cached_property
+    def matrix(self) -> Matrix | None:
+        matrices: list[Matrix] = [part.matrix for part, _ in self._parts]
+        if any(matrix is None for matrix in matrices):
+            return None
         held = sum(matrix.size for matrix in matrices if isinstance(matrix, np.ndarray))
+        if 2 * held > math.prod(self.shape):
+            dense = np.zeros(self.shape)
+            for matrix, (_, entries) in zip(matrices, self._parts, strict=True):
+                dense[:, entries] = matrix.toarray() if sp.issparse(matrix) else matrix
+            return dense
         joined = sp.hstack([sp.csr_array(matrix) for matrix in matrices], format="csr")
-        columns = np.concatenate([np.arange(size)[entries] for _, entries in parts])
-        matrix = sp.csr_array((joined.data, columns[joined.indices], joined.indptr), shape)
-        return Operator.of_matrix(matrix.toarray() if 2 * held > math.prod(shape) else matrix)
+        columns = np.concatenate([np.arange(own.start, own.stop) for _, own in self._parts])
+        return sp.csr_array((joined.data, columns[joined.indices], joined.indptr), self.shape)
 
-    def apply(x: Vector) -> Vector:
-        return np.asarray(sum(part.apply(x[entries]) for part, entries in parts))
 
-    def adjoint(y: Vector) -> Vector:
-        pulled = np.zeros(size)
-        for part, entries in parts:
-            pulled[entries] = part.adjoint(y)
-        return pulled
+def _added(parts: list[tuple[Operator, slice]], x: Vector) -> Vector:
+    (first, entries), *others = parts
+    image = first.apply(x[entries])
+    for part, entries in others:
+        image += x[entries] if part.is_identity else part.apply(x[entries])
+    return image
 
-    return Operator(shape, apply, adjoint)
+
+def _pulled(parts: list[tuple[Operator, slice]], size: int, y: Vector) -> Vector:
+    pulled = np.zeros(size)
+    for part, entries in parts:
+        pulled[entries] = y if part.is_identity else part.adjoint(y)
+    return pulled

@@ -62,6 +62,9 @@ class ChunkedRows:
         # One matrix would travel for each chunk.
         return None
 
+    def diagonal_gram(self) -> None:
+        return None
+
     def column_squares(self) -> Vector:
         return np.array(total(self.chunks.ask(methodcaller("column_squares"))))
 

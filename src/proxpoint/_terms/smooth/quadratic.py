@@ -11,6 +11,7 @@ from proxpoint._linalg.fused import plus_multiple
 from proxpoint._linalg.operators import Matrix, Operator, as_operator, extreme_eigenvalue
 from proxpoint._linalg.symmetric import Symmetric, diagonal
 from proxpoint._terms.contracts.smooth import Effort, SmoothTerm
+from proxpoint._terms.maps.structure import is_diagonal
 
 
 class Quadratic(SmoothTerm):
@@ -60,6 +61,12 @@ class Quadratic(SmoothTerm):
     def hessian(self) -> Matrix | None:
         return self._operator.matrix
 
+    def diagonal_hessian(self, size: int) -> Vector | None:
+        if self._is_linear:
+            return np.broadcast_to(0.0, size)
+        Q = self._operator.matrix
+        return np.asarray(Q.diagonal()) if Q is not None and is_diagonal(Q) else None
+
     def hessian_at(self, x: Vector) -> Operator:
         return Symmetric(self.size, self._operator.apply, self.hessian)
 
@@ -93,6 +100,9 @@ class Ridge(SmoothTerm):
     def accumulate(self, x: Vector, weight: float, total: Vector) -> float:
         plus_multiple(total, weight * self.curvature, x, out=total)
         return 0.5 * weight * self.curvature * float(x.dot(x))
+
+    def diagonal_hessian(self, size: int) -> Vector:
+        return np.broadcast_to(float(self.curvature), size)
 
     def hessian_at(self, x: Vector) -> Operator:
         return diagonal(np.full(x.size, float(self.curvature)))

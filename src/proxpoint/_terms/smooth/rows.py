@@ -12,6 +12,10 @@ from proxpoint._linalg.gram import GramCost, weighted_gram
 from proxpoint._linalg.operators import Matrix, Operator
 from proxpoint._linalg.symmetric import Symmetric
 from proxpoint._terms.adapters.chunks import aligned
+from proxpoint._terms.maps.structure import column_squares, has_cheap_gram, is_mask
+
+# A larger Hessian is offered by its products alone.
+MOST_HESSIAN_BYTES = 1e9
 
 
 class Loss(Protocol):
@@ -60,6 +64,9 @@ class Rows(Protocol):
 
     def gram(self) -> Matrix | None:
         """AᵀWA, if it is cheap to form."""
+
+    def diagonal_gram(self) -> Vector | None:
+        """The diagonal of AᵀWA, if it is known to have no other entries."""
 
     def column_squares(self) -> Vector | None:
         """The diagonal of AᵀWA, if the entries are known."""
@@ -115,17 +122,17 @@ class LocalRows:
 
     def gram(self) -> Matrix | None:
         A = self.operator.matrix
-        if A is None or not _has_cheap_gram(A):
+        if A is None or not has_cheap_gram(A):
             return None
         return A.T @ (A if self.weights is None else sp.diags_array(self.weights) @ A)
+
+    def diagonal_gram(self) -> Vector | None:
+        return self.column_squares() if is_mask(self.operator.matrix) else None
 
     def column_squares(self) -> Vector | None:
         if (A := self.operator.matrix) is None:
             return None
-        weights = np.ones(A.shape[0]) if self.weights is None else self.weights
-        if sp.issparse(A):
-            return np.asarray(type(A)((A.data**2, A.indices, A.indptr), A.shape).T @ weights)
-        return np.asarray(np.einsum("ij,ij,i->j", A, A, weights))
+        return column_squares(A, np.ones(A.shape[0]) if self.weights is None else self.weights)
 
     def columns(self, entries: Indices) -> "LocalRows | None":
         operator = self.operator.columns(entries)
@@ -140,11 +147,3 @@ class LocalRows:
 def _unpickled(A: Any, targets: Vector, weights: Vector | None) -> LocalRows:
     operator = A if isinstance(A, Operator) else Operator.of_matrix(aligned(A))
     return LocalRows(operator, aligned(targets), aligned(weights))
-
-
-def _has_cheap_gram(A: Matrix) -> bool:
-    """Whether forming AᵀA takes a moment, or about as long as some dozens of products with A."""
-    if not sp.issparse(A):
-        return bool(A.shape[1] <= 200 or (A.shape[1] <= 1000 and A.size * A.shape[1] <= 1e9))
-    row_counts = np.diff(A.indptr) if A.format == "csr" else np.bincount(A.indices)
-    return bool(np.square(row_counts, dtype=np.float64).sum() <= max(1e6, 30 * A.nnz))
