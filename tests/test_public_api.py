@@ -57,12 +57,18 @@ SMOOTH_TERMS = """
 """
 PENALTIES = """
     ElasticNet(l1=1.0, l2=1.0)
+    Entropy(weight=1.0)
     GroupL2(weight, groups)
+    Hinge(weight=1.0)
     L1(weight=1.0)
     L2(weight=1.0)
+    LInf(weight=1.0)
+    LogDet(weight=1.0)
     LogSum(weight=1.0, theta=1.0)
     MCP(weight=1.0, gamma=3.0)
+    Max()
     Nuclear(weight=1.0)
+    Pinball(q)
     SCAD(weight=1.0, gamma=3.7)
     Spectral(penalty)
     TotalVariation1D(weight=1.0)

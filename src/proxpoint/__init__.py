@@ -14,7 +14,11 @@ from proxpoint._solve.scipy_method import scipy_method
 from proxpoint._solve.solve import minimize, solve
 from proxpoint._solve.verify import verify
 from proxpoint._terms.penalties.concave import MCP, SCAD, LogSum
+from proxpoint._terms.penalties.entropy import Entropy
 from proxpoint._terms.penalties.groups import L2, GroupL2
+from proxpoint._terms.penalties.kinked import Hinge, Pinball
+from proxpoint._terms.penalties.largest import LInf, Max
+from proxpoint._terms.penalties.log_det import LogDet
 from proxpoint._terms.penalties.norms import L1, ElasticNet
 from proxpoint._terms.penalties.spectral import Nuclear, Spectral
 from proxpoint._terms.penalties.total_variation import TotalVariation1D
@@ -46,18 +50,24 @@ __all__ = [
     "Cauchy",
     "Constraint",
     "ElasticNet",
+    "Entropy",
     "Fantope",
     "GeneralDescent",
     "GroupL2",
     "Halfspace",
+    "Hinge",
     "Huber",
     "L1Ball",
+    "LInf",
     "LeastSquares",
+    "LogDet",
     "LogSum",
     "Logistic",
+    "Max",
     "NonNegative",
     "Nuclear",
     "PSDCone",
+    "Pinball",
     "Point",
     "Problem",
     "Quadratic",

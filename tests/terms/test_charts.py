@@ -2,7 +2,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from proxpoint._terms.penalties.entropy import Entropy
 from proxpoint._terms.penalties.groups import L2, GroupL2
+from proxpoint._terms.penalties.kinked import Hinge, Pinball
+from proxpoint._terms.penalties.largest import LInf, Max
+from proxpoint._terms.penalties.log_det import LogDet
 from proxpoint._terms.penalties.norms import L1, ElasticNet
 from proxpoint._terms.penalties.spectral import Nuclear
 from proxpoint._terms.sets.affine import Affine, Halfspace
@@ -21,6 +25,12 @@ TERMS = {
     "l2": L2(1),
     "groups": GroupL2(np.arange(9) / 2, 9),
     "nuclear": Nuclear(np.linalg.svd(TARGET)[1][2:4].mean()),
+    "pinball": Pinball(WEIGHTS),
+    "hinge": Hinge(WEIGHTS),
+    "linf": LInf(3),
+    "max": Max(),
+    "entropy": Entropy(1 + WEIGHTS),
+    "log det": LogDet(2),
     "simplex": Simplex(3),
     "sphere": Ball(2, center=0.1),
     "inside a ball": Ball(100),

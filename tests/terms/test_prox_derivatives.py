@@ -22,6 +22,11 @@ SEPARATE_SCALES = {
     "nonnegative": pp.NonNegative(),
     "l1": pp.L1(SOME_ZERO),
     "elastic net": pp.ElasticNet(SOME_ZERO, SCALES),
+    "pinball": pp.Pinball(SOME_ZERO / 3),
+    "hinge": pp.Hinge(SOME_ZERO),
+    "linf": pp.LInf(1.5),
+    "max": pp.Max(),
+    "entropy": pp.Entropy(SOME_ZERO),
     "simplex": pp.Simplex(2.0),
     "ball": pp.Ball(1.5, CENTER),
     "l1 ball": pp.L1Ball(2.0),
@@ -92,6 +97,15 @@ def test_derivative_at_a_kink_is_still_a_contraction(name):
 )
 def test_variable_may_be_one_number(term):
     assert_matches_differences(term, np.array(2.0), np.array(1.0))
+
+
+@pytest.mark.parametrize("name", [name for name, term in TERMS.items() if term.entrywise])
+def test_entrywise_term_takes_a_step_for_each_entry(name):
+    term, x = TERMS[name], 8 * CENTER
+    points, slopes = term.prox(x, SCALES), term.prox_derivative(x, SCALES).diagonal
+    for entry, step in enumerate(SCALES.flat):
+        assert points.flat[entry] == pytest.approx(term.prox(x, step).flat[entry])
+        assert slopes[entry] == pytest.approx(term.prox_derivative(x, step).diagonal[entry])
 
 
 def test_entry_on_a_bound_is_held():

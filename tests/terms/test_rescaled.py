@@ -25,6 +25,8 @@ CUT = {
     "ball": pp.Ball(1.5, center=np.linspace(-0.5, 0.5, 9)),
     "l1 ball": pp.L1Ball(2.0),
     "halfspace": pp.Halfspace(NORMAL, -0.5),
+    "linf": pp.LInf(0.8),
+    "max": pp.Max(),
     "l2": pp.L2(0.8),
     "groups": pp.GroupL2([1, 0, 2], 3),
 }
@@ -43,6 +45,10 @@ TERMS = {
     "l1": pp.L1(WEIGHTS),
     "elastic net": pp.ElasticNet(WEIGHTS, 0.4),
     "l1 in a box": with_bounds(pp.L1(WEIGHTS), LOWER, UPPER),
+    "pinball": pp.Pinball(WEIGHTS / 3),
+    "hinge in a box": with_bounds(pp.Hinge(WEIGHTS), LOWER, UPPER),
+    "entropy": pp.Entropy(WEIGHTS),
+    "entropy in a box": with_bounds(pp.Entropy(0.5), LOWER, UPPER),
     "groups by index": pp.GroupL2(0.6, [[0, 5], [1, 2, 7]]),
     "groups in a cone": pp.GroupL2(0.7, 3).within(*POSITIVE),
     "total variation": pp.TotalVariation1D(0.6),
@@ -76,7 +82,7 @@ def test_the_prox_in_other_units_is_optimal_for_the_term_itself(term, seed):
         rival = own.project(x + length * random.standard_normal(9))
         rise = (y - near) @ (rival / scales - near) / step
         rounding = 1e-9 * (np.abs(y) + np.abs(near)) @ (np.abs(rival / scales) + np.abs(near))
-        assert own.value_inside(rival) >= value + rise - rounding / step - 1e-12 * value
+        assert own.value_inside(rival) >= value + rise - rounding / step - 1e-12 * abs(value)
 
 
 @each_term

@@ -1,12 +1,14 @@
 """Any regulariser in another unit, which is the same for all of its entries."""
 
+import math
 from typing import Any
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Array, Shape, Vector
+from proxpoint._linalg.arrays import Array, Indices, Shape, Vector
 from proxpoint._terms.contracts.chart import Chart
 from proxpoint._terms.contracts.derivative import Derivative
+from proxpoint._terms.contracts.lift import Lift
 from proxpoint._terms.contracts.outline import Outline
 from proxpoint._terms.contracts.regularizer import ConvexSet, Regularizer
 
@@ -24,6 +26,7 @@ class _Magnified(Regularizer):
         self.decomposes, self.precision = term.decomposes, term.precision
         self.has_low_rank_point = term.has_low_rank_point
         self.has_prox_derivative = term.has_prox_derivative
+        self.has_lift, self.has_tilted_minimum = term.has_lift, term.has_tilted_minimum
         self.magnitude = term.magnitude / scale
 
     def value(self, x: Any) -> float:
@@ -37,6 +40,25 @@ class _Magnified(Regularizer):
 
     def prox_derivative(self, x: Array, step: float) -> Derivative:
         return self.term.prox_derivative(self.scale * x, step * self.scale**2)
+
+    def lifted(self, shape: Shape) -> Lift:
+        return self.term.lifted(shape).rescaled(np.full(math.prod(shape), self.scale))
+
+    def tilted_minimum(self, slopes: Array) -> tuple[Array, float]:
+        x, least = self.term.tilted_minimum(slopes / self.scale)
+        return x / self.scale, least
+
+    def softness(self, x: Array) -> Array | None:
+        own = self.term.softness(self.scale * x)
+        return None if own is None else own / self.scale**2
+
+    def slices(self, shape: Shape) -> Indices | None:
+        return self.term.slices(shape)
+
+    def minimize_on_slices(self, x: Array, gradient: Array, hessians: Array) -> Array | None:
+        scale = self.scale
+        found = self.term.minimize_on_slices(scale * x, gradient / scale, hessians / scale**2)
+        return None if found is None else found / scale
 
     def domain(self) -> Any:
         domain = self.term.domain()

@@ -7,7 +7,10 @@ from scipy.optimize import lsq_linear
 
 from proxpoint._terms.penalties.clipped import with_bounds
 from proxpoint._terms.penalties.concave import MCP, SCAD, LogSum
+from proxpoint._terms.penalties.entropy import Entropy
 from proxpoint._terms.penalties.groups import L2, GroupL2
+from proxpoint._terms.penalties.kinked import Hinge, Pinball
+from proxpoint._terms.penalties.largest import LInf, Max
 from proxpoint._terms.penalties.norms import L1, ElasticNet
 from proxpoint._terms.penalties.spectral import Nuclear, Spectral
 from proxpoint._terms.penalties.total_variation import TotalVariation1D
@@ -33,6 +36,14 @@ CONVEX = {
     "weighted total variation": TotalVariation1D([0.2, 0, 3]),
     "nuclear": Nuclear(0.9),
     "spectral elastic net": Spectral(ElasticNet(0.5, 2)),
+    "pinball": Pinball(0.9),
+    "hinge": Hinge(WEIGHTS),
+    "linf": LInf(0.8),
+    "max": Max(),
+    "entropy": Entropy(WEIGHTS),
+    "linf in a box": LInf(0.8).within(LOWER, UPPER),
+    "max in a box": Max().within(LOWER, UPPER),
+    "entropy in a box": with_bounds(Entropy(), LOWER, UPPER),
     "l1 in a box": with_bounds(L1(WEIGHTS), LOWER, UPPER),
     "l2 in a box": L2(0.8).within(LOWER, UPPER),
     "groups in a box": GroupL2([1, 0, 2, 0.3], 2).within(LOWER, UPPER),
@@ -66,13 +77,18 @@ def test_prox_leaves_a_subgradient(penalty, seed):
             if penalty.domain() is not None:
                 other = penalty.domain().project(other)
             tangent = value + np.vdot(x - point, other - point) / step
-            assert penalty.value_inside(other) >= tangent - 1e-11 * (1 + value)
+            assert penalty.value_inside(other) >= tangent - 1e-11 * (1 + abs(value))
 
 
 def test_known_values():
     x = np.array([3.0, -4.0, 0.5])
     assert L1([1, 0, 2]).value(x) == 4
     assert ElasticNet(2, 4).value(x) == 2 * 7.5 + 2 * 25.25
+    assert Pinball(0.75).value(x) == 0.25 * 3.5 + 0.75 * 4
+    assert Hinge([1, 2, 4]).value(x) == 12
+    assert (LInf(2).value(x), Max().value(x)) == (8, 3)
+    assert Entropy(2).value([0, 1, np.e]) == pytest.approx(2 * np.e)
+    assert Entropy().value(x) == np.inf
     assert L2(2).value(x[:2]) == 10
     assert GroupL2(2, [[0, 1]]).value(x) == 10
     assert GroupL2([1, 4], [7, 7, 9]).value(x) == 7

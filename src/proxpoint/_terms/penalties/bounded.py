@@ -7,6 +7,7 @@ import numpy as np
 
 from proxpoint._linalg.arrays import Array, Indices, Shape
 from proxpoint._terms.contracts.derivative import Derivative, Mask
+from proxpoint._terms.contracts.lift import Lift
 from proxpoint._terms.contracts.regularizer import Regularizer
 from proxpoint._terms.sets.box import Box
 
@@ -25,7 +26,7 @@ class PenaltyInBox(Regularizer):
         derivative_at: Callable[[Array, float, Mask], Derivative] | None = None,
     ) -> None:
         self.penalty, self.box, self.joint_prox = penalty, box, joint_prox
-        self.precision = penalty.precision
+        self.precision, self.has_lift = penalty.precision, penalty.has_lift
         self.derivative_at, self.has_prox_derivative = derivative_at, derivative_at is not None
 
     def value(self, x: Any) -> float:
@@ -41,6 +42,9 @@ class PenaltyInBox(Regularizer):
         assert self.derivative_at is not None
         point = self.prox(x, step)
         return self.derivative_at(point, step, self.box.free_entries(point))
+
+    def lifted(self, shape: Shape) -> Lift:
+        return self.penalty.lifted(shape).within(*self.box.interval(shape))
 
     def domain(self) -> Box:
         return self.box

@@ -9,6 +9,7 @@ import numpy as np
 from proxpoint._linalg.arrays import Array, Indices, Shape, Vector, as_count, as_positive, fit_to
 from proxpoint._terms.contracts.chart import Chart
 from proxpoint._terms.contracts.derivative import Derivative, Mask
+from proxpoint._terms.contracts.lift import Lift
 from proxpoint._terms.contracts.regularizer import Regularizer
 from proxpoint._terms.contracts.weights import as_weights
 from proxpoint._terms.penalties.bounded import PenaltyInBox
@@ -39,6 +40,7 @@ class GroupL2(Regularizer):
     """
 
     has_prox_derivative = True
+    has_lift = True
 
     def __init__(self, weight: Any, groups: Any) -> None:
         self.weight = as_weights(weight, "weight")
@@ -62,6 +64,10 @@ class GroupL2(Regularizer):
 
     def prox_derivative(self, x: Array, step: float) -> Derivative:
         return self._derivative_at(self.prox(x, step), step, np.ones(x.size, dtype=bool))
+
+    def lifted(self, shape: Shape) -> Lift:
+        partition = self._partition(math.prod(shape))
+        return Lift.norms(partition.owners, partition.weights)
 
     def within(self, lower: Array, upper: Array) -> Regularizer:
         is_cone = all(((side == 0) | np.isinf(side)).all() for side in (lower, upper))

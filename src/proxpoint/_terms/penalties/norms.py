@@ -7,6 +7,7 @@ import numpy as np
 from proxpoint._linalg.arrays import Array, Indices, Shape, Vector, fit_to
 from proxpoint._terms.contracts.chart import Chart
 from proxpoint._terms.contracts.derivative import Derivative
+from proxpoint._terms.contracts.lift import Lift
 from proxpoint._terms.contracts.regularizer import AnyScales, Regularizer
 from proxpoint._terms.contracts.weights import as_weights, fitted, implied_shape, selected
 
@@ -20,6 +21,7 @@ class L1(AnyScales, Regularizer):
 
     entrywise = True
     has_prox_derivative = True
+    has_lift = True
 
     def __init__(self, weight: Any = 1.0) -> None:
         self.weight = as_weights(weight, "weight")
@@ -38,6 +40,10 @@ class L1(AnyScales, Regularizer):
 
     def prox_derivative(self, x: Array, step: float) -> Derivative:
         return Derivative.entrywise(np.abs(x) >= step * fitted(self.weight, x.shape))
+
+    def lifted(self, shape: Shape) -> Lift:
+        slopes = self.entry_slopes(shape)
+        return Lift.kinked(slopes, slopes)
 
     def entry_slopes(self, shape: Shape) -> Array:
         return fit_to(self.weight, shape, "weight").flatten()
@@ -65,6 +71,7 @@ class ElasticNet(AnyScales, Regularizer):
 
     entrywise = True
     has_prox_derivative = True
+    has_lift = True
 
     def __init__(self, l1: Any = 1.0, l2: Any = 1.0) -> None:
         self.l1, self.l2 = as_weights(l1, "l1"), as_weights(l2, "l2")
@@ -88,6 +95,24 @@ class ElasticNet(AnyScales, Regularizer):
     def prox_derivative(self, x: Array, step: float) -> Derivative:
         l1, l2 = self._fitted(x.shape)
         return Derivative.entrywise((np.abs(x) >= step * l1) / (1 + step * l2))
+
+    def lifted(self, shape: Shape) -> Lift:
+        slopes = self.entry_slopes(shape)
+        return Lift.kinked(slopes, slopes, curvatures=fit_to(self.l2, shape, "l2").ravel())
+
+    @property
+    def has_tilted_minimum(self) -> bool:  # type: ignore[override]
+        return bool((self.l2 > 0).all())
+
+    def tilted_minimum(self, slopes: Array) -> tuple[Array, float]:
+        l1, l2 = self._fitted(slopes.shape)
+        pull = soft_threshold(-slopes, l1)
+        x = pull / l2
+        return x, -0.5 * float(np.vdot(pull, x))
+
+    def softness(self, x: Array) -> Array:
+        l1, l2 = self._fitted(x.shape)
+        return np.asarray(((x != 0) | (l1 == 0)) / l2)
 
     def entry_slopes(self, shape: Shape) -> Array:
         return fit_to(self.l1, shape, "l1").flatten()

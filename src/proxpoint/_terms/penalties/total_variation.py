@@ -1,13 +1,16 @@
 """Total variation along one axis."""
 
+import math
 from collections.abc import Callable
 from functools import cache
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from proxpoint._linalg.arrays import Array, Shape, Vector, fit_to
 from proxpoint._terms.contracts.derivative import Derivative, Mask
+from proxpoint._terms.contracts.lift import Lift
 from proxpoint._terms.contracts.regularizer import Regularizer
 from proxpoint._terms.contracts.weights import as_weights
 from proxpoint._terms.penalties.bounded import PenaltyInBox
@@ -26,6 +29,7 @@ class TotalVariation1D(Regularizer):
 
     precision = 1e-12
     has_prox_derivative = True
+    has_lift = True
 
     def __init__(self, weight: Any = 1.0) -> None:
         self.weight = as_weights(weight, "weight")
@@ -52,6 +56,12 @@ class TotalVariation1D(Regularizer):
 
     def prox_derivative(self, x: Array, step: float) -> Derivative:
         return self._derivative_at(self.prox(x, step), step, np.ones(x.size, dtype=bool))
+
+    def lifted(self, shape: Shape) -> Lift:
+        weights, size = self._weights(shape).ravel(), math.prod(shape)
+        starts = np.arange(size).reshape(shape or 1)[..., :-1].ravel()
+        entries = sp.eye_array(size, format="csr")
+        return Lift.kinked(weights, weights).of(entries[starts + 1] - entries[starts])
 
     def within(self, lower: Array, upper: Array) -> Regularizer | None:
         # Clipping keeps the order of neighbours only if they share their bounds.

@@ -11,6 +11,7 @@ from proxpoint._linalg.arrays import EPS, Array, Shape, Vector, as_number, as_re
 from proxpoint._linalg.operators import as_operator
 from proxpoint._terms.contracts.chart import Chart
 from proxpoint._terms.contracts.derivative import Derivative
+from proxpoint._terms.contracts.lift import Lift
 from proxpoint._terms.contracts.outline import Outline
 from proxpoint._terms.contracts.regularizer import AnyScales, ConvexSet
 from proxpoint._terms.sets.clipped_line import (
@@ -40,6 +41,7 @@ class Affine(AnyScales, ConvexSet):
     """
 
     has_prox_derivative = True
+    has_lift = True
 
     def __init__(self, A: Any, b: Any) -> None:
         matrix, targets = _as_dense(A), as_real(b, "b")
@@ -69,6 +71,13 @@ class Affine(AnyScales, ConvexSet):
     def prox_derivative(self, x: Array, step: float) -> Derivative:
         return self._flat.derivative()
 
+    def lifted(self, shape: Shape) -> Lift:
+        matrix = _as_dense(self.A)
+        if len(self._flat.levels) < len(matrix):  # Dependent rows would make a system singular.
+            return Lift.rows(self._flat.normals, self._flat.levels, self._flat.levels)
+        levels = np.broadcast_to(as_real(self.b, "b").ravel(), len(matrix))
+        return Lift.rows(matrix, levels, levels)
+
     def chart(self, x: Array, gradient: Array) -> Chart:
         return _FlatChart(self._flat, x)
 
@@ -90,6 +99,7 @@ class Halfspace(AnyScales, ConvexSet):
     """
 
     has_prox_derivative = True
+    has_lift = True
 
     def __init__(self, a: Any, b: float) -> None:
         self.a, self.b = as_real(a, "a"), as_number(b, "b")
@@ -115,6 +125,9 @@ class Halfspace(AnyScales, ConvexSet):
         if self._normal.dot(x.ravel()) < self.b:
             return Derivative(np.ones(x.size))
         return self._flat.derivative()
+
+    def lifted(self, shape: Shape) -> Lift:
+        return Lift.rows(self._normal[None], np.array([-np.inf]), np.array([self.b]))
 
     def within(self, lower: Array, upper: Array) -> ConvexSet:
         self.check(lower.shape)
@@ -149,6 +162,7 @@ class _HalfspaceInBox(AnyScales, ConvexSet):
     # Entries with small coefficients magnify the rounding of those with large ones.
     precision = 1e-12
     has_prox_derivative = True
+    has_lift = True
 
     def __init__(self, normal: Vector, level: float, bounds: Bounds) -> None:
         self.normal, self.level, self.bounds = normal, level, bounds
@@ -165,6 +179,9 @@ class _HalfspaceInBox(AnyScales, ConvexSet):
         if self.normal.dot(clip(flat, self.bounds)) <= self.level:
             return Derivative.entrywise(free_entries(flat, self.bounds))
         return Derivative.tangent(free_entries(self.project(flat), self.bounds), self.normal)
+
+    def lifted(self, shape: Shape) -> Lift:
+        return Halfspace(self.normal, self.level).lifted(shape).within(*self.bounds)
 
     def enclosure(self, shape: Shape) -> Bounds:
         return self.bounds

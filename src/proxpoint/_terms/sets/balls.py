@@ -8,11 +8,13 @@ import numpy as np
 from proxpoint._linalg.arrays import EPS, Array, Shape, Vector, as_positive, as_real, norm
 from proxpoint._terms.contracts.chart import Chart
 from proxpoint._terms.contracts.derivative import Derivative
+from proxpoint._terms.contracts.lift import Lift
 from proxpoint._terms.contracts.regularizer import AnyScales, ConvexSet
 from proxpoint._terms.contracts.weights import fitted, implied_shape
 from proxpoint._terms.sets.clipped_line import (
     Bounds,
     clip,
+    cutting,
     free_entries,
     knapsack,
     project_to_plane,
@@ -36,6 +38,7 @@ class Ball(AnyScales, ConvexSet):
     """
 
     has_prox_derivative = True
+    has_lift = True
 
     def __init__(self, radius: float = 1.0, center: Any = None) -> None:
         self.radius = as_positive(radius, "radius", allow_zero=True)
@@ -64,6 +67,9 @@ class Ball(AnyScales, ConvexSet):
         return Derivative(
             np.full(x.size, share), offset.reshape(1, -1) / distance, np.array([-share])
         )
+
+    def lifted(self, shape: Shape) -> Lift:
+        return self.rescaled(np.ones(shape)).lifted(shape)
 
     def support(self, direction: Array) -> float:
         shift = float((direction * self._center(direction.shape)).sum())
@@ -108,6 +114,7 @@ class L1Ball(AnyScales, ConvexSet):
     """The set Σ|xᵢ| ≤ radius."""
 
     has_prox_derivative = True
+    has_lift = True
 
     def __init__(self, radius: float = 1.0) -> None:
         self.radius = as_positive(radius, "radius", allow_zero=True)
@@ -126,6 +133,9 @@ class L1Ball(AnyScales, ConvexSet):
             return Derivative(np.ones(x.size))
         signs = np.sign(self.project(x))
         return Derivative.tangent(signs != 0, signs)
+
+    def lifted(self, shape: Shape) -> Lift:
+        return self.rescaled(np.ones(shape)).lifted(shape)
 
     def support(self, direction: Array) -> float:
         return self.radius * float(np.abs(direction).max())
@@ -207,6 +217,7 @@ class _FacetChart(SimplexChart):
 
 class _BallInBox(AnyScales, ConvexSet):
     has_prox_derivative = True
+    has_lift = True
 
     def __init__(self, radius: float, center: Vector, bounds: Bounds) -> None:
         self.radius, self.center, self.bounds = radius, center, bounds
@@ -225,6 +236,9 @@ class _BallInBox(AnyScales, ConvexSet):
         if norm(clip(flat, self.bounds) - self.center) < self.radius:
             return Derivative.entrywise(free_entries(flat, self.bounds))
         return surface_derivative(flat, self.project(flat), self.center, 1.0, self.bounds)
+
+    def lifted(self, shape: Shape) -> Lift:
+        return self.rescaled(np.ones(shape)).lifted(shape)
 
     def support(self, direction: Array) -> float:
         return float(np.vdot(direction, self._furthest(direction.ravel())))
@@ -245,6 +259,7 @@ class _L1BallInBox(AnyScales, ConvexSet):
     """Σ weightᵢ|xᵢ| ≤ radius. Each entry's side of zero is known, which leaves a simplex."""
 
     has_prox_derivative = True
+    has_lift = True
 
     def __init__(self, radius: float, weights: Vector, bounds: Bounds) -> None:
         self.radius, self.weights, self.bounds = radius, weights, bounds
@@ -266,6 +281,13 @@ class _L1BallInBox(AnyScales, ConvexSet):
         point = self.project(flat)
         is_free = free_entries(point, self.bounds) & (point != 0)
         return Derivative.tangent(is_free, self.weights * np.sign(point))
+
+    def lifted(self, shape: Shape) -> Lift:
+        origin, reach = np.zeros(self.weights.size), self.radius / self.weights
+        if self.radius == 0:
+            return Lift.box(origin, origin)
+        ball = Lift.l1_balls(self.weights[None], self.radius, origin)
+        return ball.within(*cutting(self.bounds, (-reach, reach)))
 
     def support(self, direction: Array) -> float:
         flat = direction.ravel()

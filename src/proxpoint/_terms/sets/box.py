@@ -8,6 +8,7 @@ import numpy as np
 from proxpoint._linalg.arrays import Array, Shape, Vector, as_real, fit_to
 from proxpoint._terms.contracts.chart import Chart
 from proxpoint._terms.contracts.derivative import Derivative, Mask
+from proxpoint._terms.contracts.lift import Lift
 from proxpoint._terms.contracts.regularizer import AnyScales, ConvexSet
 
 
@@ -21,6 +22,7 @@ class Box(AnyScales, ConvexSet):
 
     entrywise = True
     has_prox_derivative = True
+    has_lift = True
 
     def __init__(self, lower: Any = None, upper: Any = None) -> None:
         self.lower = _side(lower, -np.inf, "lower")
@@ -54,6 +56,9 @@ class Box(AnyScales, ConvexSet):
 
     def prox_derivative(self, x: Array, step: float) -> Derivative:
         return Derivative.entrywise(self.free_entries(x))
+
+    def lifted(self, shape: Shape) -> Lift:
+        return Lift.box(*self.interval(shape))
 
     def free_entries(self, x: Array) -> Mask:
         """Which flat entries lie strictly between their bounds."""

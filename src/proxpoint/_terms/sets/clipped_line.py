@@ -26,6 +26,14 @@ def shrunk(bounds: Bounds, scales: Array) -> Bounds:
     return bounds[0] / scales.ravel(), bounds[1] / scales.ravel()
 
 
+def cutting(bounds: Bounds, enclosure: Bounds) -> Bounds:
+    """The sides that cut into the enclosure. The others are implied, and so left open."""
+    return (
+        np.where(bounds[0] > enclosure[0], bounds[0], -np.inf),
+        np.where(bounds[1] < enclosure[1], bounds[1], np.inf),
+    )
+
+
 def project_to_plane(x: Vector, normal: Vector, level: float, bounds: Bounds) -> Vector:
     """The nearest point within bounds where ⟨normal, u⟩ = level. There must be one."""
     # Each pass gains sixteen digits, so only a point that is far away needs more than one.

@@ -1,11 +1,13 @@
 """The second-order cone."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from proxpoint._linalg.arrays import Array, Shape, Vector, norm
 from proxpoint._terms.contracts.derivative import Derivative
+from proxpoint._terms.contracts.lift import Lift
 from proxpoint._terms.contracts.outline import ConeOutline, Outline
 from proxpoint._terms.contracts.regularizer import ConvexSet
 
@@ -14,6 +16,7 @@ class SecondOrderCone(ConvexSet):
     """The set ‖x[1:]‖₂ ≤ x[0]: the first entry bounds the norm of all the others."""
 
     has_prox_derivative = True
+    has_lift = True
 
     def project(self, x: Any) -> Array:
         x = np.asarray(x, dtype=np.float64)
@@ -40,6 +43,9 @@ class SecondOrderCone(ConvexSet):
         rows[:, 1:] = flat[1:] / width
         rows[1, 0] = -1.0
         return Derivative(np.full(x.size, share), rows, np.array([1 - share, -share]) / 2)
+
+    def lifted(self, shape: Shape) -> Lift:
+        return Lift.cone(math.prod(shape))
 
     def outline(self, shape: Shape) -> Outline:
         return _SecondOrderOutline()

@@ -7,14 +7,16 @@ import numpy as np
 
 from proxpoint._linalg.arrays import EPS, Array, Shape, Vector, norm
 from proxpoint._terms.contracts.derivative import Derivative
+from proxpoint._terms.contracts.lift import Lift
 from proxpoint._terms.contracts.regularizer import ConvexSet
-from proxpoint._terms.sets.clipped_line import Bounds, clip, free_entries
+from proxpoint._terms.sets.clipped_line import Bounds, clip, cutting, free_entries
 
 
 class Ellipsoid(ConvexSet):
     """The flat y within bounds where ‖scales·(y − center)‖ ≤ radius."""
 
     has_prox_derivative = True
+    has_lift = True
 
     def __init__(self, radius: float, center: Vector, scales: Vector, bounds: Bounds) -> None:
         self.radius, self.center, self.scales, self.bounds = radius, center, scales, bounds
@@ -49,6 +51,13 @@ class Ellipsoid(ConvexSet):
         if norm(self.scales * (clip(flat, self.bounds) - self.center)) < self.radius:
             return Derivative.entrywise(free_entries(flat, self.bounds))
         return surface_derivative(flat, self.project(flat), self.center, self.scales, self.bounds)
+
+    def lifted(self, shape: Shape) -> Lift:
+        if self.radius == 0:
+            return Lift.box(self.center, self.center)
+        owners, reach = np.zeros(self.center.size, dtype=np.intp), self.radius / self.scales
+        ball = Lift.balls(owners, self.radius, self.scales * self.center).rescaled(self.scales)
+        return ball.within(*cutting(self.bounds, (self.center - reach, self.center + reach)))
 
     def enclosure(self, shape: Shape) -> tuple[Array, Array]:
         reach = self.radius / self.scales

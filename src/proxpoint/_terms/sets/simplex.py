@@ -8,9 +8,11 @@ import numpy as np
 from proxpoint._linalg.arrays import EPS, Array, Shape, Vector, as_positive
 from proxpoint._terms.contracts.chart import Chart
 from proxpoint._terms.contracts.derivative import Derivative
+from proxpoint._terms.contracts.lift import Lift
 from proxpoint._terms.contracts.regularizer import AnyScales, ConvexSet
 from proxpoint._terms.sets.clipped_line import (
     Bounds,
+    cutting,
     free_entries,
     knapsack,
     project_to_plane,
@@ -22,6 +24,7 @@ class Simplex(AnyScales, ConvexSet):
     """The set x ≥ 0 whose entries, all together, sum to `total`."""
 
     has_prox_derivative = True
+    has_lift = True
 
     def __init__(self, total: float = 1.0) -> None:
         self.total = as_positive(total, "total")
@@ -32,6 +35,9 @@ class Simplex(AnyScales, ConvexSet):
 
     def prox_derivative(self, x: Array, step: float) -> Derivative:
         return Derivative.tangent(self.project(x) > 0, np.ones(x.size))
+
+    def lifted(self, shape: Shape) -> Lift:
+        return self.rescaled(np.ones(shape)).lifted(shape)
 
     def support(self, direction: Array) -> float:
         return self.total * float(direction.max())
@@ -65,6 +71,7 @@ class _SimplexInBox(AnyScales, ConvexSet):
     """The x within finite bounds where ⟨weights, x⟩ = total."""
 
     has_prox_derivative = True
+    has_lift = True
 
     def __init__(self, total: float, weights: Vector, bounds: Bounds) -> None:
         self.total, self.weights, self.bounds = total, weights, bounds
@@ -75,6 +82,11 @@ class _SimplexInBox(AnyScales, ConvexSet):
 
     def prox_derivative(self, x: Array, step: float) -> Derivative:
         return Derivative.tangent(free_entries(self.project(x).ravel(), self.bounds), self.weights)
+
+    def lifted(self, shape: Shape) -> Lift:
+        _, upper = cutting(self.bounds, (self.bounds[0], self.total / self.weights))
+        total = np.array([self.total])
+        return Lift.rows(self.weights[None], total, total).within(self.bounds[0], upper)
 
     def support(self, direction: Array) -> float:
         return knapsack(direction.ravel(), self.weights, self.total, self.bounds, exact=True)
