@@ -75,16 +75,16 @@ PENALTIES = """
 """
 SETS = """
     Affine(A, b)
-    Ball(radius=1.0, center=None)
+    Ball(radius=1.0, center=None, *, axis=None)
     Box(lower=None, upper=None)
     Fantope(k)
     Halfspace(a, b)
-    L1Ball(radius=1.0)
+    L1Ball(radius=1.0, center=None, *, axis=None)
     NonNegative()
     PSDCone()
     Point(b)
     SecondOrderCone()
-    Simplex(total=1.0)
+    Simplex(total=1.0, *, axis=None)
     Spectraplex()
 """
 ESTIMATORS = """

@@ -34,11 +34,18 @@ ANY_SCALES = {
     "ball of no radius": pp.Ball(0.0, CENTER),
     "l1 ball": pp.L1Ball(2.0),
     "l1 ball of no radius": pp.L1Ball(0.0),
+    "l1 ball with a center": pp.L1Ball(2.0, CENTER),
     "halfspace": pp.Halfspace(SOME_ZERO - 0.5, 0.3),
 }
 BOUNDABLE = ANY_SCALES | {
     "l2": pp.L2(1.5),
     "groups": pp.GroupL2([1.0, 0.5, 0.0], [[0, 5, 2], [1, 7], [3]]),
+}
+SLICED = {
+    "simplices": pp.Simplex(2.0, axis=0),
+    "balls": pp.Ball(0.5, CENTER, axis=0),
+    "balls of no radius": pp.Ball(0.0, CENTER, axis=0),
+    "l1 balls": pp.L1Ball(0.5, CENTER, axis=0),
 }
 TERMS = {
     **BOUNDABLE,
@@ -49,6 +56,8 @@ TERMS = {
         for name, t in ANY_SCALES.items()
     },
     "groups rescaled": pp.GroupL2(1.0, 4).rescaled(np.repeat([[2.0], [0.25]], 4, axis=1)),
+    **SLICED,
+    **{f"{name} rescaled": t.rescaled(SCALES[[0, 0]]) for name, t in SLICED.items()},
     "affine": pp.Affine(sp.csr_array(ROWS), 1.0),
     "affine with a repeated row": pp.Affine(ROWS[[0, 1, 1]], [1, 2, 2]),
     "cone": pp.SecondOrderCone(),

@@ -30,6 +30,7 @@ SEPARATE_SCALES = {
     "simplex": pp.Simplex(2.0),
     "ball": pp.Ball(1.5, CENTER),
     "l1 ball": pp.L1Ball(2.0),
+    "l1 ball with a center": pp.L1Ball(2.0, CENTER),
     "halfspace": pp.Halfspace(SOME_ZERO - 0.5, 0.3),
 }
 BOUNDABLE = SEPARATE_SCALES | {
@@ -46,6 +47,9 @@ TERMS = {
     **{f"{name} rescaled": t.rescaled(SCALES) for name, t in SEPARATE_SCALES.items()},
     "ball in a box rescaled": pp.Ball(1.0, CENTER).within(LOWER, UPPER).rescaled(SCALES),
     "l2 away from zero": pp.L2(1.0).within(UPPER / 2, 2 * UPPER),
+    "simplices": pp.Simplex(2.0, axis=0),
+    "balls": pp.Ball(1.5, 0.1, axis=0),
+    "l1 balls": pp.L1Ball(1.5**2, axis=-1),
     "point": pp.Point(CENTER),
     "whole space": WholeSpace(),
     "affine": pp.Affine(_rng.normal(size=(3, SIZE)), 1.0),

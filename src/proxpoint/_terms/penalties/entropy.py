@@ -55,7 +55,7 @@ class Entropy(AnyScales, Regularizer):
             ratio = wrightomega(exponent - np.log(force))
             # A small ω may underflow, or carry the rounding of log τ, where u itself need not.
             point = np.where(ratio < 1, np.exp(exponent - ratio), force * ratio)
-        return np.where(np.isfinite(ratio), point, np.maximum(x, 0.0))
+        return np.asarray(np.where(np.isfinite(ratio), point, np.maximum(x, 0.0)))
 
     def prox_derivative(self, x: Array, step: float) -> Derivative:
         point, force = self.prox(x, step), step * fitted(self.weight, x.shape)

@@ -22,32 +22,39 @@ from proxpoint._terms.sets.clipped_line import (
     shrunk,
 )
 from proxpoint._terms.sets.ellipsoid import Ellipsoid, surface_derivative
+from proxpoint._terms.sets.forms import SetWithForms, unless_other_form
 from proxpoint._terms.sets.interior_chart import InteriorChart
+from proxpoint._terms.sets.shifted import shifted
 from proxpoint._terms.sets.simplex import SimplexChart, project_to_simplex
+from proxpoint._terms.sets.sliced.balls import SURFACE, Balls
+from proxpoint._terms.sets.sliced.l1_balls import L1Balls
+from proxpoint._terms.sets.sliced.slicing import as_axis
 
-# A point at this share of the radius counts as on the surface.
-_SURFACE = 1 - 1e-10
 
-
-class Ball(AnyScales, ConvexSet):
-    """The set ‖x − center‖₂ ≤ radius, with the norm taken over all entries.
+class Ball(SetWithForms):
+    """The set ‖x − center‖₂ ≤ radius.
 
     Args:
         radius: At least 0.
         center: A number, or one for each entry; the origin when left out.
+        axis: As in NumPy's `sum`. With 1, each row has its own ball; with None, there is one.
     """
 
     has_prox_derivative = True
     has_lift = True
 
-    def __init__(self, radius: float = 1.0, center: Any = None) -> None:
+    def __init__(self, radius: float = 1.0, center: Any = None, *, axis: Any = None) -> None:
         self.radius = as_positive(radius, "radius", allow_zero=True)
         self.center = as_real(0.0 if center is None else center, "center")
-        self.shape = implied_shape(self.center)
+        self.shape, self.axis = implied_shape(self.center), as_axis(axis)
+        if self.axis is not None:
+            self._form = shifted(Balls(self.radius, self.axis), self.center)
 
+    @unless_other_form
     def check(self, shape: Shape) -> None:
         self._center(shape)
 
+    @unless_other_form
     def project(self, x: Any) -> Array:
         x = np.asarray(x, dtype=np.float64)
         center = self._center(x.shape)
@@ -57,6 +64,7 @@ class Ball(AnyScales, ConvexSet):
         # Aiming short by one rounding keeps the result inside.
         return np.asarray(center + offset * (self.radius / distance * (1 - 2 * EPS)))
 
+    @unless_other_form
     def prox_derivative(self, x: Array, step: float) -> Derivative:
         offset = x - self._center(x.shape)
         if (distance := norm(offset)) < self.radius:
@@ -68,14 +76,17 @@ class Ball(AnyScales, ConvexSet):
             np.full(x.size, share), offset.reshape(1, -1) / distance, np.array([-share])
         )
 
+    @unless_other_form
     def lifted(self, shape: Shape) -> Lift:
         return self.rescaled(np.ones(shape)).lifted(shape)
 
+    @unless_other_form
     def support(self, direction: Array) -> float:
         shift = float((direction * self._center(direction.shape)).sum())
         return shift + self.radius * norm(direction)
 
-    def within(self, lower: Array, upper: Array) -> "_BallInBox":
+    @unless_other_form
+    def within(self, lower: Array, upper: Array) -> ConvexSet | None:
         center = np.broadcast_to(self._center(lower.shape), lower.shape).ravel()
         bounds = lower.ravel(), upper.ravel()
         if norm(clip(center, bounds) - center) > self.radius * (1 + 8 * EPS):
@@ -86,14 +97,17 @@ class Ball(AnyScales, ConvexSet):
     def magnitude(self) -> float:  # type: ignore[override]
         return float(np.abs(self.center).max(initial=0.0))
 
+    @unless_other_form
     def enclosure(self, shape: Shape) -> Bounds:
         center = np.broadcast_to(self._center(shape), shape).ravel()
         return center - self.radius, center + self.radius
 
+    @unless_other_form
     def rescaled(self, scales: Array) -> ConvexSet:
-        lower, upper = (side.reshape(scales.shape) for side in self.enclosure(scales.shape))
-        return self.within(lower, upper).rescaled(scales)
+        center = np.broadcast_to(self._center(scales.shape), scales.shape).ravel()
+        return _BallInBox(self.radius, center, self.enclosure(scales.shape)).rescaled(scales)
 
+    @unless_other_form
     def chart(self, x: Array, gradient: Array) -> Chart:
         if self._is_pressed(x, gradient):
             return _SphereChart(self, x)
@@ -107,18 +121,33 @@ class Ball(AnyScales, ConvexSet):
 
     def _is_pressed(self, x: Array, gradient: Array) -> bool:
         offset = x - self._center(x.shape)
-        return norm(offset) > _SURFACE * self.radius and float(np.vdot(gradient, offset)) < 0
+        return norm(offset) > SURFACE * self.radius and float(np.vdot(gradient, offset)) < 0
 
 
-class L1Ball(AnyScales, ConvexSet):
-    """The set Σ|xᵢ| ≤ radius."""
+class L1Ball(SetWithForms):
+    """The set Σ|xᵢ − centerᵢ| ≤ radius.
+
+    Args:
+        radius: At least 0.
+        center: A number, or one for each entry; the origin when left out.
+        axis: As in NumPy's `sum`. With 1, each row has its own ball; with None, there is one.
+    """
 
     has_prox_derivative = True
     has_lift = True
+    center: Array = np.zeros(())  # for objects that the first release stored
 
-    def __init__(self, radius: float = 1.0) -> None:
+    def __init__(self, radius: float = 1.0, center: Any = None, *, axis: Any = None) -> None:
         self.radius = as_positive(radius, "radius", allow_zero=True)
+        self.center = as_real(0.0 if center is None else center, "center")
+        self.shape, self.axis = implied_shape(self.center), as_axis(axis)
+        self.magnitude = float(np.abs(self.center).max(initial=0.0))
+        if self.axis is not None:
+            self._form = shifted(L1Balls(self.radius, self.axis), self.center)
+        elif center is not None:
+            self._form = shifted(L1Ball(self.radius), self.center)
 
+    @unless_other_form
     def project(self, x: Any) -> Array:
         x = np.asarray(x, dtype=np.float64)
         if self._contains(x):
@@ -128,32 +157,39 @@ class L1Ball(AnyScales, ConvexSet):
         flat = x.ravel()
         return np.reshape(np.sign(flat) * project_to_simplex(np.abs(flat), self.radius), x.shape)
 
+    @unless_other_form
     def prox_derivative(self, x: Array, step: float) -> Derivative:
         if self.radius > 0 and self._contains(x):
             return Derivative(np.ones(x.size))
         signs = np.sign(self.project(x))
         return Derivative.tangent(signs != 0, signs)
 
+    @unless_other_form
     def lifted(self, shape: Shape) -> Lift:
         return self.rescaled(np.ones(shape)).lifted(shape)
 
+    @unless_other_form
     def support(self, direction: Array) -> float:
         return self.radius * float(np.abs(direction).max())
 
-    def within(self, lower: Array, upper: Array) -> ConvexSet:
+    @unless_other_form
+    def within(self, lower: Array, upper: Array) -> ConvexSet | None:
         if not self._contains(np.clip(0.0, lower, upper)):
             raise ValueError(f"bounds leave no point of the ℓ₁ ball of radius {self.radius:g}.")
         return _L1BallInBox(self.radius, np.ones(lower.size), (lower.ravel(), upper.ravel()))
 
+    @unless_other_form
     def enclosure(self, shape: Shape) -> Bounds:
         size = math.prod(shape)
         return np.broadcast_to(-self.radius, size), np.broadcast_to(self.radius, size)
 
+    @unless_other_form
     def rescaled(self, scales: Array) -> ConvexSet:
         return _L1BallInBox(
             self.radius, scales.ravel(), shrunk(self.enclosure(scales.shape), scales)
         )
 
+    @unless_other_form
     def chart(self, x: Array, gradient: Array) -> Chart:
         if self._is_pressed(x, gradient):
             return _FacetChart(self, x, gradient)
@@ -163,7 +199,7 @@ class L1Ball(AnyScales, ConvexSet):
         return bool(np.abs(x).sum() <= self.radius * (1 + 8 * EPS))
 
     def _is_pressed(self, x: Array, gradient: Array) -> bool:
-        return bool(np.abs(x).sum() > _SURFACE * self.radius and np.vdot(gradient, x) < 0)
+        return bool(np.abs(x).sum() > SURFACE * self.radius and np.vdot(gradient, x) < 0)
 
 
 class _SphereChart(Chart):

@@ -18,31 +18,46 @@ from proxpoint._terms.sets.clipped_line import (
     project_to_plane,
     shrunk,
 )
+from proxpoint._terms.sets.forms import SetWithForms, unless_other_form
+from proxpoint._terms.sets.sliced.simplices import Simplices
+from proxpoint._terms.sets.sliced.slicing import as_axis
 
 
-class Simplex(AnyScales, ConvexSet):
-    """The set x ≥ 0 whose entries, all together, sum to `total`."""
+class Simplex(SetWithForms):
+    """The set x ≥ 0 whose entries sum to `total`.
+
+    Args:
+        total: Positive.
+        axis: As in NumPy's `sum`. With 1, each row sums to `total`; with None, all entries do.
+    """
 
     has_prox_derivative = True
     has_lift = True
 
-    def __init__(self, total: float = 1.0) -> None:
-        self.total = as_positive(total, "total")
+    def __init__(self, total: float = 1.0, *, axis: Any = None) -> None:
+        self.total, self.axis = as_positive(total, "total"), as_axis(axis)
+        if self.axis is not None:
+            self._form = Simplices(self.total, self.axis)
 
+    @unless_other_form
     def project(self, x: Any) -> Array:
         x = np.asarray(x, dtype=np.float64)
         return project_to_simplex(x.ravel(), self.total).reshape(x.shape)
 
+    @unless_other_form
     def prox_derivative(self, x: Array, step: float) -> Derivative:
         return Derivative.tangent(self.project(x) > 0, np.ones(x.size))
 
+    @unless_other_form
     def lifted(self, shape: Shape) -> Lift:
         return self.rescaled(np.ones(shape)).lifted(shape)
 
+    @unless_other_form
     def support(self, direction: Array) -> float:
         return self.total * float(direction.max())
 
-    def within(self, lower: Array, upper: Array) -> ConvexSet:
+    @unless_other_form
+    def within(self, lower: Array, upper: Array) -> ConvexSet | None:
         if (lower <= 0).all() and (upper >= self.total).all():
             return self
         low, high = np.maximum(lower, 0.0).ravel(), np.minimum(upper, self.total).ravel()
@@ -51,18 +66,22 @@ class Simplex(AnyScales, ConvexSet):
             raise ValueError(f"bounds leave no point of the simplex with total {self.total:g}.")
         return _SimplexInBox(self.total, np.ones(low.size), (low, high))
 
+    @unless_other_form
     def enclosure(self, shape: Shape) -> Bounds:
         size = math.prod(shape)
         return np.broadcast_to(0.0, size), np.broadcast_to(self.total, size)
 
+    @unless_other_form
     def rescaled(self, scales: Array) -> ConvexSet:
         whole = _SimplexInBox(self.total, np.ones(scales.size), self.enclosure(scales.shape))
         return whole.rescaled(scales)
 
+    @unless_other_form
     def weighted_subgradient(self, x: Array, gradient: Array) -> Array:
         level = -float(np.vdot(gradient, x)) / self.total
         return np.where(x > 0, level, np.minimum(-gradient, level))
 
+    @unless_other_form
     def chart(self, x: Array, gradient: Array) -> Chart:
         return SimplexChart(x.shape, x.ravel(), self.total)
 
