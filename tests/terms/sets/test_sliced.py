@@ -27,6 +27,15 @@ def test_each_slice_is_projected_on_its_own(kind, axis, scale):
         assert_allclose(nearest.ravel()[entries], expected, rtol=1e-13)
 
 
+@pytest.mark.parametrize("scale", [1e-200, 0.1, 3, 1e200])
+def test_a_large_array_is_projected_like_its_parts(scale):
+    x, term = scale * np.random.default_rng(0).standard_normal((20_000, 5)), pp.Simplex(2, axis=1)
+    x[::3], x[1, 2] = x[::3].round(), np.nan
+    nearest = term.project(x)
+    assert_allclose(nearest, np.vstack([term.project(half) for half in np.split(x, 2)]), atol=1e-14)
+    assert_allclose(term.project(nearest), nearest, rtol=1e-15)
+
+
 def test_points_of_the_simplices_stay_exactly_where_they_are():
     term = pp.Simplex(axis=1)
     x = term.project(np.random.default_rng(0).standard_normal((200, 7)))

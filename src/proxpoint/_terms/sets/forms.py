@@ -36,6 +36,10 @@ class SetWithForms(AnyScales, ConvexSet):
         return super().scale_groups(shape)
 
     @unless_other_form
+    def nearest_subgradient(self, x: Array, gradient: Array) -> Array | None:
+        return None
+
+    @unless_other_form
     def slices(self, shape: Shape) -> Indices | None:
         return None
 

@@ -1,4 +1,4 @@
-"""Small quadratic programs, one on each simplex. Importing this file loads Numba."""
+"""Projections and small quadratic programs on simplices. Importing this file loads Numba."""
 
 import math
 
@@ -11,6 +11,42 @@ from proxpoint._terms.contracts.derivative import Mask
 # An entry seldom joins or leaves a face more than twice. Only rounding could reach this limit.
 _CHANGES_PER_ENTRY = 20
 _TINY = float(np.finfo(np.float64).tiny)
+
+
+@compiled
+def project_rows(points: Array, totals: Vector) -> None:
+    """In place, by raising a threshold until no more entries drop below it (Michelot, 1986)."""
+    count, length = points.shape
+    for row in range(count):
+        total, mass, top, least = totals[row], 0.0, -math.inf, math.inf
+        for i in range(length):
+            entry = points[row, i]
+            mass, top, least = mass + entry, max(top, entry), min(least, entry)
+        if least >= 0 and abs(mass - total) <= 4 * EPS * total:
+            continue
+        if not math.isfinite(top) or math.isnan(mass):
+            points[row] = math.nan
+            continue
+        if abs(top) > total:  # Only differences matter, and taking them first keeps their digits.
+            for i in range(length):
+                points[row, i] -= top
+            top = 0.0
+        threshold, before = top - total, length + 1
+        while True:
+            mass, kept = 0.0, 0
+            for i in range(length):
+                is_kept = points[row, i] > threshold
+                mass += points[row, i] if is_kept else 0.0
+                kept += is_kept
+            if not 0 < kept < before:
+                break
+            threshold, before = (mass - total) / kept, kept
+        mass = 0.0
+        for i in range(length):
+            points[row, i] = max(points[row, i] - threshold, 0.0)
+            mass += points[row, i]
+        for i in range(length):
+            points[row, i] *= total / mass
 
 
 @compiled

@@ -11,6 +11,9 @@ from proxpoint._terms.contracts.derivative import Derivative
 from proxpoint._terms.contracts.lift import Lift
 from proxpoint._terms.sets.sliced.slicing import SlicedSet, Slicing, row_dots, row_sums
 
+# Below this many entries, a typical solve saves less than Numba takes to load.
+_WORTH_COMPILING = 100_000
+
 
 class Simplices(SlicedSet):
     """x ≥ 0, and each slice sums to `size`."""
@@ -44,7 +47,7 @@ class Simplices(SlicedSet):
         """A slice's level is its mean pull over the support and the zeros that are pulled more."""
         cut = self._cut(x.shape)[0]
         pulls, support = -cut.rows(gradient), cut.rows(x) > 0
-        sums, counts = row_dots(pulls, 1.0 * support), row_sums(1.0 * support)
+        sums, counts = row_sums(pulls * support), support.sum(axis=1, keepdims=True)
         others = np.sort(np.where(support, -np.inf, pulls), axis=1)[:, ::-1]
         means = (sums + others.cumsum(axis=1)) / (counts + np.arange(1, cut.length + 1))
         levels = np.maximum(sums / counts, means.max(axis=1, keepdims=True))
@@ -110,6 +113,12 @@ class _SimplicesChart(Chart):
 
 def project_to_simplices(rows: Array, totals: Array) -> Array:
     """By sorting (Held, Wolfe and Crowder, 1974). `totals` is a positive column."""
+    if rows.size >= _WORTH_COMPILING:
+        from proxpoint._terms.sets.sliced.simplex_loops import project_rows
+
+        points = np.array(rows, order="C")
+        project_rows(points, totals.flatten())
+        return points
     ordered = np.sort(rows, axis=1)[:, ::-1]
     # Only differences matter, and taking them first keeps their digits.
     tops = np.where(np.abs(ordered[:, :1]) > totals, ordered[:, :1], 0.0)
