@@ -5,14 +5,16 @@ import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 
-from proxpoint._linalg import saddle
-from proxpoint._linalg.saddle import FROZEN, Entries, saddle_system
-from proxpoint._linalg.updated import Terms, UpdatedSystem
+from proxpoint._linalg.saddle.choice import saddle_system
+from proxpoint._linalg.saddle.dense import DenseSystem, SmallSystem
+from proxpoint._linalg.saddle.sparse import SparseSystem
+from proxpoint._linalg.saddle.system import FROZEN, Entries
+from proxpoint._linalg.saddle.updated import Terms, UpdatedSystem
 
 FORMS = {
-    "small": saddle._Small,
-    "dense": saddle._Dense,
-    "sparse": lambda Q, A: saddle._Sparse(Q, A, None),
+    "small": SmallSystem,
+    "dense": DenseSystem,
+    "sparse": lambda Q, A: SparseSystem(Q, A, None),
 }
 # The rows, the variables, and the share of A that is not zero.
 SHAPES = {
@@ -131,9 +133,9 @@ def test_a_sparse_factor_that_fills_in_gives_way_to_a_dense_one(is_priced):
     rng = np.random.default_rng(5)
     A = rng.standard_normal((150, 300)) * (rng.random((150, 300)) < 0.03)
     Q, entries = np.eye(300), (Entries.of(np.eye(300)), Entries.of(A))
-    system = saddle._Sparse(*entries, saddle._Dense(*entries))
+    system = SparseSystem(*entries, DenseSystem(*entries))
     if is_priced:
-        assert system.cost() == saddle._Dense(*entries).cost()
+        assert system.cost() == DenseSystem(*entries).cost()
     assert_solves(system, Q, A, rng)
     assert system._is_full
 

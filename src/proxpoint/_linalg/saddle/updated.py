@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from proxpoint._linalg.arrays import Array, Vector
-from proxpoint._linalg.saddle import SaddleSystem
+from proxpoint._linalg.saddle.system import SaddleSystem
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,10 @@ class Terms:
     def times(self, vector: Vector) -> Vector:
         return np.asarray((self.signs * self.vectors.dot(vector)).dot(self.vectors))
 
+    def padded(self, size: int) -> "Terms":
+        missing = size - self.vectors.shape[1]
+        return Terms(np.pad(self.vectors, ((0, 0), (0, missing))), self.signs) if missing else self
+
 
 class UpdatedSystem(SaddleSystem):
     """By Woodbury's identity. Q must be convex both with the terms and without them."""
@@ -28,6 +32,9 @@ class UpdatedSystem(SaddleSystem):
 
     def cost(self, enough: float = 0.0) -> float | None:
         return self._plain.cost(enough)
+
+    def revalue(self, values: Vector) -> None:
+        self._plain.revalue(values)
 
     def times(self, vector: Vector) -> Vector:
         product = self._plain.times(vector)

@@ -1,0 +1,1 @@
+"""Factorisations of the systems that Newton steps with rows lead to."""
