@@ -22,9 +22,10 @@ ROOT = Path(__file__).resolve().parents[1]
 
 SOLVING = """
     Constraint(A, S)
-    Problem(smooth, regularizer=None, constraints=(), bounds=None, *, shape=None)
+    Penalty(A, g, b=None)
+    Problem(smooth, regularizer=None, constraints=(), bounds=None, *, shape=None, penalties=())
     minimize(fun, x0, *, args=(), jac=None, hess=None, hessp=None, regularizer=None,
-        constraints=(), bounds=None, **settings)
+        constraints=(), bounds=None, penalties=(), **settings)
     read_problem(path)
     scipy_method(fun, x0, args=(), *, jac=None, hess=None, hessp=None, bounds=None,
         constraints=(), callback=None, **options)
@@ -72,6 +73,7 @@ PENALTIES = """
     Pinball(q)
     SCAD(weight=1.0, gamma=3.7)
     Spectral(penalty)
+    TotalVariation(weight=1.0)
     TotalVariation1D(weight=1.0)
 """
 SETS = """

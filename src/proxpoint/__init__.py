@@ -9,7 +9,7 @@ from proxpoint._methods.rivals.ag import AG
 from proxpoint._methods.rivals.nc_fista import NCFISTA
 from proxpoint._methods.rivals.upfag import UPFAG
 from proxpoint._old_names import keep_old_names, publish
-from proxpoint._problem.problem import Constraint, Problem
+from proxpoint._problem.problem import Constraint, Penalty, Problem
 from proxpoint._solve.result import Result, Status
 from proxpoint._solve.scipy_method import scipy_method
 from proxpoint._solve.solve import minimize, solve
@@ -17,6 +17,7 @@ from proxpoint._solve.verify import verify
 from proxpoint._terms.penalties.concave import MCP, SCAD, LogSum
 from proxpoint._terms.penalties.entropy import Entropy
 from proxpoint._terms.penalties.groups import L2, GroupL2
+from proxpoint._terms.penalties.isotropic import TotalVariation
 from proxpoint._terms.penalties.kinked import Hinge, Pinball
 from proxpoint._terms.penalties.largest import LInf, Max
 from proxpoint._terms.penalties.log_det import LogDet
@@ -76,6 +77,7 @@ __all__ = [
     "NonNegative",
     "Nuclear",
     "PSDCone",
+    "Penalty",
     "Pinball",
     "Point",
     "Poisson",
@@ -89,6 +91,7 @@ __all__ = [
     "Spectral",
     "Spectraplex",
     "Status",
+    "TotalVariation",
     "TotalVariation1D",
     "Tukey",
     "minimize",

@@ -4,7 +4,7 @@ import scipy.optimize
 from numpy.testing import assert_allclose
 
 from proxpoint._linalg import bfgs
-from proxpoint._linalg.bfgs import TERMS, Curvature
+from proxpoint._linalg.bfgs import TERMS, new_curvature
 
 SIZE = 30
 
@@ -13,7 +13,7 @@ SIZE = 30
 def model(request, monkeypatch):
     if request.param == "limited":
         monkeypatch.setattr(bfgs, "DENSE_SIZE", SIZE - 1)
-    curvature = Curvature(SIZE, 1.0)
+    curvature = new_curvature(SIZE, 1.0)
     assert (curvature.operator().matrix is None) == (request.param == "limited")
     return curvature
 
@@ -27,7 +27,7 @@ def test_the_latest_secant_equation_holds(model):
     for move in rng.standard_normal((2 * TERMS, SIZE)):
         model.update(move, bends * move)
         assert_allclose(model.operator().apply(move), bends * move, atol=1e-9)
-    assert len(model.terms.vectors) <= TERMS
+    assert model.operator().matrix is not None or len(model.terms.vectors) <= TERMS
 
 
 @pytest.mark.parametrize("kind", ["indefinite", "concave", "linear", "noise"])
@@ -50,7 +50,9 @@ def test_negative_curvature_leaves_a_fifth_as_in_powells_damping(model):
 def test_the_first_update_is_scipys_from_the_measured_scale(model):
     move = np.random.default_rng(2).standard_normal(SIZE)
     change = np.linspace(1e3, 1e4, SIZE) * move
-    theirs = scipy.optimize.BFGS(init_scale=np.linalg.norm(change) / np.linalg.norm(move))
+    is_dense, square = model.operator().matrix is not None, move @ move
+    scale = move @ change / square if is_dense else np.sqrt(change @ change / square)
+    theirs = scipy.optimize.BFGS(init_scale=scale)
     theirs.initialize(SIZE, "hess")
     for each in (model, theirs):
         each.update(move, change)

@@ -1,12 +1,14 @@
 """Quasi-Newton models of a Hessian itself, which stay positive definite."""
 
+from abc import ABC, abstractmethod
 from collections import deque
 
 import numpy as np
+from scipy.linalg import lapack
 
-from proxpoint._linalg.arrays import Vector
+from proxpoint._linalg.arrays import Array, Vector
 from proxpoint._linalg.operators import Operator
-from proxpoint._linalg.updated import Terms
+from proxpoint._linalg.saddle.updated import Terms
 
 DENSE_SIZE = 600
 """Up to this many variables the model is a full matrix."""
@@ -19,48 +21,35 @@ _LEAST_SHARE = 0.2
 # Where f is concave, damping again and again would stiffen the model without end. So it may add no
 # more than this many times the highest curvature seen.
 _MOST_GROWTH = 100.0
-# The whole model shrinks with the curvature along a step, but by no more than this at once.
-_MOST_SHRINKING = 0.5
 
 
-class Curvature:
-    """Damped BFGS: a dense matrix, or for many variables γI plus the last few pairs' terms."""
+def new_curvature(size: int, scale: float) -> "Curvature":
+    return (_Dense if size <= DENSE_SIZE else LimitedCurvature)(size, scale)
+
+
+class Curvature(ABC):
+    """Damped BFGS from γI, where γ is taken afresh from each step.
+
+    BFGS is slow to unlearn a curvature that is too high, so a fixed γ would hold it back.
+    """
 
     def __init__(self, size: int, scale: float) -> None:
-        self.scale, self._is_new, self._stiffest = scale, True, 0.0
-        self._matrix = scale * np.eye(size) if size <= DENSE_SIZE else None
-        self._pairs: deque[tuple[Vector, Vector]] = deque(maxlen=TERMS // 2)
-        self.terms = Terms(np.empty((0, size)), np.empty(0))
+        self.size, self.scale, self._stiffest = size, scale, 0.0
 
-    def operator(self) -> Operator:
-        if self._matrix is not None:
-            return Operator.of_matrix(self._matrix)
-        return Operator((self.terms.vectors.shape[1],) * 2, self._times, self._times)
+    @abstractmethod
+    def operator(self) -> Operator: ...
 
     def update(self, move: Vector, change: Vector) -> None:
         """Learn that the Hessian maps `move` to `change`."""
         bend, square = float(move.dot(change)), float(move.dot(move))
-        if not 0 < (expected := float(move.dot(self._times(move)))) < np.inf:
+        if not 0 < float(move.dot(self._times(move))) < np.inf:
             return
         stiffness = float(np.sqrt(change.dot(change) / square))
         self._stiffest = max(self._stiffest, stiffness)
-        if self._is_new and bend > 0:
-            factor = stiffness / self.scale
+        if bend > 0:
+            self._rescale(bend / square, stiffness)
         elif not change.any():
-            factor = _LEAST_SHARE**2  # f is linear, so all the curvature was a guess.
-        else:
-            # BFGS is slow to unlearn a curvature that is too high (Al-Baali, 1998).
-            factor = min(max(bend / expected, _MOST_SHRINKING), 1.0) if bend > 0 else 1.0
-        self._is_new, self.scale = False, factor * self.scale
-        if self._matrix is not None:
-            self._matrix = factor * self._matrix
-        elif bend > 0:
-            self.scale = stiffness
-            self._rebuild()
-        elif factor != 1:
-            # The terms −uuᵀ were made for the old γ, and would outweigh the new one.
-            self._pairs = deque(((s, factor * y) for s, y in self._pairs), self._pairs.maxlen)
-            self._rebuild()
+            self._soften(_LEAST_SHARE**2)  # f is linear, so all the curvature was a guess.
         product = self._times(move)
         expected = float(move.dot(product))
         if bend < _LEAST_SHARE * expected:
@@ -68,15 +57,101 @@ class Curvature:
             change, bend = share * change + (1 - share) * product, _LEAST_SHARE * expected
             if change.dot(change) > _MOST_GROWTH * self._stiffest * bend:
                 change = _LEAST_SHARE * product
-        if self._matrix is None:
-            self._pairs.append((move, change))
-            self._rebuild()
+        self._learn(move, change)
+
+    @abstractmethod
+    def _times(self, vector: Vector) -> Vector: ...
+
+    @abstractmethod
+    def _rescale(self, curvature: float, stiffness: float) -> None:
+        """Given sᵀy/sᵀs and ‖y‖/‖s‖ for the last step."""
+
+    @abstractmethod
+    def _soften(self, factor: float) -> None: ...
+
+    @abstractmethod
+    def _learn(self, move: Vector, change: Vector) -> None: ...
+
+
+class _Dense(Curvature):
+    """The inverse is U/γ + V, where U is what the updates have left of the identity."""
+
+    def __init__(self, size: int, scale: float) -> None:
+        super().__init__(size, scale)
+        self._is_new = True
+        self._forget()
+
+    def operator(self) -> Operator:
+        return Operator.of_matrix(self._matrix)
+
+    def _times(self, vector: Vector) -> Vector:
+        return np.asarray(self._matrix.dot(vector))
+
+    def _rescale(self, curvature: float, stiffness: float) -> None:
+        if self._is_new:
+            self._matrix = stiffness * self._unlearnt
+        self.scale = max(curvature, _LEAST_SHARE**4 * stiffness)
+
+    def _soften(self, factor: float) -> None:
+        self.scale, self._matrix = factor * self.scale, factor * self._matrix
+        self._learnt /= factor
+
+    def _learn(self, move: Vector, change: Vector) -> None:
+        along, self._is_new = move / move.dot(change), False
+        for part, own in ((self._unlearnt, 0.0), (self._learnt, 0.5 * move)):
+            image = part.dot(change)
+            half = np.outer(along, own + 0.5 * change.dot(image) * along - image)
+            part += half
+            part += half.T
+        if (matrix := _inverse(self._unlearnt / self.scale + self._learnt)) is None:
+            self._forget()
         else:
-            gained, lost = change / np.sqrt(bend), product / np.sqrt(expected)
-            self._matrix += np.outer(gained, gained) - np.outer(lost, lost)
+            self._matrix = matrix
+
+    def _forget(self) -> None:
+        self._unlearnt, self._learnt = np.eye(self.size), np.zeros((self.size, self.size))
+        self._matrix = self.scale * self._unlearnt
+
+
+def _inverse(matrix: Array) -> Array | None:
+    """None if rounding has left the matrix indefinite."""
+    factor, failed = lapack.dpotrf(matrix.T, lower=1, overwrite_a=1)
+    if failed:
+        return None
+    inverse = lapack.dtrtri(factor, lower=1, overwrite_c=1)[0]
+    return np.asarray(inverse.T @ inverse) if np.isfinite(inverse.diagonal()).all() else None
+
+
+class LimitedCurvature(Curvature):
+    """γI plus the terms of the last few steps."""
+
+    def __init__(self, size: int, scale: float) -> None:
+        super().__init__(size, scale)
+        self._pairs: deque[tuple[Vector, Vector]] = deque(maxlen=TERMS // 2)
+        self.terms = Terms(np.empty((0, size)), np.empty(0))
+
+    def operator(self) -> Operator:
+        return Operator((self.size, self.size), self._times, self._times)
+
+    def _times(self, vector: Vector) -> Vector:
+        return self.scale * vector + self.terms.times(vector)
+
+    def _rescale(self, curvature: float, stiffness: float) -> None:
+        self.scale = stiffness
+        self._rebuild()
+
+    def _soften(self, factor: float) -> None:
+        # The terms −uuᵀ were made for the old γ, and would outweigh the new one.
+        self.scale *= factor
+        self._pairs = deque(((s, factor * y) for s, y in self._pairs), self._pairs.maxlen)
+        self._rebuild()
+
+    def _learn(self, move: Vector, change: Vector) -> None:
+        self._pairs.append((move, change))
+        self._rebuild()
 
     def _rebuild(self) -> None:
-        vectors = np.empty((TERMS, self.terms.vectors.shape[1]))
+        vectors = np.empty((TERMS, self.size))
         signs, count = np.tile([1.0, -1.0], TERMS // 2), 0
         self.terms = Terms(vectors[:0], signs[:0])
         for move, change in self._pairs:
@@ -86,8 +161,3 @@ class Curvature:
                 vectors[count + 1] = product / np.sqrt(expected)
                 count += 2
                 self.terms = Terms(vectors[:count], signs[:count])
-
-    def _times(self, vector: Vector) -> Vector:
-        if self._matrix is not None:
-            return np.asarray(self._matrix.dot(vector))
-        return self.scale * vector + self.terms.times(vector)

@@ -8,7 +8,7 @@ import numba
 
 def compiled(loop: Callable[..., Any]) -> Any:
     # Sums may be reordered, so that they vectorise; NaN and ∞ keep their meaning.
-    options = {"nogil": True, "fastmath": {"reassoc", "contract"}}
+    options = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
     try:
         return numba.njit(cache=True, **options)(loop)
     except RuntimeError:  # No folder is writable.

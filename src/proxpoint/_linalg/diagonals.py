@@ -10,7 +10,9 @@ _LEAST_ENTRIES, _MOST_DIAGONALS = 5000, 16
 
 def by_diagonals(operator: Operator) -> Operator:
     """The same map with products that need no indices, and so take half the time, if it can be."""
-    if operator.is_identity or getattr(matrix := operator.matrix, "format", None) != "csr":
+    if operator.is_identity or operator.absolute is not None:
+        return operator
+    if getattr(matrix := operator.matrix, "format", None) != "csr":
         return operator
     assert matrix is not None
     rows, columns = matrix.shape

@@ -31,16 +31,29 @@ def shrunk_factor(symmetric: Array, shrink: Shrink) -> Array:
     if size >= _LANCZOS_ORDER and (factor := _by_lanczos(symmetric, shrink)) is not None:
         return factor
 
-    reflectors, diagonal, off_diagonal, scales, _ = lapack.dsytrd(
-        symmetric.T, lower=1, lwork=32 * size, overwrite_a=1
-    )
-    weights = shrink(lapack.dsterf(diagonal, off_diagonal)[0][::-1])
+    reduced = Tridiagonal(symmetric)
+    weights = shrink(reduced.values)
     rank = np.count_nonzero(weights)
-    if rank == 0:
-        return np.zeros((size, 0))
-    vectors = _leading_vectors(diagonal, off_diagonal, int(rank)) * np.sqrt(weights[:rank])
-    vectors[1:] = lapack.dormqr("L", "N", reflectors[1:, :-1], scales, vectors[1:], 64 * size)[0]
-    return vectors
+    return np.asarray(reduced.vectors(int(rank)) * np.sqrt(weights[:rank]))
+
+
+class Tridiagonal:
+    """All eigenvalues, descending, and as many leading eigenvectors as are then asked for."""
+
+    def __init__(self, symmetric: Array) -> None:
+        """Overwrites `symmetric`."""
+        self._reflectors, *self._bands, self._scales, _ = lapack.dsytrd(
+            symmetric.T, lower=1, lwork=32 * len(symmetric), overwrite_a=1
+        )
+        self.values: Vector = lapack.dsterf(*self._bands)[0][::-1]
+
+    def vectors(self, count: int) -> Array:
+        size, reflectors = self.values.size, self._reflectors[1:, :-1]
+        if count == 0:
+            return np.zeros((size, 0))
+        vectors = np.array(_leading_vectors(self._bands[0], self._bands[1], count))
+        vectors[1:] = lapack.dormqr("L", "N", reflectors, self._scales, vectors[1:], 64 * size)[0]
+        return vectors
 
 
 def _by_lanczos(symmetric: Array, shrink: Shrink) -> Array | None:

@@ -11,9 +11,10 @@ from proxpoint._linalg.fused import plus_multiple
 class InverseHessian:
     """An iteration is two or three passes of BLAS over one block of pairs."""
 
-    def __init__(self, size: int) -> None:
+    def __init__(self, size: int, most_pairs: int = 40) -> None:
         # 40 pairs while they fit a cache, then 20, and fewer to stay within about 160 MB.
-        self.capacity = capacity = 40 if size <= 10_000 else min(max(10**7 // size, 4), 20)
+        capacity = 40 if size <= 10_000 else min(max(10**7 // size, 4), 20)
+        self.capacity = capacity = min(capacity, most_pairs)
         self.count = 0
         self.scale = 1.0  # γ: the product is γ·vector until a pair arrives
         self._pairs = np.empty((2 * capacity, size))  # rows s₀, y₀, s₁, y₁, ..., as a ring
@@ -74,3 +75,21 @@ class InverseHessian:
         weights[1::2] = -self.scale * solved
         product = weights.dot(pairs)
         return plus_multiple(product, self.scale, vector, out=product)
+
+
+class WeightedInverse(InverseHessian):
+    """From γ·diag(scales)² and not γI. With a good diagonal, a few pairs do as well as many."""
+
+    def __init__(self, scales: Vector) -> None:
+        super().__init__(scales.size, 40 if scales.size <= 1000 else 6)
+        self._scales = scales
+
+    def update(
+        self, move: Vector, change: Vector, ends: tuple[Vector, Vector] | None = None
+    ) -> bool:
+        return super().update(move / self._scales, change * self._scales)
+
+    def times(self, vector: Vector) -> Vector:
+        product = super().times(self._scales * vector)
+        product *= self._scales
+        return product

@@ -18,6 +18,9 @@ class Operator:
 
     is_identity = False
 
+    absolute: "Operator | None" = None
+    """|A|, from an operator that knows it without its matrix."""
+
     def __init__(
         self,
         shape: tuple[int, int],
@@ -56,6 +59,16 @@ class Operator:
 
         shape = (int(ends[-1]), parts[0].shape[1])
         return cls(shape, lambda x: np.concatenate([part.apply(x) for part in parts]), adjoint)
+
+    def after(self, inner: "Operator") -> "Operator":
+        """x ↦ self(inner(x))."""
+        if inner.matrix is not None and self.matrix is not None:
+            return Operator.of_matrix(self.matrix @ inner.matrix)
+        return Operator(
+            (self.shape[0], inner.shape[1]),
+            lambda x: self.apply(inner.apply(x)),
+            lambda y: inner.adjoint(self.adjoint(y)),
+        )
 
     def columns(self, entries: Indices) -> "Operator | None":
         """The map on the variables `entries` alone, when the entries are known."""
@@ -129,8 +142,8 @@ def scaled_matrix(matrix: Matrix, rows: Vector, columns: Vector) -> Matrix:
 
 def magnitudes(A: Operator) -> Operator:
     """|A|, for vectors with no negative entry. For an operator, a lower estimate."""
-    if A.is_identity:
-        return A
+    if A.is_identity or A.absolute is not None:
+        return A.absolute or A
     if sp.issparse(matrix := A.matrix):
         assert matrix is not None
         # SciPy's abs would sort the user's indices in place.

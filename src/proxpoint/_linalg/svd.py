@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from proxpoint._linalg.arrays import EPS, Array, Shape, Vector, generic_vector
+from proxpoint._linalg.eigen import Tridiagonal
 from proxpoint._linalg.operators import Matrix
 
 PRECISION = 1e-11
@@ -17,6 +18,8 @@ PRECISION = 1e-11
 _SMALL = 1000
 # From this many entries, sparse products pay when at most this share of them is nonzero.
 _LARGE, _SPARSE = 250_000, 0.03
+# From this order, it pays to find only the vectors that are needed.
+_PARTIAL_ORDER = 60
 
 
 @dataclass(frozen=True)
@@ -79,13 +82,16 @@ def is_wide(matrix: Matrix) -> bool:
     return bool(matrix.shape[0] <= matrix.shape[1])
 
 
-def spectrum_of(matrix: Matrix, resolution: float) -> Spectrum:
-    """A spectrum of a finite matrix that resolves `resolution`, by the cheapest route."""
+def spectrum_of(matrix: Matrix, resolution: float, least: float = 0.0) -> Spectrum:
+    """A spectrum of a finite matrix that resolves `resolution`, by the cheapest route.
+
+    Values up to `least` may be left out.
+    """
     wide = matrix if is_wide(matrix) else matrix.T
     if not sp.issparse(wide) and not wide[:1].any() and not wide.any():
         return Spectrum(np.zeros(1), np.eye(len(wide), 1))
     if math.prod(wide.shape) > _SMALL:
-        rough = _through_gram(wide)
+        rough = _through_gram(wide, least if least >= resolution else 0.0)
         if rough is not None and rough.resolves(resolution):
             return rough
         wide = wide.toarray() if sp.issparse(wide) else wide
@@ -107,13 +113,19 @@ def _triangle(tall: Array) -> Array:
     return np.asarray(np.linalg.qr(tall, mode="r"))
 
 
-def _through_gram(wide: Matrix) -> Spectrum | None:
+def _through_gram(wide: Matrix, least: float) -> Spectrum | None:
     with np.errstate(over="ignore", invalid="ignore"):
         gram = wide @ wide.T
     gram = gram.toarray() if sp.issparse(gram) else gram
     if not 1e-200 < gram.diagonal().max() < 1e200:
         return None
-    squares, vectors = np.linalg.eigh(gram)
+    if least and len(gram) >= _PARTIAL_ORDER:
+        squares = (reduced := Tridiagonal(gram)).values
+        # One more than is needed shows that no other is too rough to be left out.
+        count = min(int(np.count_nonzero(squares > least * least)) + 1, squares.size)
+        squares, vectors = squares[:count][::-1], reduced.vectors(count)[:, ::-1]
+    else:
+        squares, vectors = np.linalg.eigh(gram)
     # A square that is lost in rounding is small, which does not make it zero.
     values = np.sqrt(np.maximum(squares[::-1], EPS * squares[-1]))
     # Squaring leaves an error of about EPS·σ₁²/σ in the part of the matrix that belongs to σ.

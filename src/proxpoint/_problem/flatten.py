@@ -1,18 +1,16 @@
 """Validate the user's problem against the variable, and flatten it, once."""
 
 import math
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from proxpoint._linalg.arrays import Array, Shape, Vector, as_real, fit_to
-from proxpoint._linalg.diagonals import by_diagonals
-from proxpoint._linalg.operators import Identity, Operator
 from proxpoint._problem.oracle.model import Model, Ridged
-from proxpoint._problem.problem import Constraint, Problem
+from proxpoint._problem.problem import Constraint, Penalty, Problem
+from proxpoint._problem.stack import blaming, stacked
 from proxpoint._terms.adapters.foreign import as_regularizer
 from proxpoint._terms.blocks import Blocks, OnBlock
 from proxpoint._terms.contracts.layout import Layout, consecutive
@@ -28,6 +26,11 @@ def flatten(problem: Problem, layout: Layout) -> Model:
     if layout.size == 0:
         raise ValueError("x0 has no entries.")
     terms, shapes = _regularizers(problem.regularizer, layout)
+    penalties = {f"penalties[{i}]": penalty for i, penalty in enumerate(problem.penalties)}
+    for i, term in enumerate(terms):
+        if term.inner_map(shapes[i]):
+            A = None if len(terms) == 1 else {layout.keys[i]: None}
+            penalties[f"regularizer[{i}]"], terms[i] = Penalty(A, term), WholeSpace()
     given, slices = list(terms), consecutive([math.prod(shape) for shape in shapes])
     concave: list[SmoothTerm | None] = [None] * len(terms)
     for i, term in enumerate(given):
@@ -35,7 +38,7 @@ def flatten(problem: Problem, layout: Layout) -> Model:
 
     constraints = list(problem.constraints)
     if problem.bounds is not None:
-        with _blaming("bounds"):
+        with blaming("bounds"):
             sides = zip(problem.bounds, (-np.inf, np.inf), ("lower", "upper"), strict=True)
             box = Box(*(_flat_side(side, end, name, layout) for side, end, name in sides))
             if not _absorb_bounds(terms, shapes, box):
@@ -43,8 +46,14 @@ def flatten(problem: Problem, layout: Layout) -> Model:
 
     regularizer = Blocks(terms, shapes)
     smooth = (problem.smooth or Sum([])).bind(layout, regularizer.box_hull)
+    named = {f"constraints[{i}]": constraint for i, constraint in enumerate(constraints)}
+    rows = stacked(named | penalties, layout)
+    unbent = None if rows.concave is None else smooth
+    if rows.concave is not None:
+        smooth = Sum([(1.0, smooth), (1.0, rows.concave_of_x(layout))])
     whole = _with_concave_parts(smooth, concave, slices)
-    model = Model(layout, whole, regularizer, *_stacked(constraints, layout))
+    model = Model(layout, whole, regularizer, rows.operator, rows.target, offset=rows.offset)
+    model.concave, model.unbent, model.names = rows.concave, unbent, [*named, *penalties]
 
     offers = {i: offer for i, term in enumerate(given) if (offer := term.convexified(shapes[i]))}
     if offers:
@@ -60,25 +69,6 @@ def flatten(problem: Problem, layout: Layout) -> Model:
     return model
 
 
-def implied_layout(problem: Problem) -> Layout:
-    """The variable's shape, for a solve with no starting point."""
-    if problem.shape is not None:
-        return Layout((tuple(problem.shape),))
-    operators = (constraint.parts()[0] for constraint in problem.constraints)
-    sizes = [operator.shape[1] for operator in operators if operator is not None]
-    if problem.smooth is not None and problem.smooth.size is not None:
-        sizes.insert(0, problem.smooth.size)
-    if not isinstance(problem.regularizer, tuple | list | Mapping):
-        shapes = [getattr(problem.regularizer, "shape", None)]
-        shapes += [np.shape(side) for side in problem.bounds or () if np.size(side) > 1]
-        for shape in shapes:
-            if shape and (not sizes or math.prod(shape) == sizes[0]):
-                return Layout((tuple(shape),))
-        if sizes:
-            return Layout(((sizes[0],),))
-    raise ValueError("x0 is needed, because nothing in this problem fixes the variable's shape.")
-
-
 def _with_concave_parts(
     smooth: SmoothTerm, parts: list[SmoothTerm | None], slices: list[slice]
 ) -> SmoothTerm:
@@ -88,16 +78,6 @@ def _with_concave_parts(
         if part is not None
     ]
     return Sum([(1.0, smooth), *placed]) if placed else smooth
-
-
-@contextmanager
-def _blaming(name: str) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        if str(error).startswith(name):
-            raise
-        raise ValueError(f"{name}: {error}") from None
 
 
 def _regularizers(given: Any, layout: Layout) -> tuple[list[Regularizer], list[Shape]]:
@@ -117,7 +97,7 @@ def _regularizers(given: Any, layout: Layout) -> tuple[list[Regularizer], list[S
     terms = []
     for (name, member), shape in zip(members.items(), shapes, strict=True):
         terms.append(WholeSpace() if member is None else as_regularizer(member, name))
-        with _blaming(name):
+        with blaming(name):
             terms[-1].check(shape)
     return terms, shapes
 
@@ -145,28 +125,3 @@ def _absorb_bounds(terms: list[Regularizer], shapes: list[Shape], box: Box) -> b
         is_absorbed &= bounded is not None
         terms[i] = bounded or block.term
     return is_absorbed
-
-
-def _stacked(constraints: list[Constraint], layout: Layout) -> tuple[Operator | None, Blocks]:
-    operators, sets, shapes = [], [], []
-    for i, constraint in enumerate(constraints):
-        operator, target = constraint.parts()
-        operator = operator or Identity(layout.size)
-        rows, columns = operator.shape
-        shape: Shape = (rows,)
-        if operator.is_identity and layout.kind == "array" and layout.shapes[0]:
-            shape = layout.shapes[0]
-        elif target.shape is not None and math.prod(target.shape) == rows:
-            shape = target.shape
-        if columns != layout.size:
-            raise ValueError(
-                f"constraints[{i}]: A has shape {operator.shape}, so {columns} columns, "
-                f"but x0 has {layout.size} entries."
-            )
-        with _blaming(f"constraints[{i}]: S does not fit A x, where A has shape {operator.shape}"):
-            target.check(shape)
-        operators.append(operator)
-        sets.append(target)
-        shapes.append(shape)
-    has_rows = any(operator.shape[0] for operator in operators)
-    return by_diagonals(Operator.stacked(operators)) if has_rows else None, Blocks(sets, shapes)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from proxpoint._linalg.arrays import EPS, Vector, norm
+from proxpoint._linalg.arrays import EPS, norm
 from proxpoint._linalg.fused import distance
 from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.objective import Iterate
@@ -39,6 +39,7 @@ class Goal:
         self._curvature = 0.0
         self._share = self._row_share = 1.0
         self._last_rows: tuple[object, bool] = None, False
+        self._last_gauge: tuple[object, Gauge] | None = None
 
     def is_met(self, iterate: Iterate) -> bool:
         iterate = iterate.scaled or iterate
@@ -67,6 +68,7 @@ class Goal:
             self._curvature = distance(at.loss_gradient, before.loss_gradient) / move
         if self.accuracy.precision == EPS or self.accuracy.noise:
             self.accuracy = attainable(self.model, at, self.request.rtol)
+        self._last_gauge = None if self._is_probed else self._last_gauge
         gauge, accuracy = self._gauge(at), self.accuracy
         if square := gauge.square(at.residual):
             wanted = max(
@@ -111,6 +113,14 @@ class Goal:
         return at.infeasibility <= self.request.feas_bound(self.model, at)
 
     def _gauge(self, at: Iterate) -> Gauge:
-        known = self.model.stiffness if self.model.smooth.has_exact_stiffness else None
-        curvatures: Vector = np.full(at.point.size, self._curvature) if known is None else known
-        return gauge_at(self.model, at, curvatures, self.accuracy)
+        if self._last_gauge is None or self._last_gauge[0] is not at.gradient:
+            curvatures = (
+                np.full(at.point.size, self._curvature) if self._is_probed else self.model.stiffness
+            )
+            assert curvatures is not None
+            self._last_gauge = at.gradient, gauge_at(self.model, at, curvatures, self.accuracy)
+        return self._last_gauge[1]
+
+    @property
+    def _is_probed(self) -> bool:
+        return not self.model.smooth.has_exact_stiffness or self.model.stiffness is None

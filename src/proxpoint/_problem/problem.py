@@ -1,12 +1,14 @@
 """The problem as the user states it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from proxpoint._linalg.operators import Operator, as_operator
+from proxpoint._linalg.arrays import as_real
+from proxpoint._linalg.operators import Operator
 from proxpoint._terms.adapters.foreign import as_regularizer, as_set
 from proxpoint._terms.contracts.regularizer import ConvexSet
 from proxpoint._terms.contracts.smooth import SmoothTerm
+from proxpoint._terms.maps.linear import LinearMap
 from proxpoint._terms.sets.box import Box
 
 
@@ -15,24 +17,45 @@ class Constraint:
 
     Args:
         A: An array, a sparse matrix or a `LinearOperator` that acts on the variable flattened
-            in C order, blocks one after another; or None for the identity.
+            in C order, blocks one after another; or None for the identity. With blocks it may be
+            a dictionary: `{"w": X, "z": B}` means Xw + Bz.
         S: A set: any object with `project(x)`.
     """
 
     def __init__(self, A: Any, S: Any) -> None:
         self.A, self.S = A, S
-        self._operator = None if A is None else as_operator(A, "A")
-        self._set = as_set(S, "S")
+        self._map, self._term, self._offset = LinearMap(A, "A"), as_set(S, "S"), None
 
     def parts(self) -> tuple[Operator | None, ConvexSet]:
-        return self._operator, self._set
+        return self._map.whole, self._term
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Constraint, (self.A, self.S)
 
 
+class Penalty:
+    """The term g(A x − b) of the objective.
+
+    Args:
+        A: As in `Constraint`. With None, g sees the variable in its own shape.
+        g: Any penalty, weakly convex or your own: an object with `value(z)` and `prox(z, step)`.
+        b: One number for each row of A, in the shape that g is to see; zero when left out.
+    """
+
+    def __init__(self, A: Any, g: Any, b: Any = None) -> None:
+        self.A, self.g, self.b = A, g, b
+        self._map, self._term = LinearMap(A, "A"), as_regularizer(g, "g")
+        self._offset = None if b is None else as_real(b, "b")
+        rows = self._map.rows
+        if self._offset is not None and rows is not None and self._offset.size not in (1, rows):
+            raise ValueError(f"b has shape {self._offset.shape}, but A has {rows} rows.")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Penalty, (self.A, self.g, self.b)
+
+
 class Problem:
-    """Minimise f(x) + h(x) subject to A x ∈ S.
+    """Minimise f(x) + h(x) + Σ g(Ax − b) subject to A x ∈ S.
 
     Args:
         smooth: f, such as `Quadratic(Q, c)` or `Smooth(fun, jac=True)`; None for zero.
@@ -43,7 +66,10 @@ class Problem:
             number, a flat vector, or a tuple or dict that mirrors them.
         shape: The variable's shape, so that `solve` needs no starting point. Most built-in
             terms imply it.
+        penalties: A `Penalty`, or a list of them.
     """
+
+    penalties: Sequence[Penalty] = ()
 
     def __init__(
         self,
@@ -53,32 +79,51 @@ class Problem:
         bounds: Any = None,
         *,
         shape: int | tuple[int, ...] | None = None,
+        penalties: Any = (),
     ) -> None:
         if smooth is not None and not isinstance(smooth, SmoothTerm):
             raise TypeError(
                 f"smooth must be a smooth term, not {type(smooth).__name__}. "
                 "Wrap a function as Smooth(fun, jac=...), and pass a penalty as regularizer=."
             )
+        if any(isinstance(member, Penalty) for member in _listed(regularizer)):
+            raise TypeError("regularizer is a Penalty of a map. Pass it as penalties=.")
         if regularizer is not None and not isinstance(regularizer, tuple | list | Mapping):
             as_regularizer(regularizer, "regularizer")
         self.smooth = smooth
         self.regularizer = regularizer
         self.constraints = _as_constraints(constraints)
+        self.penalties = _as_penalties(penalties)
         self.bounds = _as_bounds(bounds)
         self.shape = (shape,) if isinstance(shape, int) else shape
 
 
-def _as_constraints(given: Any) -> list[Constraint]:
+def _listed(given: Any) -> list[Any]:
     if given is None:
         return []
     is_many = isinstance(given, Iterable) and not isinstance(given, Mapping | str)
-    members = given if is_many else [given]
-    return [_as_constraint(member, f"constraints[{i}]") for i, member in enumerate(members)]
+    return list(given) if is_many else [given]
+
+
+def _as_penalties(given: Any) -> list[Penalty]:
+    for i, member in enumerate(members := _listed(given)):
+        if not isinstance(member, Penalty):
+            raise TypeError(
+                f"penalties[{i}] must be a Penalty(A, g, b), not {type(member).__name__}. "
+                "For a penalty g on the variable itself, write Penalty(None, g)."
+            )
+    return members
+
+
+def _as_constraints(given: Any) -> list[Constraint]:
+    return [_as_constraint(member, f"constraints[{i}]") for i, member in enumerate(_listed(given))]
 
 
 def _as_constraint(given: Any, name: str) -> Constraint:
     if isinstance(given, Constraint):
         return given
+    if isinstance(given, Penalty):
+        raise TypeError(f"{name} is a Penalty. Pass it as penalties=.")
     if isinstance(given, Mapping) or hasattr(given, "fun"):
         raise TypeError(
             f"{name} is a {type(given).__name__} that holds a function, and nonlinear "

@@ -26,15 +26,15 @@ class Result:
 
     Attributes:
         x: The point, in the shape of the variable.
-        fun: f(x) + h(x).
+        fun: f(x) + h(x), plus the penalties at x.
         status: How the solve ended.
         message: What happened, and what to do next.
         residual: v ∈ ∇f(x) + ∂h(x) + Aᵀq, in the shape of the variable.
-        multipliers: q, one array for each constraint. If the status is `infeasible`, this is
-            the separating vector.
-        slacks: s ∈ S, one array for each constraint.
+        multipliers: q, one array for each constraint, and then one for each penalty. If the
+            status is `infeasible`, this is the separating vector.
+        slacks: s, likewise: a point of S, or one where q is a subgradient of the penalty.
         stationarity: ‖v‖₂.
-        infeasibility: ‖Ax − s‖₂.
+        infeasibility: ‖Ax − b − s‖₂, over constraints and penalties.
         tol: The bound on `stationarity`: the one given, or else one that goes with `rtol`.
         feas_tol: The bound that applied to `infeasibility`.
         nit: Iterations, those of inner descents included.

@@ -25,8 +25,8 @@ def scipy_method(
 ) -> Any:
     """Pass this as `method=` to `scipy.optimize.minimize`.
 
-    `options` takes `regularizer`, the settings of `solve`, and SciPy's `maxiter`, `gtol` and
-    `disp`. Other options get a warning. `hess` and `hessp` are as in `Smooth`.
+    `options` takes `regularizer`, `penalties`, the settings of `solve`, and SciPy's `maxiter`,
+    `gtol` and `disp`. Other options get a warning. `hess` and `hessp` are as in `Smooth`.
     The `OptimizeResult` holds every field of a `Result`, with
     `status` as an integer that is 0 on success, and the `Result` itself as `result`.
     """
@@ -35,7 +35,7 @@ def scipy_method(
     for theirs, ours in (("maxiter", "max_iter"), ("gtol", "tol"), ("disp", "progress")):
         if theirs in options:
             options[ours] = options.pop(theirs)
-    known = {*inspect.signature(solve).parameters, "regularizer"}
+    known = {*inspect.signature(solve).parameters, "regularizer", "penalties"}
     if unknown := sorted(set(options) - known):
         # SciPy's own methods warn and go on, and programs rely on that.
         warnings.warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, 3)

@@ -8,7 +8,8 @@ import numpy as np
 from proxpoint._linalg.arrays import as_count
 from proxpoint._methods.catalogue import as_method
 from proxpoint._methods.method import Method
-from proxpoint._problem.flatten import flatten, implied_layout
+from proxpoint._problem.flatten import flatten
+from proxpoint._problem.implied import implied_layout
 from proxpoint._problem.problem import Problem
 from proxpoint._solve.loop.driver import run
 from proxpoint._solve.result import Result, Snapshot
@@ -102,12 +103,13 @@ def minimize(
     regularizer: Any = None,
     constraints: Any = (),
     bounds: Any = None,
+    penalties: Any = (),
     **settings: Any,
 ) -> Result:
     """Minimise `fun(x, *args) + regularizer(x)` subject to the constraints and bounds.
 
-    `fun`, `args`, `jac`, `hess` and `hessp` are as in `Smooth`; `regularizer`, `constraints` and
-    `bounds` as in `Problem`; and the settings as in `solve`.
+    `fun`, `args`, `jac`, `hess` and `hessp` are as in `Smooth`; `regularizer`, `constraints`,
+    `bounds` and `penalties` as in `Problem`; and the settings as in `solve`.
     """
     if not isinstance(fun, SmoothTerm):
         fun = Smooth(fun, jac, hess=hess, hessp=hessp, args=args)
@@ -117,4 +119,6 @@ def minimize(
             f"{name} goes with a function, but fun is a term ({type(fun).__name__}). Built-in "
             f"terms supply their own Hessians; give yours as Smooth(fun, jac, {name}=...)."
         )
-    return solve(Problem(fun, regularizer, constraints, bounds), x0, **settings)
+    return solve(
+        Problem(fun, regularizer, constraints, bounds, penalties=penalties), x0, **settings
+    )

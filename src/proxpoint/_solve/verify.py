@@ -11,6 +11,8 @@ from proxpoint._methods.method import Method
 from proxpoint._problem.flatten import flatten
 from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.objective import Iterate, Objective, with_multiplier
+from proxpoint._problem.oracle.rows import NO_ROWS
+from proxpoint._problem.oracle.unsplit import convex_part, unsplit
 from proxpoint._problem.problem import Problem
 from proxpoint._problem.verdicts.certificate import Report
 from proxpoint._problem.verdicts.converged import Request, judge
@@ -60,8 +62,13 @@ def verify(
         elif result.status == Status.UNBOUNDED:
             report = _check_ray(model, at.point, result, request, norm(residual))
         else:
-            at = with_multiplier(model, at, slack, multiplier) if model.rows else at
-            report = _check_solution(model, at.certify(residual - at.gradient), request)
+            if model.rows:
+                at = with_multiplier(model, at, slack, convex_part(model, slack, multiplier))
+            report = _check_solution(
+                model, at.certify(residual - unsplit(model, at).gradient), request
+            )
+        if model.has_penalties and at.rows is NO_ROWS:
+            at = Objective(model).adopt(at)
         if report.ok and not _has_value(model, at, result.fun):
             message = f"fun is {result.fun:.10g}, but the objective at x is {at.fun:.10g}."
             return replace(report, ok=False, message=message)
@@ -118,19 +125,20 @@ def _check_ray(
 
 
 def _infeasibility(model: Model, point: Vector) -> float:
-    image = np.empty(0) if model.operator is None else model.operator.apply(point)
+    image = model.image(point)
     return norm(image - model.target.project(image))
 
 
 def _has_value(model: Model, at: Iterate, fun: float) -> bool:
     """Whether `fun` is the objective, as nearly as another machine would compute it."""
-    error = abs(fun - at.fun)
-    if fun == at.fun or error <= _SAME_VALUE * (abs(at.loss) + abs(at.regularization)):
+    error, parts = abs(fun - at.fun), (at.loss, at.regularization, at.rows.value)
+    if fun == at.fun or error <= _SAME_VALUE * sum(map(abs, parts)):
         return True
     # A small value may be the difference of large terms, which a last digit of x will show.
     nudges = np.random.default_rng(0).uniform(-8 * EPS, 8 * EPS, (4, at.point.size))
     points = (model.regularizer.project(at.point * (1 + nudge)) for nudge in nudges)
-    changes = [abs(model.smooth.evaluate(point)[0] - at.loss) for point in points]
+    ends = (Objective(model).evaluate(point, at.regularization) for point in points)
+    changes = [abs(end.fun - at.fun) for end in ends]
     return error <= 10 * max(changes) < np.inf
 
 
@@ -138,6 +146,6 @@ def _joined(model: Model, parts: Any, name: str) -> Vector:
     vector = np.concatenate([np.empty(0), *(np.ravel(part) for part in parts)])
     if vector.size != model.rows:
         raise ValueError(
-            f"{name} has {vector.size} entries, but the constraints have {model.rows} rows."
+            f"{name} has {vector.size} entries, but the problem has {model.rows} rows."
         )
     return vector

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -34,6 +35,29 @@ class Block:
     @cached_property
     def domain(self) -> ConvexSet:
         return self.term.domain() or WholeSpace()
+
+    @cached_property
+    def is_set(self) -> bool:
+        return self.term is self.domain
+
+    @cached_property
+    def is_finite(self) -> bool:
+        """Whether the term is a penalty that every point may pay."""
+        return self.term.domain() is None
+
+    @cached_property
+    def is_separable(self) -> bool:
+        return self.term.entrywise or (self.is_set and self.domain.interval(self.shape) is not None)
+
+    def value_near(self, x: Array) -> float:
+        """The value at the nearest point of the domain."""
+        return self.term.value_inside(x if self.is_finite else self.domain.project(x))
+
+    def step(self, steps: float | Vector) -> Any:
+        """Its own part of the steps, which must be all alike unless the term is entrywise."""
+        if not isinstance(steps, np.ndarray):
+            return steps
+        return self.of(steps) if self.term.entrywise else float(steps[self.entries].max(initial=0))
 
     def nearest_scales(self, wanted: Vector) -> Vector:
         """Powers of two that the term can take: geometric means, where entries have to share."""
@@ -75,12 +99,35 @@ class Blocks:
         self.decomposes = any(term.decomposes for term in terms)
         self.has_low_rank_point = all(term.has_low_rank_point for term in terms)
         self.has_prox_derivative = all(term.has_prox_derivative for term in terms)
+        self.has_lift = all(term.has_lift for term in terms)
+        self.are_sets = all(isinstance(term, ConvexSet) for term in terms)
 
-    def prox(self, x: Vector, step: float) -> Vector:
-        return _joined([block.term.prox(block.of(x), step) for block in self.blocks])
+    def prox(self, x: Vector, step: float | Vector) -> Vector:
+        return _joined([block.term.prox(block.of(x), block.step(step)) for block in self.blocks])
 
-    def prox_derivative(self, x: Vector, step: float) -> Derivative:
-        return Derivative.joined([b.term.prox_derivative(b.of(x), step) for b in self.blocks])
+    def prox_derivative(self, x: Vector, step: float | Vector) -> Derivative:
+        parts = [b.term.prox_derivative(b.of(x), b.step(step)) for b in self.blocks]
+        return Derivative.joined(parts)
+
+    def alike(self, steps: Vector) -> Vector:
+        """The steps, with those of each block that needs one step cut to their least."""
+        steps = steps.copy()
+        for block in self.blocks:
+            if not block.is_separable:
+                steps[block.entries] = steps[block.entries].min(initial=np.inf)
+        return steps
+
+    def paired(self, x: Vector, pull: Vector, step: float | Vector) -> tuple[Vector, Vector]:
+        """A point near x and an exact subgradient there near `pull`, if those nearly match."""
+        target = x + step * pull
+        point = self.prox(target, step)
+        target -= point
+        target /= step
+        return point, target
+
+    def tilted_minimum(self, slopes: Vector) -> tuple[Vector, float]:
+        found = [block.term.tilted_minimum(block.of(slopes)) for block in self.blocks]
+        return _joined([point for point, _ in found]), sum(value for _, value in found)
 
     def project(self, x: Vector) -> Vector:
         """The nearest point of the domain."""

@@ -48,9 +48,8 @@ class _Magnified(Regularizer):
         x, least = self.term.tilted_minimum(slopes / self.scale)
         return x / self.scale, least
 
-    def softness(self, x: Array) -> Array | None:
-        own = self.term.softness(self.scale * x)
-        return None if own is None else own / self.scale**2
+    def softness(self, x: Array) -> Array:
+        return self.term.softness(self.scale * x) / self.scale**2
 
     def slices(self, shape: Shape) -> Indices | None:
         return self.term.slices(shape)

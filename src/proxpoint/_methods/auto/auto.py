@@ -7,6 +7,7 @@ from typing import ClassVar
 from proxpoint._linalg.arrays import Vector
 from proxpoint._methods.auto.descent.descent import default_phases
 from proxpoint._methods.auto.descent.phase import Phase
+from proxpoint._methods.auto.descent.phases.pooled import PooledPhase
 from proxpoint._methods.auto.descent.phases.secant import SecantPhase
 from proxpoint._methods.auto.engines.engine import in_turn
 from proxpoint._methods.auto.engines.first_order import FirstOrder
@@ -17,6 +18,7 @@ from proxpoint._methods.method import Diagnose, Method, Shown, State
 from proxpoint._problem.goal import Goal
 from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.objective import Iterate
+from proxpoint._problem.units.pooled import can_pool
 from proxpoint._problem.verdicts.proofs.checks import Proof
 
 # Cheaper phases get the gradients of this many secant steps first.
@@ -49,6 +51,8 @@ class Auto(Method):
 def _phases(model: Model, state: State, goal: Goal) -> list[Phase]:
     phases = default_phases(model)
     if goal.is_automatic:
+        if model.regularizer.interval is not None and can_pool(model):
+            phases[0] = PooledPhase()
         place, waits_for = (0, 0) if state.was_refuted else (1, _STEPS_OF_WAITING)
         phases.insert(place, SecantPhase(model, goal.accuracy, waits_for=waits_for))
     return phases

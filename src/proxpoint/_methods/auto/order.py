@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator
 
+from proxpoint._methods.auto.engines.dual.ascent import DualAscent
+from proxpoint._methods.auto.engines.dual.primal_dual import PrimalDual
 from proxpoint._methods.auto.engines.engine import Engine
 from proxpoint._methods.auto.engines.first_order import FirstOrder
 from proxpoint._methods.auto.engines.interior import Interior
 from proxpoint._methods.auto.engines.natural_units import NaturalUnits
 from proxpoint._methods.auto.engines.sequential.newton import Newton
 from proxpoint._methods.auto.engines.sequential.quasi_newton import QuasiNewton
-from proxpoint._methods.auto.quadratic.translation import is_boxed_program
+from proxpoint._methods.auto.engines.slices import Slices
+from proxpoint._methods.auto.quadratic.program import has_programs
 from proxpoint._methods.auto.run import Run
 
 # Gradients alone are slow to meet rows, so these steps come first if they cost no more than this:
@@ -16,13 +19,25 @@ from proxpoint._methods.auto.run import Run
 _QUICK_FACTORISATION, _QUICK_MODEL = 2e10, 1e6
 # Otherwise descent gets this many gradients, or the cost of this many of the dearer steps.
 _LEAST_GRADIENTS, _DEARER_STEPS = 200, 20
+# Beside its factorisation, an interior step costs this much, and this for each variable and row.
+_STEP_OVERHEAD, _PER_ROW = 5e5, 500
+# Where no such step can be taken, cheap ones may go on for this many times as long.
+_NO_RIVAL = 100
 
 
 def engines(run: Run) -> Iterator[Engine]:
-    interior = Interior(run)
-    has_tried = bool(run.model.rows) and _costs_at_most(interior, _QUICK_FACTORISATION)
+    model, interior = run.model, Interior(run)
+    # An image can be too large even to price a factorisation, so cheap steps go first.
+    stepwise = PrimalDual(run, lambda work: _outweighs(work, interior))
+    if model.has_penalties and stepwise.step_cost() is not None:
+        yield stepwise
+    has_tried = bool(model.rows) and _costs_at_most(interior, _QUICK_FACTORISATION)
     if has_tried:
         yield interior  # It finds its own units.
+    elif (ascent := DualAscent(run)).step_cost() is not None:
+        yield ascent
+    if (slices := Slices(run)).gradients <= _LEAST_GRADIENTS:
+        yield slices
     yield NaturalUnits(run, lambda scaled: _in_natural_units(scaled, has_tried))
 
 
@@ -32,7 +47,7 @@ def _in_natural_units(run: Run, has_tried_interior: bool) -> Iterator[Engine]:
     if not has_tried_interior:
         candidates.insert(0, Interior(run))
     effort = model.smooth.effort(model.layout.size)
-    is_boxed = bool(model.rows) and is_boxed_program(model)
+    is_boxed = bool(model.rows) and (model.has_boxes or model.has_penalties) and has_programs(model)
     is_first = (effort is not None and effort.is_given) or (
         is_boxed and any(_costs_at_most(engine, _QUICK_MODEL) for engine in candidates)
     )
@@ -47,6 +62,18 @@ def _in_natural_units(run: Run, has_tried_interior: bool) -> Iterator[Engine]:
             yield FirstOrder(run, gradients)
         yield engine
     yield FirstOrder(run)  # Where its phases fail, R-AIPP takes the step.
+
+
+def _outweighs(work: float, interior: Interior) -> bool:
+    """Whether this much work is more than the interior point method would need."""
+    model = interior.run.model
+    least = _DEARER_STEPS * (_STEP_OVERHEAD + _PER_ROW * (model.layout.size + model.rows))
+    if work <= least:
+        return False
+    cost = interior.step_cost((work - least) / _DEARER_STEPS)
+    if cost is None or cost > interior.run.state.most_work:
+        return work > _NO_RIVAL * least
+    return work > least + _DEARER_STEPS * cost
 
 
 def _costs_at_most(engine: Engine, most: float) -> bool:

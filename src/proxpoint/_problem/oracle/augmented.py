@@ -1,4 +1,4 @@
-"""The term that the constraints add to f in the augmented Lagrangian."""
+"""The term that the rows add to f in the augmented Lagrangian."""
 
 import math
 from functools import cached_property, partial
@@ -12,25 +12,32 @@ from proxpoint._problem.oracle.rows import DeferredRows, Rows
 
 
 class AugmentedTerm:
-    """Σᵢ (cᵢ/2)(Ax + q/c − s)ᵢ² − qᵢ²/(2cᵢ), where s = Π_S(Ax + q/c)."""
+    """g(s) + Σᵢ (cᵢ/2)(z + q/c − s)ᵢ² − qᵢ²/(2cᵢ), where z = Ax − b and s = prox_{g/c}(z + q/c).
+
+    For a set, g(s) is zero and the prox is the projection.
+    """
 
     def __init__(self, model: Model, penalty: float | Vector, multipliers: Vector | None) -> None:
         assert model.operator is not None
         self.model, self.operator = model, model.operator
         self.penalty, self.multipliers = penalty, multipliers
         self._is_active = isinstance(penalty, np.ndarray) or penalty != 0
-        is_long_identity = self.operator.is_identity and model.rows > LONG
+        is_long_identity = self.operator.is_identity and model.rows > LONG and model.offset is None
         self._bounds = model.target.interval if is_long_identity else None
 
     @cached_property
     def _shift(self) -> Vector | None:
         return None if self.multipliers is None else self.multipliers / self.penalty
 
+    @cached_property
+    def _step(self) -> float | Vector:
+        return 1 / self.penalty
+
     def evaluate(self, point: Vector, gradient: Vector) -> tuple[float, Vector, Rows]:
         """The term's value, its gradient plus the given one, and the rows at the point."""
         if self._bounds is not None:
             return self._evaluate_in_pieces(point, gradient)
-        image = self.operator.apply(point)
+        image = self.model.image(point)
         if (slack := self.model.right_side) is not None:
             gap = np.subtract(image, slack, out=image)
             multiplier = self.penalty * gap
@@ -38,7 +45,10 @@ class AugmentedTerm:
                 multiplier += self.multipliers
         else:
             shifted = image if self._shift is None else image + self._shift
-            slack = self.model.target.project(shifted)
+            if self._is_active and self.model.has_penalties:
+                slack = self.model.target.prox(shifted, self._step)
+            else:
+                slack = self.model.target.project(shifted)
             multiplier = np.subtract(shifted, slack, out=None if shifted is image else shifted)
             multiplier *= self.penalty
             gap = np.subtract(image, slack, out=image)
@@ -46,7 +56,8 @@ class AugmentedTerm:
         if self._is_active:
             total = self.operator.adjoint(multiplier)
             total += gradient
-        return self._value(multiplier, gap, slice(None)), total, Rows(slack, multiplier, gap)
+        rows = self.model.rows_of(slack, multiplier, gap)
+        return self._value(multiplier, gap, slice(None)) + rows.slack_value, total, rows
 
     def _evaluate_in_pieces(self, point: Vector, gradient: Vector) -> tuple[float, Vector, Rows]:
         """Bounds on a long variable take one pass, and only the total is stored."""

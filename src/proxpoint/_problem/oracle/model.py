@@ -9,7 +9,7 @@ import numpy as np
 
 from proxpoint._linalg.arrays import EPS, Vector, norm
 from proxpoint._linalg.operators import Operator, magnitudes
-from proxpoint._problem.oracle.rows import Rows
+from proxpoint._problem.oracle.rows import PenaltyRows, Rows
 from proxpoint._terms.blocks import Blocks
 from proxpoint._terms.contracts.layout import Layout
 from proxpoint._terms.contracts.smooth import SmoothTerm, Sum
@@ -30,7 +30,10 @@ class Counts:
 
 @dataclass
 class Model:
-    """Minimise smooth(x) + regularizer(x) subject to operator(x) ∈ target, on flat vectors."""
+    """Minimise smooth(x) + regularizer(x) + target(operator(x) − offset), on flat vectors.
+
+    The target holds the constraints' sets, and then the penalties.
+    """
 
     layout: Layout
     smooth: SmoothTerm
@@ -41,6 +44,13 @@ class Model:
     precision: float = 8 * EPS
     """The relative error assumed in values of f."""
     ridged: "Ridged | None" = None
+    offset: Vector | None = None
+    concave: SmoothTerm | None = None
+    """What the target lacks of the user's penalties. `smooth` holds this at Ax − b."""
+    unbent: SmoothTerm | None = None
+    """`smooth` less that part, so that its quadratic model errs on the high side."""
+    names: list[str] = field(default_factory=list)
+    """What the user calls each block of the target."""
 
     @property
     def rows(self) -> int:
@@ -50,16 +60,39 @@ class Model:
     def has_boxes(self) -> bool:
         return self.regularizer.interval is not None and self.target.interval is not None
 
+    @property
+    def has_penalties(self) -> bool:
+        return not self.target.are_sets
+
+    def image(self, x: Vector) -> Vector:
+        """Ax − b, as a new array."""
+        if self.operator is None:
+            return np.empty(0)
+        image = self.operator.apply(x)
+        if self.offset is not None:
+            image -= self.offset
+        return image
+
+    def penalties_at(self, x: Vector) -> float:
+        """With each image moved into its penalty's domain."""
+        image = self.image(x)
+        return sum(b.value_near(b.of(image)) for b in self.target.blocks if not b.is_set)
+
+    def rows_of(self, slack: Vector, multiplier: Vector, gap: Vector) -> Rows:
+        if self.has_penalties:
+            return PenaltyRows(slack, multiplier, gap, self.target)
+        return Rows(slack, multiplier, gap)
+
     @cached_property
     def row_sizes(self) -> Vector:
-        """The norm of each row of A. Rows share one value unless their set is a box."""
+        """The norm of each row of A. Rows share one value unless their term is separable."""
         if self.operator is None:
             return np.empty(0)
         if self.operator.is_identity:
             return self.operator.row_norms
         sizes = self.operator.row_norms.copy()
         for block in self.target.blocks:
-            if block.domain.interval(block.shape) is None:
+            if not block.is_separable:
                 sizes[block.entries] = sizes[block.entries].max(initial=0)
         sizes[sizes == 0] = 1.0
         return sizes
@@ -92,7 +125,8 @@ class Model:
     def row_sides(self) -> Vector:
         """The size of each row's smallest bound that is not zero, or zero if it has none."""
         lower, upper = (np.where(side != 0, np.abs(side), np.inf) for side in self.target.enclosure)
-        return np.nan_to_num(np.minimum(lower, upper), posinf=0.0)
+        sides = np.nan_to_num(np.minimum(lower, upper), posinf=0.0)
+        return sides if self.offset is None else np.maximum(sides, np.abs(self.offset))
 
     @cached_property
     def ranges(self) -> Vector:
@@ -122,12 +156,13 @@ class Model:
 
     def unconstrained(self) -> "Model":
         """f and h alone, with the same counts."""
-        return replace(self, operator=None, target=Blocks([], []), ridged=None)
+        return replace(self, operator=None, target=Blocks([], []), ridged=None, offset=None)
 
     def feasibility_model(self) -> "Model":
         """The same constraints and domain, with no objective."""
         nothing = Sum([]).bind(self.layout)
-        return Model(self.layout, nothing, self.regularizer.domain(), self.operator, self.target)
+        domain, sets = self.regularizer.domain(), self.target.domain()
+        return Model(self.layout, nothing, domain, self.operator, sets, offset=self.offset)
 
 
 @dataclass(frozen=True)

@@ -35,6 +35,7 @@ class Iterate:
     stationarity: float = math.inf  # ‖v‖, or ∞ with no subgradient
     scaled: "Iterate | None" = None  # the same iterate in the method's own units, if they differ
     is_offered: bool = False  # the method asks for a verdict, whatever the goal says
+    is_provisional: bool = False  # if refused, the method would rather go on than take a lead
 
     @property
     def infeasibility(self) -> float:
@@ -43,8 +44,8 @@ class Iterate:
 
     @property
     def fun(self) -> float:
-        """f + h."""
-        return self.loss + self.regularization
+        """f + h, with the penalties of maps."""
+        return self.loss + self.regularization + self.rows.value
 
     @property
     def smooth(self) -> float:
@@ -65,7 +66,8 @@ class Iterate:
         # A value that single precision holds exactly was most likely computed in it.
         if float(np.float32(self.loss)) == self.loss:
             precision = max(precision, _SINGLE_PRECISION)
-        return precision * (abs(self.loss) + abs(self.penalty) + abs(self.regularization))
+        parts = self.loss, self.penalty, self.regularization, self.rows.slack_value
+        return precision * sum(map(abs, parts))
 
     def certify(self, subgradient: Vector) -> "Iterate":
         self.subgradient = subgradient
@@ -132,7 +134,8 @@ class Objective:
         if self._term is None:
             return other.under(0.0, other.loss_gradient, NO_ROWS)
         is_plain = other.gradient is other.loss_gradient and other.rows is not NO_ROWS
-        if is_plain and other.infeasibility == 0 and self.multipliers is None:
+        is_inside = other.infeasibility == 0 and not self.model.has_penalties
+        if is_plain and is_inside and self.multipliers is None:
             return replace(other)  # Inside the constraints, a penalty adds nothing.
         return other.under(*self._term.evaluate(other.point, other.loss_gradient))
 
@@ -193,5 +196,7 @@ class Objective:
 def with_multiplier(model: Model, at: Iterate, slack: Vector, multiplier: Vector) -> Iterate:
     """The point of `at` with a slack and a multiplier that were found elsewhere."""
     assert model.operator is not None
-    rows = Rows(slack, multiplier, model.operator.apply(at.point) - slack)
+    gap = model.image(at.point)
+    gap -= slack
+    rows = model.rows_of(slack, multiplier, gap)
     return at.under(0.0, at.loss_gradient + model.operator.adjoint(multiplier), rows)

@@ -1,5 +1,6 @@
-"""The constraints at one point."""
+"""The constraints and the penalties of maps at one point."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 
@@ -7,14 +8,33 @@ import numpy as np
 
 from proxpoint._linalg.arrays import Vector, norm
 from proxpoint._linalg.fused import pieces
+from proxpoint._terms.blocks import Block, Blocks
 
 
 class Rows:
     """A slack s ∈ S, a multiplier q ∈ N_S(s), and the gap Ax − s. None of them is modified."""
 
+    value = 0.0
+    """The penalties at x."""
+
+    slack_value = 0.0
+    """The penalties at s."""
+
+    terms = 0.0
+    """The size of what the penalties add to the objective, with nothing cancelled."""
+
     def __init__(self, slack: Vector, multiplier: Vector, gap: Vector) -> None:
         self.slack, self.multiplier, self.gap = slack, multiplier, gap
         self.infeasibility = norm(gap)
+
+    @property
+    def worth(self) -> float:
+        """How far the gap can put the objective from what it would be with none."""
+        return self.worth_of(self)
+
+    def steepness(self, moves: Vector, share: float) -> float:
+        """How fast the penalties change, as the rows go this share of the moves."""
+        return 0.0
 
     def worth_of(self, other: "Rows") -> float:
         """Σ|qᵢ||gapᵢ|: the objective that the other's gap can buy, at these multipliers."""
@@ -22,6 +42,65 @@ class Rows:
 
 
 NO_ROWS = Rows(np.empty(0), np.empty(0), np.empty(0))
+
+
+class PenaltyRows(Rows):
+    """Rows of which some belong to a penalty g, where q ∈ ∂g(s) and the gap is Ax − b − s."""
+
+    def __init__(self, slack: Vector, multiplier: Vector, gap: Vector, target: Blocks) -> None:
+        super().__init__(slack, multiplier, gap)
+        self._blocks = target.blocks
+
+    @cached_property
+    def value(self) -> float:  # type: ignore[override]
+        return sum(self._values)
+
+    @cached_property
+    def slack_value(self) -> float:  # type: ignore[override]
+        return sum(self._slack_values)
+
+    @cached_property
+    def terms(self) -> float:  # type: ignore[override]
+        paid = (block.entries for block in self._blocks if not block.is_set)
+        pulls = sum(float(np.abs(self.multiplier[own] * self.slack[own]).sum()) for own in paid)
+        return max(pulls, sum(map(abs, self._values)))
+
+    def steepness(self, moves: Vector, share: float) -> float:
+        """At a kink the multiplier may be zero, so the values are asked too."""
+        total = 0.0
+        for block, value in zip(self._blocks, self._slack_values, strict=True):
+            if not block.is_set:
+                moved = block.of(self.slack) + share * block.of(moves)
+                rise = abs(block.value_near(moved) - value) / share
+                pull = float(np.abs(self.multiplier[block.entries]).dot(moves[block.entries]))
+                total += max(pull, rise if rise < math.inf else 0.0)
+        return total
+
+    @property
+    def worth(self) -> float:
+        """A finite penalty has q as an ε-subgradient at x, and that ε is all that its gap costs."""
+        total = self.worth_of(self)
+        for block, at_x, at_s in zip(self._blocks, self._values, self._slack_values, strict=True):
+            rise = float(self.multiplier[block.entries].dot(self.gap[block.entries]))
+            total += 0.0 if block.is_set else abs(at_x - at_s - rise)
+        return total
+
+    def worth_of(self, other: Rows) -> float:
+        held = (block.entries for block in self._blocks if not block.is_finite)
+        return sum(float(np.abs(self.multiplier[own]).dot(np.abs(other.gap[own]))) for own in held)
+
+    @cached_property
+    def _slack_values(self) -> list[float]:
+        return [block.term.value_inside(block.of(self.slack)) for block in self._blocks]
+
+    @cached_property
+    def _values(self) -> list[float]:
+        return [0.0 if block.is_set else self._value(block) for block in self._blocks]
+
+    def _value(self, block: Block) -> float:
+        """As with a constraint, x may miss the penalty's domain by the gap."""
+        value = block.value_near(block.of(self.slack) + block.of(self.gap))
+        return value if value < math.inf else block.term.value_inside(block.of(self.slack))
 
 
 class DeferredRows(Rows):

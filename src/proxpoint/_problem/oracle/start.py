@@ -19,9 +19,9 @@ def first_iterate(model: Model, x0: Vector) -> Iterate:
     random, size = np.random.default_rng(0), (norm(point) or 1.0) / math.sqrt(point.size)
     around = (domain.project(point + size * random.standard_normal(point.size)) for _ in range(100))
     inner = sum(around) / 100
-    for share in (1e-3, 1.0):
-        nudged = objective.evaluate(domain.project(point + share * (inner - point)))
-        if nudged.loss < math.inf:
+    # Logarithms and roots are defined where every entry is positive.
+    for move in (1e-3 * (inner - point), inner - point, size):
+        if (nudged := objective.evaluate(domain.project(point + move))).loss < math.inf:
             return nudged
     raise ValueError(
         "f (fun) or its gradient is NaN or infinite at x0 and near it. "

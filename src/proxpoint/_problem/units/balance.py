@@ -26,6 +26,8 @@ def balanced_scales(model: Model, at: Iterate, curvatures: Vector) -> Vector:
     sizes = [norm(at.point / scales), norm((at.loss_gradient * scales)[is_curved])]
     if at.infeasibility:
         sizes.append(norm(np.nan_to_num(at.rows.gap / model.magnitudes.apply(scales), posinf=0)))
+    if model.offset is not None:
+        sizes.append(norm(np.nan_to_num(model.offset / model.magnitudes.apply(scales), posinf=0)))
     return np.asarray(scales * (max(sizes) or 1 / math.exp(logs.mean())))
 
 

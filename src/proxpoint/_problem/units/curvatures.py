@@ -42,7 +42,7 @@ def curvatures_at(
     is_free = ~_is_held(model, at) if is_local else np.ones(size, dtype=bool)
     probes = probes if np.count_nonzero(is_free) > 1 else 1
     for _ in range(_MOST_ROUNDS * bool(is_free.any())):
-        if (changes := _changes(model, at, widths, is_free, probes, random)) is None:
+        if (changes := gradient_changes(model, at, widths, is_free, probes, random)) is None:
             # f is undefined that far away, in a direction that cannot be told.
             widths, caution = widths / _REACH, caution / _SETTLED
             continue
@@ -91,7 +91,7 @@ def _first_widths(model: Model, at: Iterate, accuracy: Accuracy) -> Vector:
     return np.where(sizes > 0, np.minimum(even, sizes / _SETTLED), even)
 
 
-def _changes(
+def gradient_changes(
     model: Model,
     at: Iterate,
     widths: Vector,

@@ -32,6 +32,7 @@ class Frame:
             regularizer=model.regularizer.rescaled(scales),
             operator=model.operator and ScaledColumns(model.operator, scales),
             ridged=None,
+            unbent=model.unbent and _Rescaled(model.unbent, scales),
         )
         return cls(scaled, scales)
 
@@ -40,7 +41,7 @@ class Frame:
 
     def outward(self, iterate: Iterate) -> Iterate:
         converted = _converted(iterate, self.scales)
-        converted.scaled = iterate
+        converted.scaled, converted.is_provisional = iterate, iterate.is_provisional
         return converted
 
 

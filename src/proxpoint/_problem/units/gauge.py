@@ -67,7 +67,7 @@ class Gauge:
 def gauge_at(model: Model, at: Iterate, curvatures: Vector, accuracy: Accuracy) -> Gauge:
     sizes, slopes = np.abs(at.point), np.abs(at.loss_gradient)
     by_curvature = float((curvatures * sizes).dot(sizes))
-    by_slope = float(slopes.dot(sizes)) + abs(at.regularization)
+    by_slope = float(slopes.dot(sizes)) + abs(at.regularization) + at.rows.terms
     objective = abs(at.fun)
     floor = _floor(model, at, curvatures, accuracy, by_curvature + by_slope)
     scale = max(min(objective, by_curvature + by_slope), floor)
@@ -100,6 +100,7 @@ def _floor(
     sizes, slopes = np.abs(at.point), np.abs(at.loss_gradient)
     resolution, rounding = accuracy.resolution, 4 * accuracy.precision
     least = accuracy.noise + resolution * (abs(at.regularization) + resolution * abs(at.fun))
+    steepness = 0.0
     if model.rows:
         # A variable at zero is still known only as well as the rows that it is in.
         sums = row_terms(model, at)
@@ -110,6 +111,7 @@ def _floor(
             if (smallest := float(stakes[stakes > 0].min(initial=np.inf))) < np.inf
             else 0.0
         )
+        steepness = at.rows.steepness(sums, resolution)
         # Multipliers far beyond the objective's own terms have no such excuse.
         least += rounding * min(float(np.abs(at.rows.multiplier).dot(sums)), terms / _LEAST_SHARE)
     # A variable that sits on its bound is exact.
@@ -117,7 +119,8 @@ def _floor(
     is_exact = (at.point == lower) | (at.point == upper)
     for share in (resolution, rounding):
         errors = sizes * np.where(is_exact, accuracy.precision, share)
-        if abs(at.fun) <= (floor := least + float((slopes + curvatures * errors).dot(errors))):
+        floor = least + float((slopes + curvatures * errors).dot(errors)) + share * steepness
+        if abs(at.fun) <= floor:
             break
     # At the origin, with f = 0, the problem has no size, and any smaller floor is as good.
     return floor or EPS**8 * (at.slope or EPS)

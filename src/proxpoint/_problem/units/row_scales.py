@@ -11,8 +11,9 @@ _LONGEST_CHAIN = 8
 
 
 def row_terms(model: Model, at: Iterate) -> Vector:
-    """|A||x| + |s|."""
-    return model.magnitudes.apply(np.abs(at.point)) + np.abs(at.rows.slack)
+    """|A||x| + |b| + |s|."""
+    terms = model.magnitudes.apply(np.abs(at.point)) + np.abs(at.rows.slack)
+    return terms if model.offset is None else terms + np.abs(model.offset)
 
 
 def row_moves(model: Model, sizes: Vector) -> Vector:

@@ -8,6 +8,7 @@ import numpy as np
 from proxpoint._linalg.arrays import EPS, all_finite, generic_vector
 from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.objective import Iterate, Objective
+from proxpoint._problem.oracle.unsplit import unsplit
 from proxpoint._problem.units.curvatures import curvatures_at
 from proxpoint._problem.units.gauge import Accuracy, Gauge, gauge_at
 from proxpoint._problem.units.row_scales import row_terms
@@ -64,7 +65,10 @@ def judge(model: Model, at: Iterate, request: Request) -> Finding:
         return _judge_accuracy(model, at, request)
     if request.feas_tol is None and not holds_in_users_units(model, at):
         return Finding("A row is not met in its own units.", at.stationarity, lacks_rows=True)
-    return Finding(*check_certificate(model, at, request.tol))
+    finding = Finding(*check_certificate(model, at, request.tol))
+    if finding.fault is None and not unsplit(model, at).stationarity <= request.tol:
+        return replace(finding, fault="A concave penalty's slope differs at s.", lacks_rows=True)
+    return finding
 
 
 def row_fault(model: Model, at: Iterate, gauge: Gauge, share: float = 1) -> str | None:
@@ -74,7 +78,7 @@ def row_fault(model: Model, at: Iterate, gauge: Gauge, share: float = 1) -> str 
     accuracy = max(gauge.accuracy.rtol, gauge.accuracy.resolution)
     if not (worst := relative_gaps(model, at, gauge.row_sizes).max()) <= share * accuracy:
         return f"A row is missed by {worst:.1e} of its size."
-    if not (worth := at.rows.worth_of(at.rows)) <= share * gauge.allowed:
+    if not (worth := at.rows.worth) <= share * gauge.allowed:
         return f"The rows' violation is worth {worth:.1e} of the objective."
     return None
 

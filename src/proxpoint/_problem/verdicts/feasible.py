@@ -31,11 +31,16 @@ def absolute_bound(model: Model, at: Iterate, given_rtol: float | None) -> float
 
 
 def relative_gaps(model: Model, at: Iterate, row_sizes: Vector) -> Vector:
-    """Each row's gap as a share of its size. Rows share one unless their set is a box."""
+    """Each row's gap as a share of its size. Rows share one unless their term is separable.
+
+    Every x is feasible for a finite penalty, so there a gap counts only by what it is worth.
+    """
     gaps = np.abs(at.rows.gap)
     shares = np.where(gaps > 0, gaps / row_sizes, 0.0)
     for block in model.target.blocks:
-        if block.domain.interval(block.shape) is None and (gap := norm(gaps[block.entries])):
+        if block.is_finite:
+            shares[block.entries] = 0.0
+        elif not block.is_separable and (gap := norm(gaps[block.entries])):
             shares[block.entries] = gap / (norm(row_sizes[block.entries]) or math.nan)
     return shares
 

@@ -12,6 +12,7 @@ from proxpoint._methods.method import Sketch, State
 from proxpoint._problem.goal import Goal
 from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.objective import Iterate
+from proxpoint._problem.oracle.unsplit import unsplit
 from proxpoint._problem.verdicts.gradient_check import gradient_disagrees
 from proxpoint._problem.verdicts.proofs.checks import Proof, Ray
 from proxpoint._solve.loop.ending import proved, with_residual
@@ -215,6 +216,7 @@ class _Driver:
     def _result(self, status: Status, best: Iterate) -> Result:
         model, counts = self.model, self.model.counts
         request, finding = self.goal.request, self.referee.finding
+        best = best if status == Status.INFEASIBLE else unsplit(model, best)
         tol, feas_tol = (
             self.referee.tol_at(best, status == Status.CONVERGED),
             request.feas_bound(model, best),

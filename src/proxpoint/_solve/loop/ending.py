@@ -44,8 +44,14 @@ def with_residual(model: Model, iterate: Iterate, step: float | None) -> Iterate
         end = objective.evaluate_prox(iterate.point - length * iterate.gradient, length)
         if end.loss < math.inf:
             break
-    rows = iterate.rows
-    return with_multiplier(model, end, rows.slack, rows.multiplier) if model.rows else end
+    slack, multiplier = iterate.rows.slack, iterate.rows.multiplier
+    if model.has_penalties:
+        # A start has no multipliers yet, and zero need not be a subgradient of a penalty.
+        pull = norm(multiplier) or abs(iterate.rows.value) / (norm(slack) or 1.0)
+        slack, multiplier = model.target.paired(
+            slack, multiplier, 1e-4 * (norm(slack) or 1.0) / (pull or 1.0)
+        )
+    return with_multiplier(model, end, slack, multiplier) if model.rows else end
 
 
 def _step_of_size(share: float, at: Iterate) -> float:

@@ -84,9 +84,14 @@ def _cause_of_stall(model: Model, end: Ending) -> str:
         index, block = next(
             (i, b) for i, b in enumerate(model.target.blocks) if worst < b.entries.stop
         )
+        if not block.is_set:
+            return (
+                f"The slack of {model.names[index]} is {abs(gaps[worst]):.1e} from its map, in "
+                f"row {worst - block.entries.start}. Check that its prox is exact, or raise rtol."
+            )
         return (
             f"The constraints are not met: row {worst - block.entries.start} of "
-            f"constraints[{index}] is off by {abs(gaps[worst]):.1e}. They may conflict, though no "
+            f"{model.names[index]} is off by {abs(gaps[worst]):.1e}. They may conflict, though no "
             "proof of that was found. A static penalty may be too small."
         )
     if end.rtol is None:

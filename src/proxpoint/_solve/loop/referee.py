@@ -46,7 +46,9 @@ class Referee:
             self._trail.note(iterate)
         is_due = self._count >= self._next_review or goal.is_met(iterate)
         if goal.is_automatic and is_due and not (iterate.scaled or iterate).is_offered:
-            self._next_review = min(4 * self._count, self._count + 256)
+            # Whoever gives an rtol wants to stop once it is met, long before the method's aim.
+            wait = max(self._count // 4, _SETTLING) if goal.request.is_rtol_given else 256
+            self._next_review = min(4 * self._count, self._count + min(wait, 256))
             gauge = goal.review(iterate, previous)
             if not (goal.is_met(iterate) or self._has_levelled(iterate, gauge)):
                 return self._try_zero(iterate, gauge)
@@ -62,6 +64,7 @@ class Referee:
         """Nothing more can be done, so a doubt no longer counts."""
         if best.subgradient is None or best.loss == math.inf:
             return None
+        best.is_provisional = False
         if self.goal.is_automatic:
             # A prox step leaves its own rounding in the subgradient, and h may know a truer one.
             own = self.model.regularizer.weighted_subgradient(best.point, best.gradient)
@@ -109,7 +112,7 @@ class Referee:
 
     def _judge(self, iterate: Iterate) -> Finding:
         self.finding = finding = self._examine(iterate)
-        if finding.better is not None and self._leads_left:
+        if finding.better is not None and self._leads_left and not iterate.is_provisional:
             self._leads_left -= not iterate.fun < self._lowest_refuted
             self._lowest_refuted = min(self._lowest_refuted, iterate.fun)
             self.lead = finding.better

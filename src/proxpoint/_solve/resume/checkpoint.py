@@ -71,6 +71,8 @@ class Checkpoint:
 
     def _behaves_the_same(self) -> bool:
         (values, sizes), found = self._fingerprint.T, self._measure(self._probe)[:, 0]
+        if found.size != values.size:
+            return False
         # At a probe that is a solution, the value and the gradient may be mere rounding.
         sizes = np.concatenate([np.fmax(sizes[:3], sizes[3:6]), sizes[3:]])
         sizes = np.nan_to_num(sizes)
@@ -94,8 +96,11 @@ class Checkpoint:
             answers += [np.array([value]), gradient, np.array([regularizer.value_inside(point)])]
         reaches = [size * reach for reach in (1.0, -1.0, 1e3, -1e3)]
         answers += [regularizer.prox(probe + reach * wave, 1.0) for reach in reaches]
-        image = np.empty(0) if model.operator is None else model.operator.apply(wave)
-        answers += [image, *(model.target.project(reach * _wave(model.rows)) for reach in reaches)]
+        answers.append(model.image(wave))
+        answers += [model.target.prox(reach * _wave(model.rows), 1.0) for reach in reaches]
+        if model.has_penalties:
+            inside = model.target.prox(size * _wave(model.rows), 1.0)
+            answers.append(np.array([model.target.value_inside(inside)]))
         for side in (*regularizer.box_hull, *model.target.box_hull):
             answers.append(np.arcsinh(np.where(np.isinf(side), np.pi, side)))
         return np.array([[a @ _wave(a.size), norm(a)] for a in answers])

@@ -5,6 +5,7 @@ import numpy as np
 from proxpoint._linalg.arrays import Vector, as_real
 from proxpoint._methods.method import State
 from proxpoint._problem.oracle.model import Model
+from proxpoint._problem.oracle.unsplit import convex_part
 from proxpoint._solve.result import Result, Status
 
 
@@ -17,6 +18,9 @@ def warm_state(model: Model, earlier: Result) -> tuple[Vector, State]:
     if model.rows and sum(np.size(q) for q in earlier.multipliers) == model.rows:
         joined = np.concatenate([np.ravel(q) for q in earlier.multipliers])
         state.multipliers = as_real(joined, "warm_start.multipliers")
+        if model.concave is not None:
+            slack = np.concatenate([np.ravel(s) for s in earlier.slacks])
+            state.multipliers = convex_part(model, slack, state.multipliers)
     else:
         # The constraints have changed, and with them the meaning of the penalty.
         state.penalty = None

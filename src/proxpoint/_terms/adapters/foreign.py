@@ -74,6 +74,7 @@ class _SupposedIndicator(_ForeignSet):
 
 
 class _ForeignPenalty(Regularizer):
+    is_convex = False
     precision = _USUAL_PRECISION
 
     def __init__(self, source: Any, name: str) -> None:

@@ -69,8 +69,9 @@ class ConeOutline(Outline):
     def excuses(deficit: float, allowed: float, terms: Array) -> bool:
         """Whether a deficit in a sum of squares is rounding. All are shares of the leading term.
 
-        On the cone's surface, a term too small to show in the sum may be what puts it outside.
+        On the cone's surface, a term too small to show in the sum may be what puts it outside, and
+        a margin within the allowed error does not show otherwise.
         """
         least = np.abs(terms[terms != 0]).min(initial=math.inf)
-        rounding = 8 * EPS * len(terms)
+        rounding = 8 * EPS * len(terms) + allowed
         return bool(deficit <= allowed and deficit + rounding <= _SHARE_OF_LEAST_TERM * least**2)

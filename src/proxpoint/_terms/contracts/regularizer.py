@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from proxpoint._linalg.arrays import Array, Indices, Shape, norm
+from proxpoint._linalg.operators import Operator
 from proxpoint._terms.contracts.chart import Chart
 from proxpoint._terms.contracts.derivative import Derivative
 from proxpoint._terms.contracts.lift import Lift
 from proxpoint._terms.contracts.outline import Outline
 from proxpoint._terms.contracts.smooth import SmoothTerm
+from proxpoint._terms.contracts.sweep import Sweep
 
 
 class Regularizer(ABC):
@@ -29,6 +31,9 @@ class Regularizer(ABC):
 
     Its prox and that prox's derivative then also take an array of steps, in the shape of x.
     """
+
+    is_convex = True
+    """Whether the function is known to be. `split` makes the weakly convex built-in ones so."""
 
     decomposes = False
     """Whether the prox needs an eigenvalue or singular value decomposition."""
@@ -71,8 +76,12 @@ class Regularizer(ABC):
         """The x that minimises value(x) + ⟨slopes, x⟩, and that minimum: −∞ if there is none."""
         raise NotImplementedError
 
-    def softness(self, x: Array) -> Array | None:
+    def softness(self, x: Array) -> Array:
         """For an entrywise function, how fast each entry of that minimiser falls with its slope."""
+        raise NotImplementedError
+
+    def sweep(self, operator: Operator) -> Sweep | None:
+        """Fused primal-dual steps for this function of the operator's image."""
         return None
 
     def slices(self, shape: Shape) -> Indices | None:
@@ -100,6 +109,10 @@ class Regularizer(ABC):
     def split(self, shape: Shape) -> "tuple[Regularizer, SmoothTerm | None]":
         """A convex regulariser and a smooth concave term, on the flat block, that sum to this."""
         return self, None
+
+    def inner_map(self, shape: Shape) -> "tuple[Operator, Regularizer, Shape] | None":
+        """D, g and the shape of Dx, if the function is g(Dx), and only g has a cheap prox."""
+        return None
 
     def convexified(self, shape: Shape) -> "Convexified | None":
         """Another split, whose steps are those of the whole prox, offered where steps are dear."""

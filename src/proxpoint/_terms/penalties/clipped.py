@@ -69,9 +69,8 @@ class Clipped(Regularizer):
             return x, -math.inf
         return x, self.term.value_inside(x) + float(np.vdot(slopes, x))
 
-    def softness(self, x: Array) -> Array | None:
-        own = self.term.softness(x)
-        return None if own is None else own * self.box.free_entries(x).reshape(x.shape)
+    def softness(self, x: Array) -> Array:
+        return self.term.softness(x) * self.box.free_entries(x).reshape(x.shape)
 
     def domain(self) -> Box:
         return self.box

@@ -61,7 +61,9 @@ class Spectral(Regularizer):
         if not all_finite(x):
             return np.full(x.shape, np.nan)
         matrix = compressed(x)
-        spectrum = spectrum_of(matrix, self._threshold(step))
+        threshold = self._threshold(step)
+        vanishes = not self._shrunk(np.array([threshold]), step).any()
+        spectrum = spectrum_of(matrix, threshold, threshold * vanishes)
         shrunk = self._shrunk(spectrum.values, step)
         result = spectrum.scale(matrix, ratio(shrunk, spectrum.values))
         self._last.remember(result, Spectrum(shrunk[shrunk > 0], spectrum.vectors[:, shrunk > 0]))

@@ -1,11 +1,13 @@
 """Affine sets and halfspaces."""
 
+import copy
 import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg import qr
 
 from proxpoint._linalg.arrays import EPS, Array, Shape, Vector, as_number, as_real, norm
 from proxpoint._linalg.operators import as_operator
@@ -82,7 +84,14 @@ class Affine(AnyScales, ConvexSet):
         return _FlatChart(self._flat, x)
 
     def rescaled(self, scales: Array) -> ConvexSet:
-        return Affine(_as_dense(self.A) * scales.ravel(), self.b)
+        # One large column would make all rows look alike, so the largest are eliminated first.
+        turn, triangle, order = qr(
+            self._flat.normals * scales.ravel(), mode="economic", pivoting=True
+        )
+        other = copy.copy(self)
+        other.A = _as_dense(self.A) * scales.ravel()
+        other._flat = _GradedFlat(triangle[:, order.argsort()], self._flat.levels @ turn)
+        return other
 
     def outline(self, shape: Shape) -> Outline:
         # The decomposition has rounded the tiny coefficients away.
@@ -220,6 +229,22 @@ class _Flat:
         if count == 0:
             return Derivative(np.ones(size))
         return Derivative(np.ones(size), self.normals, np.full(count, -1.0))
+
+
+class _GradedFlat(_Flat):
+    """For independent rows whose small entries matter, and would be rounded in orthonormal ones."""
+
+    def __init__(self, rows: Array, levels: Vector) -> None:
+        lengths = np.linalg.norm(rows, axis=1)
+        self.rows, self.sides = rows / lengths[:, None], levels / lengths
+        left, values, normals = np.linalg.svd(self.rows, full_matrices=False)
+        self.to_normals = left.T / values[:, None]
+        super().__init__(normals, self.to_normals @ self.sides)
+
+    def project(self, x: Vector) -> Vector:
+        for _ in range(3):
+            x = x - self.to_normals @ (self.rows @ x - self.sides) @ self.normals
+        return x
 
 
 class _FlatChart(Chart):

@@ -6,11 +6,15 @@ import pytest
 
 from proxpoint._methods.auto import order
 from proxpoint._methods.auto.engines import interior
+from proxpoint._methods.auto.engines.dual.ascent import DualAscent
+from proxpoint._methods.auto.engines.dual.primal_dual import PrimalDual
 from proxpoint._methods.auto.engines.first_order import FirstOrder
 from proxpoint._methods.auto.engines.interior import Interior
 from proxpoint._methods.auto.engines.sequential.newton import Newton
 from proxpoint._methods.auto.engines.sequential.quasi_newton import QuasiNewton
+from proxpoint._methods.auto.engines.slices import Slices
 from proxpoint._methods.auto.quadratic.semismooth import SemismoothNewton
+from proxpoint._terms.blocks import Blocks
 
 
 class Trace:
@@ -46,7 +50,7 @@ class Trace:
 @pytest.fixture
 def trace(monkeypatch):
     found, estimates = Trace(), SemismoothNewton.estimates
-    for engine in (FirstOrder, Interior, Newton, QuasiNewton):
+    for engine in (FirstOrder, Interior, Newton, QuasiNewton, DualAscent, PrimalDual, Slices):
         monkeypatch.setattr(engine, "iterates", found.watching(engine.__name__, engine.iterates))
 
     def noted(*given):
@@ -71,3 +75,22 @@ def brief_descent(monkeypatch):
 def no_shortcut(monkeypatch):
     """Sends even a small curved program through the interior."""
     monkeypatch.setattr(interior, "_FEW_FACES", 0)
+
+
+@pytest.fixture
+def no_lifts(monkeypatch):
+    """Hides the terms' lifts, which leaves their models to semismooth Newton."""
+    build = Blocks.__init__
+
+    def unlifted(blocks, *given):
+        build(blocks, *given)
+        blocks.has_lift = False
+
+    monkeypatch.setattr(Blocks, "__init__", unlifted)
+
+
+@pytest.fixture(params=["lifted", "semismooth"])
+def either_model(request):
+    if request.param == "semismooth":
+        request.getfixturevalue("no_lifts")
+    return request.param

@@ -6,7 +6,9 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 import proxpoint as pp
-from proxpoint._linalg import fill, saddle
+from proxpoint._linalg import fill
+from proxpoint._linalg.saddle.dense import DenseSystem
+from proxpoint._linalg.saddle.sparse import SparseSystem
 from proxpoint._solve.loop import driver
 from tests.methods.auto.engines.known_answers import (
     Valley,
@@ -30,7 +32,7 @@ def factorised(monkeypatch):
 
         return watched
 
-    for form in (saddle._Dense, saddle._Sparse):
+    for form in (DenseSystem, SparseSystem):
         monkeypatch.setattr(form, "factor", watching(form.factor))
     return orders
 

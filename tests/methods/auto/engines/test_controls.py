@@ -77,6 +77,8 @@ def build(name, on_gradient=lambda: None, nudge=0.0):
 
 @pytest.fixture(params=CASES)
 def case(request):
+    if request.param.endswith("semismooth"):
+        request.getfixturevalue("no_lifts")
     return build(request.param)
 
 

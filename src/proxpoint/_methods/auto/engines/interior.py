@@ -1,18 +1,15 @@
-"""The engine for a constant Hessian and boxes, whose quadratic model is the problem itself."""
+"""The engine for a constant Hessian and terms with lifts, where one program is the problem."""
 
 import math
 from collections.abc import Iterator
 from functools import cached_property, partial
 
 from proxpoint._methods.auto.engines.engine import Engine
-from proxpoint._methods.auto.quadratic.boxed import BoxedProgram
-from proxpoint._methods.auto.quadratic.by_boxes import from_interior, on_known_face
 from proxpoint._methods.auto.quadratic.estimate import Estimate
+from proxpoint._methods.auto.quadratic.program import Program, Programs, has_programs
 from proxpoint._methods.auto.quadratic.translation import (
     as_solution,
-    boxed_program,
     certified,
-    is_boxed_program,
 )
 from proxpoint._methods.method import Shown, Sketch
 from proxpoint._problem.oracle.objective import Iterate, Objective
@@ -26,27 +23,28 @@ _FEW_FACES = 600
 
 
 class Interior(Engine):
-    """For boxes. It does not descend, so it is judged only where it ends."""
+    """It does not descend, so it is judged only where it ends."""
 
     def step_cost(self, enough: float = 0.0) -> float | None:
-        return None if self._program is None else self._program.system.cost(enough)
+        return None if self._program is None else self._program.boxed.step_cost(enough)
 
     @cached_property
-    def _program(self) -> BoxedProgram | None:
+    def _program(self) -> Program | None:
         model, at = self.run.model, self.run.start
-        if not is_boxed_program(model) or (Q := model.smooth.hessian()) is None:
+        if not has_programs(model) or (Q := model.smooth.hessian()) is None:
             return None
         linear = at.loss_gradient - Q @ at.point if at.size else at.loss_gradient
-        return boxed_program(model, Q, linear)
+        return Programs(model).of(Q, linear)
 
     def iterates(self) -> Shown[Proof | None]:
         run, pause, at = self.run, 0, self.run.start
         assert self._program is not None
-        constant = at.loss - 0.5 * float(at.point.dot(at.loss_gradient + self._program.linear))
+        linear = self._program.boxed.linear[: at.point.size]
+        constant = at.loss - 0.5 * float(at.point.dot(at.loss_gradient + linear))
         for estimate in self._estimates():
             if estimate.error < math.inf:
                 iterate = certified(run.model, estimate.solution())
-                iterate.is_offered = True
+                iterate.is_offered, iterate.is_provisional = True, bool(self._program.boxed.cones)
                 run.advance(iterate)
                 yield iterate
                 continue
@@ -65,10 +63,11 @@ class Interior(Engine):
         assert program is not None
         start = as_solution(run.model, run.current, run.state.multipliers)
         is_warm = run.state.multipliers is not None or not run.model.rows
-        is_easy = program.is_curved and program.lower.size <= _FEW_FACES and program.is_convex
-        if (is_warm or is_easy) and (estimate := on_known_face(program, start)):
+        boxed = program.boxed
+        is_easy = boxed.is_curved and boxed.lower.size <= _FEW_FACES and boxed.is_convex
+        if (is_warm or is_easy) and (estimate := program.on_known_face(start)):
             yield estimate
-        yield from from_interior(program, start)
+        yield from program.from_interior(start)
 
     def _iterate(self, estimate: Estimate) -> Iterate:
         model, solution = self.run.model, estimate.solution()

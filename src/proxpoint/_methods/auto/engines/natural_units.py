@@ -11,12 +11,11 @@ from proxpoint._methods.auto.engines.engine import Engine, in_turn
 from proxpoint._methods.auto.engines.walls import along_walls, walled_chart
 from proxpoint._methods.auto.run import Run
 from proxpoint._methods.method import Shown, Sketch
-from proxpoint._problem.goal import Goal
-from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.objective import Iterate, Objective
 from proxpoint._problem.units.balance import balanced_scales
 from proxpoint._problem.units.curvatures import curvatures_at
 from proxpoint._problem.units.frame import Frame
+from proxpoint._problem.units.pooled import can_pool, pooled_curvatures
 from proxpoint._problem.verdicts.proofs.checks import Proof, Ray
 
 # Scales that are out by less than this beside each other are not worth a fresh start. Nor is a
@@ -53,7 +52,7 @@ class NaturalUnits(Engine):
         start, frame = Objective(model).adopt(run.current), None
         is_suspect = not self._is_settled and (run.state.was_refuted or _looks_uneven(start))
         if model.stiffness is not None or is_suspect or 0 < start.size < _UNEVEN**-2:
-            frame = _better_frame(model, start, run.goal, None)
+            frame = self._better_frame(start, None)
         while isinstance(outcome := (yield from self._attempt(start, frame)), tuple):
             start, frame = Objective(model).adopt(outcome[0]), outcome[1]
         return _outward(outcome, frame)
@@ -91,7 +90,27 @@ class NaturalUnits(Engine):
         if self._count < self._next_check or iterate.loss == np.inf:
             return None
         self._next_check = 2 * self._count
-        return _better_frame(self.run.model, iterate, self.run.goal, frame)
+        return self._better_frame(iterate, frame)
+
+    def _better_frame(self, at: Iterate, frame: Frame | None) -> Frame | None:
+        model, accuracy = self.run.model, self.run.goal.accuracy
+        current = np.ones(at.point.size) if frame is None else frame.scales
+
+        def wanted(curvatures: Vector) -> Frame | None:
+            scales = balanced_scales(model, at, curvatures)
+            if not (np.isfinite(scales).all() and scales.all()):
+                return None
+            factors = model.regularizer.nearest_scales(scales) / current
+            is_even = factors.max() <= _UNEVEN * factors.min()
+            is_level = frame is not None or _UNEVEN**-3 < factors.max() < _UNEVEN**3
+            return None if is_even and is_level else Frame.of(model, scales)
+
+        if model.stiffness is not None:
+            return wanted(model.stiffness)
+        if can_pool(model) and (pooled := pooled_curvatures(model, at, current)) is not None:
+            return wanted(pooled)
+        is_uneven = wanted(curvatures_at(model, at, accuracy)) is not None
+        return wanted(curvatures_at(model, at, accuracy, _PROBES)) if is_uneven else None
 
 
 def _shown(step: Iterate | Sketch | None, frame: Frame | None) -> Iterate | Sketch | None:
@@ -109,25 +128,6 @@ def _looks_uneven(start: Iterate) -> bool:
         if sizes.size and sizes.max() > _UNEVEN * sizes.size * sizes.min() * 3:
             return True
     return False
-
-
-def _better_frame(model: Model, at: Iterate, goal: Goal, frame: Frame | None) -> Frame | None:
-    current = np.ones(at.point.size) if frame is None else frame.scales
-
-    def wanted(curvatures: Vector) -> Vector | None:
-        scales = balanced_scales(model, at, curvatures)
-        if not (np.isfinite(scales).all() and scales.all()):
-            return None
-        factors = model.regularizer.nearest_scales(scales) / current
-        is_even = factors.max() <= _UNEVEN * factors.min()
-        is_level = frame is not None or _UNEVEN**-3 < factors.max() < _UNEVEN**3
-        return None if is_even and is_level else scales
-
-    if model.stiffness is not None:
-        scales = wanted(model.stiffness)
-    elif (scales := wanted(curvatures_at(model, at, goal.accuracy))) is not None:
-        scales = wanted(curvatures_at(model, at, goal.accuracy, _PROBES))
-    return None if scales is None else Frame.of(model, scales)
 
 
 def _outward(proof: Proof | None, frame: Frame | None) -> Proof | None:

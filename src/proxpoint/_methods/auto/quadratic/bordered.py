@@ -7,7 +7,8 @@ import scipy.sparse as sp
 
 from proxpoint._linalg.arrays import Vector, norm
 from proxpoint._linalg.operators import Operator
-from proxpoint._linalg.saddle import FROZEN, Entries, SaddleSystem, saddle_system
+from proxpoint._linalg.saddle.choice import saddle_system
+from proxpoint._linalg.saddle.system import FROZEN, Entries, SaddleSystem
 from proxpoint._problem.oracle.model import Model
 from proxpoint._terms.contracts.derivative import Derivative
 
@@ -62,7 +63,8 @@ class NewtonMatrix:
         model, size = self.model, right.size
         self._learn_entries()
         own = model.regularizer.prox_derivative(arguments[:size], 1 / penalties[0])
-        rows = model.target.prox_derivative(arguments[size:], 1.0) if model.rows else None
+        steps = 1 / penalties[size:]
+        rows = model.target.prox_derivative(arguments[size:], steps) if model.rows else None
 
         def times(x: Vector) -> Vector:
             self._products += 1
@@ -134,7 +136,7 @@ class NewtonMatrix:
         bent = taken @ sp.diags_array(np.where(weights > 0, 1 / weights, 0.0))
         rests = np.maximum(1 / factors[factors > 0] - bent.multiply(taken).sum(axis=1), 0.0)
         A = sp.block_array([[images, -bent.T], [added @ images, None]], format="csr")
-        H = Entries(self._H.rows, self._H.columns, self._H.values, (A.shape[1],) * 2)
+        H = self._H.padded(A.shape[1])
         softness = _softness(np.concatenate([weights, -factors[factors < 0]]))
         diagonal = np.concatenate(
             [np.full(size, proximal), rests + _LEAST_PIVOT / factors[factors > 0], softness]

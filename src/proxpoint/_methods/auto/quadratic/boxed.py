@@ -5,14 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Vector, power_of_two, sums_at
-from proxpoint._linalg.saddle import Entries, SaddleSystem, saddle_system
-from proxpoint._linalg.updated import Terms, UpdatedSystem
+from proxpoint._linalg.arrays import Vector, power_of_two
+from proxpoint._linalg.cones import Cones
+from proxpoint._linalg.saddle.choice import saddle_system
+from proxpoint._linalg.saddle.conic import ConicSystem
+from proxpoint._linalg.saddle.system import Entries, SaddleSystem
+from proxpoint._linalg.saddle.updated import Terms, UpdatedSystem
+from proxpoint._methods.auto.quadratic.equilibrium import equilibrated, typical
 from proxpoint._methods.auto.quadratic.estimate import Solution
 
-_GEOMETRIC_SWEEPS, _NORM_SWEEPS = 20, 3
-# The geometric sweeps end once no scale moves by more than this in its logarithm.
-_SETTLED = 0.5
 # No curvature is left above this many times the usual cost: it would make the damping irrelevant.
 _STIFFEST = 1e2
 # An eigenvalue this far below zero, relative to its rows, may be the rounding of the data.
@@ -20,7 +21,10 @@ _ROUNDED = 1e-9
 
 
 class BoxedProgram:
-    """Minimise ½xᵀQx + cᵀx with lower ≤ (x, Ax) ≤ upper."""
+    """Minimise ½xᵀQx + cᵀx with lower ≤ (x, Ax) ≤ upper.
+
+    The last rows may be held by second-order cones instead, whose apexes are in `lower`.
+    """
 
     def __init__(
         self,
@@ -30,16 +34,18 @@ class BoxedProgram:
         lower: Vector,
         upper: Vector,
         terms: Terms | None = None,
+        cones: Cones | None = None,
     ) -> None:
         """`terms` are added to Q, and must leave it convex."""
-        self.size, self.linear = c.size, c
-        rows, columns = _equilibrated(A, np.abs(diagonal := Q.diagonal()))
+        self.size, self.linear, self.cones = c.size, c, cones
+        diagonal = Q.diagonal()
+        rows, columns = equilibrated(A, cones, np.abs(diagonal), c, (lower, upper))
         units = np.concatenate([columns, 1 / rows])
         sides = np.abs(np.concatenate([lower / units, upper / units]))
-        length = _typical(sides[(sides > 0) & (sides < np.inf)])
+        length = typical(sides[(sides > 0) & (sides < np.inf)])
         columns = length * columns
         costs = np.abs(c) * columns + np.abs(diagonal) * columns * columns
-        self.cost = _typical(costs[costs > 0])
+        self.cost = typical(costs[costs > 0])
         # A variable that its rows hardly touch is measured by its curvature instead.
         stiffness = np.abs(diagonal) * columns * columns / (_STIFFEST * self.cost)
         columns = columns / power_of_two(np.sqrt(np.maximum(stiffness, 1)))
@@ -48,10 +54,23 @@ class BoxedProgram:
         self.c = c * columns / self.cost
         self.is_fixed, self.is_curved = lower == upper, bool((diagonal > 0).all())
         self._Q = Q.scaled(columns, columns / self.cost)
-        self.system: SaddleSystem = saddle_system(self._Q, A.scaled(rows / length, columns))
+        self.A, self._terms = A.scaled(rows / length, columns), None
         if terms and terms.signs.size:
-            scaled = Terms(terms.vectors * (columns / math.sqrt(self.cost)), terms.signs)
-            self.system = UpdatedSystem(self.system, scaled)
+            self._terms = Terms(terms.vectors * (columns / math.sqrt(self.cost)), terms.signs)
+        self.system = self.system_with(self.A)
+
+    def system_with(self, A: Entries) -> SaddleSystem:
+        """The saddle system of Q with these rows, which may have further columns."""
+        system, terms = saddle_system(self._Q.padded(A.shape[1]), A), self._terms
+        return system if terms is None else UpdatedSystem(system, terms.padded(A.shape[1]))
+
+    @cached_property
+    def conic_system(self) -> ConicSystem:
+        assert self.cones is not None
+        return ConicSystem(self.A, self.cones, self.system_with)
+
+    def step_cost(self, enough: float) -> float | None:
+        return (self.conic_system.system if self.cones else self.system).cost(enough)
 
     def inward(self, solution: Solution) -> Solution:
         return Solution(solution.values / self.units, solution.multipliers * self.units / self.cost)
@@ -69,37 +88,3 @@ class BoxedProgram:
             return False
         nothing = Entries(Q.rows[:0], Q.rows[:0], Q.values[:0], (0, self.size))
         return saddle_system(Q, nothing).factor(_ROUNDED * sums + (sums == 0), check=True)
-
-
-def _equilibrated(A: Entries, curvatures: Vector) -> tuple[Vector, Vector]:
-    """Powers of two for the rows and columns: geometric means, then norms as by Ruiz."""
-    (count, size), logs = A.shape, np.log(np.abs(A.values))
-    in_rows, in_columns = np.bincount(A.rows, None, count), np.bincount(A.columns, None, size)
-    is_alone = in_columns == 0
-    in_rows, in_columns = np.maximum(in_rows, 1), np.maximum(in_columns, 1)
-    columns = np.zeros(size)
-    for _ in range(_GEOMETRIC_SWEEPS):
-        rows = sums_at(A.rows, logs - columns[A.columns], count) / in_rows
-        previous, columns = columns, np.bincount(A.columns, logs - rows[A.rows], size) / in_columns
-        if np.abs(columns - previous).max() < _SETTLED:
-            break
-    squares, columns = A.values * A.values, np.exp(-2 * columns)
-    for sweep in range(_NORM_SWEEPS + 1):
-        rows = sums_at(A.rows, squares * columns[A.columns], count)
-        rows = 1 / (rows + (rows == 0))
-        if sweep < _NORM_SWEEPS:
-            columns = np.sqrt(
-                columns / (np.bincount(A.columns, squares * rows[A.rows], size) + is_alone)
-            )
-    if is_alone.any() and (is_curved := curvatures > 0).any():
-        is_usual = is_curved if is_alone.all() else is_curved & ~is_alone
-        usual = _typical((curvatures * columns)[is_usual])
-        columns = np.where(is_alone & is_curved, usual / curvatures, columns)
-    return power_of_two(np.sqrt(rows)), power_of_two(np.sqrt(columns))
-
-
-def _typical(sizes: Vector) -> float:
-    """The power of two at the median, which a few huge or tiny sizes do not move."""
-    if not sizes.size:
-        return 1.0
-    return math.ldexp(1.0, math.frexp(np.partition(sizes, sizes.size // 2)[sizes.size // 2])[1])

@@ -8,6 +8,7 @@ import numpy as np
 
 from proxpoint._linalg.arrays import Vector, norm, sums_at
 from proxpoint._methods.auto.quadratic.boxed import BoxedProgram
+from proxpoint._methods.auto.quadratic.conic import ConicInteriorPoint
 from proxpoint._methods.auto.quadratic.estimate import Estimate, Progress, Solution
 from proxpoint._methods.auto.quadratic.face import Face, settle
 from proxpoint._methods.auto.quadratic.interior import InteriorPoint
@@ -44,8 +45,11 @@ def on_known_face(program: BoxedProgram, start: Solution) -> Estimate | None:
 
 
 def from_interior(program: BoxedProgram, start: Solution) -> Iterator[Estimate]:
-    """One estimate for each step. The start matters only if the program is not convex."""
-    method = InteriorPoint(program)
+    """One estimate for each step. The start matters only if the program is not convex.
+
+    A cone has no faces to solve on, so there the last interior points are offered as they are.
+    """
+    method = ConicInteriorPoint(program) if program.cones else InteriorPoint(program)
     if not method.begin(program.inward(start), is_near=not program.is_convex):
         return
     face, tried, lowest, progress = b"", math.inf, math.inf, Progress()
@@ -56,6 +60,12 @@ def from_interior(program: BoxedProgram, start: Solution) -> Iterator[Estimate]:
             # The error rises on the way down from a saddle, so there the value shows the progress.
             lowest, progress = method.value, Progress()
         progress.note(method.error)
+        if isinstance(method, ConicInteriorPoint):
+            if method.error <= _CONVERGED and progress.idle > _RETRY_STEPS:
+                return
+            here = Solution(method.values, method.multipliers)
+            yield (method.is_final and _offer(program, here, method.error)) or _sketch(method)
+            continue
         previous, face = face, method.is_active.tobytes()
         is_ripe = method.error <= (_PROMISING if face == previous else _CONVERGED)
         is_due = method.error < _RETRY_FALL * tried or (progress.idle + 1) % _RETRY_STEPS == 0
@@ -100,7 +110,8 @@ def _separation(method: InteriorPoint) -> Vector | None:
     growth = method.multipliers - method.previous
     rows = np.concatenate([np.zeros(size), growth[size:]])
     imbalance = norm(program.system.times(rows)[:size] + growth[:size])
-    sides = np.nan_to_num(np.where(growth > 0, program.upper, program.lower), posinf=0, neginf=0)
+    is_above = (growth > 0) & (program.upper < np.inf)
+    sides = np.nan_to_num(np.where(is_above, program.upper, program.lower), neginf=0)
     is_clear = -float(growth.dot(sides)) > math.sqrt(_ENDLESS) * imbalance * method.length
     return growth[size:] / program.units[size:] if is_clear else None
 
@@ -112,6 +123,9 @@ def _drift(method: InteriorPoint) -> Vector | None:
     program, size, move = method.program, method.program.size, method.direction.x
     product = program.system.times(np.concatenate([move, np.zeros(method.values.size - size)]))
     bending, rates = product[:size], np.concatenate([move, product[size:]])
+    if cones := program.cones:
+        own = rates[-cones.size :]
+        own[:] = np.minimum(cones.margins(own), 0.0)[cones.owners] * cones.identity
     blocked = norm(rates[np.isfinite(np.where(rates > 0, program.upper, program.lower))])
     margin = math.sqrt(_ENDLESS)
     bends_down = float(bending.dot(move)) < 0 and margin * blocked < norm(move)

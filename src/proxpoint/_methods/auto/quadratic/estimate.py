@@ -16,6 +16,7 @@ class Solution:
 
     values: Vector
     multipliers: Vector
+    lifted: "Solution | None" = None  # that of the lifted program which it came from
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from proxpoint._linalg.arrays import EPS, Vector
-from proxpoint._linalg.saddle import FROZEN
+from proxpoint._linalg.saddle.system import FROZEN
 from proxpoint._methods.auto.quadratic.boxed import BoxedProgram
 from proxpoint._methods.auto.quadratic.estimate import CLEAR_FALL, Solution
 

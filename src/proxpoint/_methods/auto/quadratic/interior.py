@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from proxpoint._linalg.arrays import Vector, generic_vector, norm, sums_at
-from proxpoint._linalg.saddle import FROZEN
+from proxpoint._linalg.saddle.system import FROZEN
 from proxpoint._methods.auto.quadratic.boxed import BoxedProgram
 from proxpoint._methods.auto.quadratic.estimate import Solution
 
@@ -19,7 +19,7 @@ _FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 1e-6, 1e-12, 1e-2
 # It falls even if the gap does not; and fast if there is no gap, as one step then all but ends.
 _SLOWEST_FALL, _FALL_WITHOUT_BOUNDS = 0.5, 0.01
 # A solve is refined to the first of these. If it stays above the second, the damping has to rise.
-_ACCURATE, _INACCURATE, _DAMPING_RISE = 1e-8, 1e-5, 20.0
+ACCURATE, INACCURATE, _DAMPING_RISE = 1e-8, 1e-5, 20.0
 # A step goes this share of the way to the nearest bound.
 _TO_BOUNDARY = 0.995
 # The gap stays above this share of what the residuals are worth, so that x stays inside.
@@ -53,9 +53,10 @@ class InteriorPoint:
         self.program = program
         lower, upper, is_fixed = program.lower, program.upper, program.is_fixed
         below, above = ((np.isfinite(side) & ~is_fixed).nonzero()[0] for side in (lower, upper))
-        self.places = np.concatenate([below, above])
-        self.signs = np.concatenate([np.ones(below.size), np.full(above.size, -1.0)])
-        self.sides = np.concatenate([lower[below], -upper[above]])
+        # The rows of any cones come last here too.
+        self.places = np.concatenate([above, below])
+        self.signs = np.concatenate([np.full(above.size, -1.0), np.ones(below.size)])
+        self.sides = np.concatenate([-upper[above], lower[below]])
         self.fixed = is_fixed.nonzero()[0]
         self.targets = lower[self.fixed]
         self.damping = self.proximal = self.dual = _FIRST_DAMPING  # √(ρδ), ρ and δ
@@ -71,24 +72,28 @@ class InteriorPoint:
             weights[self.fixed] = 1 / self.dual
             if not self._factor(weights):
                 return False
-            values, multipliers = self._solve(-program.c, -weights * anchor, _INACCURATE)
+            values, multipliers = self._solve(-program.c, -weights * anchor, INACCURATE)
         self.x, self.y = values[: program.size], multipliers[self.fixed]
         t, z = signs * values[places] - self.sides, -signs * multipliers[places]
         if places.size and is_near:
             # Symmetry would hold a nonconvex problem at a saddle.
             self.x = self.x + _OFF_CENTER * generic_vector(program.size)
-            t = np.maximum(t, _INSIDE)
-            z = np.maximum(z, _INSIDE / t)
-        elif places.size:
-            # Mehrotra's shifts. The lower quartile is usual even if most bounds are far away.
-            t, z = t + (max(-1.5 * t.min(), 0.0) + 1), z + (max(-1.5 * z.min(), 0.0) + 1)
-            products = t * z
-            usual = np.partition(products, products.size // 4)[products.size // 4]
-            z *= np.minimum(_MOST_UNEVEN * usual / products, 1)
-        self.t, self.z = t, z
+        t, z = self._inside(t, z, is_near) if places.size else (t, z)
+        self.t: Vector = t
+        self.z: Vector = z
         self._measure()
-        self._marks = [(self.gap, z / t)]
+        self._marks = [(self.gap, self.z / self.t)]
         return True
+
+    def _inside(self, t: Vector, z: Vector, is_near: bool) -> tuple[Vector, Vector]:
+        if is_near:
+            t = np.maximum(t, _INSIDE)
+            return t, np.maximum(z, _INSIDE / t)
+        # Mehrotra's shifts. The lower quartile is usual even if most bounds are far away.
+        t, z = t + (max(-1.5 * t.min(), 0.0) + 1), z + (max(-1.5 * z.min(), 0.0) + 1)
+        products = t * z
+        usual = np.partition(products, products.size // 4)[products.size // 4]
+        return t, z * np.minimum(_MOST_UNEVEN * usual / products, 1)
 
     def step(self) -> bool:
         """False if no damping gives an accurate direction."""
@@ -97,10 +102,7 @@ class InteriorPoint:
                 return False
             self._damp(damping)
         t, z, gap = self.t, self.z, self.gap
-        primal, dual = (
-            _longest(t, direction.t, _TO_BOUNDARY),
-            _longest(z, direction.z, _TO_BOUNDARY),
-        )
+        primal, dual = self._lengths(direction, _TO_BOUNDARY)
         self.direction, self.previous = direction, self.multipliers
         self.x, self.t = self.x + primal * direction.x, t + primal * direction.t
         self.y, self.z = self.y + dual * direction.fixed, z + dual * direction.z
@@ -123,17 +125,29 @@ class InteriorPoint:
             return None
         base = -rates * (t + self.slack_errors)
         if t.size and self.shift > self.proximal:
-            # The predictor would aim at the answer of the shifted problem, and close in too soon.
-            wanted = self.gap * (_CAUTIOUS_CUT if self.worth <= self.gap else 1.0)
-            base += wanted / t.size / damped
+            base += self._next_gap(None) / t.size / damped
         elif t.size:
             ahead = self._direction(base, rates, math.inf)
-            primal, dual = _longest(t, ahead.t, 1.0), _longest(z, ahead.z, 1.0)
-            share = min(float((t + primal * ahead.t).dot(z + dual * ahead.z)) / self.gap, 1.0)
-            wanted = max(share**3 * self.gap, min(_LEAST_GAP * self.worth, self.gap))
-            base += (wanted / t.size - ahead.t * ahead.z) / damped
-        direction = self._direction(base, rates, _ACCURATE)
-        return direction if self._solve_error <= _INACCURATE else None
+            base += (self._next_gap(ahead) / t.size - ahead.t * ahead.z) / damped
+        direction = self._direction(base, rates, ACCURATE)
+        return direction if self._solve_error <= INACCURATE else None
+
+    def _next_gap(self, ahead: Direction | None) -> float:
+        """With a shift there is no predictor: it would aim at the shifted answer, too soon."""
+        if ahead is None:
+            return self.gap * (_CAUTIOUS_CUT if self.worth <= self.gap else 1.0)
+        primal, dual = self._lengths(ahead, 1.0)
+        share = min(float((self.t + primal * ahead.t).dot(self.z + dual * ahead.z)) / self.gap, 1.0)
+        return max(share**3 * self.gap, min(_LEAST_GAP * self.worth, self.gap))
+
+    def _lengths(self, direction: Direction, share: float) -> tuple[float, float]:
+        """The primal and dual steps, up to 1, that go this share of the way to the boundary."""
+        rates = self._approach(self.t, direction.t), self._approach(self.z, direction.z)
+        return share / max(rates[0], share), share / max(rates[1], share)
+
+    def _approach(self, values: Vector, changes: Vector) -> float:
+        """The inverse of the step that reaches the boundary."""
+        return -float((changes / values).min(initial=0.0))
 
     def _direction(self, base: Vector, rates: Vector, accuracy: float) -> Direction:
         """Each z changes by its base, less its rate times the move away from its bound."""
@@ -184,7 +198,7 @@ class InteriorPoint:
         self.shift = _SHIFT_FALL * self.shift if self.shift > _FIRST_SHIFT**2 else 0.0
         while self.shift < _LARGEST_SHIFT:
             self._diagonal[:size] = weights[:size] + (self.proximal + self.shift)
-            if program.system.factor(self._diagonal, check=not program.is_convex):
+            if self._factorize(self._diagonal):
                 return True
             if program.is_convex:
                 break
@@ -192,22 +206,16 @@ class InteriorPoint:
             self.shift = max(_SHIFT_RISE * self.shift, _FIRST_SHIFT)
         return False
 
+    def _factorize(self, diagonal: Vector) -> bool:
+        return self.program.system.factor(diagonal, check=not self.program.is_convex)
+
     def _solve(self, force: Vector, offsets: Vector, accuracy: float) -> tuple[Vector, Vector]:
         """The changes in the values, and in the multipliers: weights·values + offsets."""
         size, system = self.program.size, self.program.system
         right = offsets * self._diagonal
         right[:size] = force - offsets[:size]
-        if accuracy == math.inf:
-            changes = system.solve(right)
-        else:
-            changes, self._solve_error = system.refined(right, self._diagonal, accuracy)
+        changes, self._solve_error = system.refined(right, self._diagonal, accuracy)
         moves = right - self._diagonal * changes
         moves[:size] = changes[:size]
         changes[:size] = self.weights[:size] * moves[:size] + offsets[:size]
         return moves, changes
-
-
-def _longest(values: Vector, changes: Vector, share: float) -> float:
-    """The step, up to 1, that goes this share of the way to the first zero."""
-    fastest = -float((changes / values).min(initial=0.0))
-    return share / fastest if fastest > share else 1.0

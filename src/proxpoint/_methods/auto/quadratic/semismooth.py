@@ -48,7 +48,7 @@ class _Envelopes:
 
 
 class SemismoothNewton:
-    """Minimise ½xᵀHx + linearᵀx + h(x) subject to Ax ∈ S."""
+    """Minimise ½xᵀHx + linearᵀx + h(x) + g(Ax − b)."""
 
     def __init__(self, model: Model, hessian: Operator, linear: Vector) -> None:
         self.model, self.hessian, self.linear = model, hessian, linear
@@ -156,7 +156,7 @@ class SemismoothNewton:
         """
         if not slope < 0:
             return 0.0, at
-        rates, bend = self._image(direction), float(direction.dot(bending))
+        rates, bend = self._rates(direction), float(direction.dot(bending))
         best, length = (0.0, at), 1.0
         low, highs = (0.0, slope), []
         for _ in range(_MOST_TRIALS):
@@ -175,10 +175,14 @@ class SemismoothNewton:
     def _envelopes(self, arguments: Vector) -> _Envelopes:
         model, size = self.model, self.size
         inside = model.regularizer.prox(arguments[:size], 1 / self._penalties[0])
-        nearest = np.concatenate([inside, model.target.project(arguments[size:])])
+        steps = 1 / self._penalties[size:]
+        nearest = np.concatenate([inside, model.target.prox(arguments[size:], steps)])
         return _Envelopes(arguments, nearest, self._penalties * (arguments - nearest))
 
     def _image(self, x: Vector) -> Vector:
+        return np.concatenate([x, self.model.image(x)])
+
+    def _rates(self, x: Vector) -> Vector:
         A = self.model.operator
         return x if A is None else np.concatenate([x, A.apply(x)])
 

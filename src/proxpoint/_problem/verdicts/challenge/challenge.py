@@ -11,7 +11,8 @@ from proxpoint._problem.oracle.objective import Iterate, Objective
 from proxpoint._problem.units.frame import Frame
 from proxpoint._problem.units.gauge import Gauge
 from proxpoint._problem.verdicts.certificate import multiplier_rounding
-from proxpoint._problem.verdicts.challenge.inclusions import is_inside, stray
+from proxpoint._problem.verdicts.challenge.bound import STRAY, is_gain_within
+from proxpoint._problem.verdicts.challenge.inclusions import is_inside, steady_steps, stray
 from proxpoint._problem.verdicts.challenge.newton_step import NewtonSystem
 from proxpoint._problem.verdicts.challenge.search import best_along
 
@@ -20,8 +21,6 @@ from proxpoint._problem.verdicts.challenge.search import best_along
 _SOFTEST = 1e-10
 # If the objective is itself zero, it is enough for the residual to be well within the floor.
 _SOFTEST_AT_ZERO = 1e-2
-# The error in a certificate's inclusions may stand for this share of the allowed gain.
-_STRAY = 1e-4
 # The penalty on the rows, beside a curvature of one. Any penalty overstates the gain, never
 # understates it, and a stiffer one would take more steps.
 _PENALTY = 10.0
@@ -43,6 +42,8 @@ def negligible(gauge: Gauge, at: Iterate) -> float:
 
 def challenge(model: Model, at: Iterate, gauge: Gauge) -> Challenge:
     """Challenge the certificate of `at`, with the sets S shifted to take in its gap."""
+    if is_gain_within(model, at, gauge.allowed):
+        return Challenge()
     # The test of a box is the same in any units, and restating the problem takes time.
     frame = None if model.has_boxes else Frame.of(model, gauge.scales)
     local, here = (model, at) if frame is None else (frame.model, frame.inward(at))
@@ -52,7 +53,7 @@ def challenge(model: Model, at: Iterate, gauge: Gauge) -> Challenge:
     if not is_inside(local.target, here.rows.slack):
         return Challenge("s is outside S.")
     miss, hidden = _errors(local, here)
-    if not norm(miss / stiffness) <= math.sqrt(_STRAY * gauge.allowed + gauge.blur / _STRAY):
+    if not norm(miss / stiffness) <= math.sqrt(STRAY * gauge.allowed + gauge.blur / STRAY):
         return Challenge("v is not in ∇f(x) + ∂h(x) + Aᵀq, or q is not a normal vector of S at s.")
     if not norm(hidden / stiffness) <= math.sqrt(gauge.allowed):
         return Challenge("The multipliers are so large that their rounding hides the residual.")
@@ -116,7 +117,7 @@ def _errors(model: Model, at: Iterate) -> tuple[Vector, Vector]:
     assert at.subgradient is not None
     miss, hidden = stray(model.regularizer, at.point, at.subgradient, np.ones(at.point.size))
     if model.operator is not None:
-        steps = at.rows.slack if model.has_boxes else model.row_sizes**2  # A box takes no step.
+        steps = at.rows.slack if model.has_boxes else _row_steps(model, at)  # A box takes no step.
         abnormal, unseen = stray(model.target, at.rows.slack, at.rows.multiplier, steps)
         hidden += multiplier_rounding(model, at)
         if abnormal.any() or unseen.any():
@@ -125,9 +126,13 @@ def _errors(model: Model, at: Iterate) -> tuple[Vector, Vector]:
     return miss, hidden
 
 
+def _row_steps(model: Model, at: Iterate) -> Vector:
+    return steady_steps(model.target, at.rows.slack, at.rows.multiplier, model.row_sizes**2)
+
+
 def _centred(model: Model, at: Iterate) -> Objective:
     """An augmented Lagrangian whose gradient at `at` is ∇f + Aᵀq."""
     if not model.rows:
         return Objective(model)
-    penalties = _PENALTY * model.row_weights
+    penalties = _PENALTY * (1 / _row_steps(model, at) if model.has_penalties else model.row_weights)
     return Objective(model, penalties, at.rows.multiplier - penalties * at.rows.gap)

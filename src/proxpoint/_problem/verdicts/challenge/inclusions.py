@@ -7,6 +7,8 @@ from proxpoint._terms.blocks import Block, Blocks
 
 # A point counts as inside a set within this many errors of its projection.
 _ERRORS = 100
+# A steady step has this margin. After so many cuts by it, rounding would hide errors.
+_MARGIN, _MOST_CUTS = 4.0, 6
 
 
 def is_inside(blocks: Blocks, x: Vector) -> bool:
@@ -21,10 +23,21 @@ def _is_inside(block: Block, x: Vector) -> bool:
     return norm(block.domain.project(own) - own) <= rounding
 
 
+def steady_steps(blocks: Blocks, x: Vector, u: Vector, steps: Vector) -> Vector:
+    """The steps, shortened where a term that may be weakly convex has its prox jump away from x."""
+    for block in (block for block in blocks.blocks if not block.term.is_convex):
+        own, alone, steps = block.entries, Blocks([block.term], [block.shape]), steps.copy()
+        for _ in range(_MOST_CUTS):
+            if not stray(alone, x[own], u[own], _MARGIN * steps[own])[0].any():
+                break
+            steps[own] /= _MARGIN
+    return steps
+
+
 def stray(blocks: Blocks, x: Vector, u: Vector, steps: Vector) -> tuple[Vector, Vector]:
     """What must be added to u to make it a subgradient, and how much of that rounding could hide.
 
-    u ∈ ∂h(x) exactly when prox(x + t·u) = x. `steps` holds t, which only a box may vary.
+    u ∈ ∂h(x) exactly when prox(x + t·u) = x. `steps` holds t, which only a separable term may vary.
     """
     miss, hidden = np.zeros(x.size), np.zeros(x.size)
     for block in blocks.blocks:
@@ -33,8 +46,9 @@ def stray(blocks: Blocks, x: Vector, u: Vector, steps: Vector) -> tuple[Vector, 
             is_loose = own != np.where(pull > 0, interval[1], interval[0])
             miss[block.entries] = -pull * is_loose
         elif own.size:
-            step = float(steps[block.entries][0])
-            moved = own - term.prox((own + step * pull).reshape(block.shape), step).ravel()
+            step = steps[block.entries] if term.entrywise else float(steps[block.entries][0])
+            target = (own + step * pull).reshape(block.shape)
+            moved = own - term.prox(target, block.step(steps)).ravel()
             if term.entrywise:
                 moved *= np.abs(moved) > term.precision * (np.abs(own) + step * np.abs(pull))
             else:

@@ -9,6 +9,7 @@ from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.blas import daxpy
 
 from proxpoint._linalg.arrays import Vector, norm
 from proxpoint._problem.oracle.objective import Iterate, Objective
@@ -72,7 +73,7 @@ class NewtonSystem:
             if not norm(push / self.stiffness) > math.sqrt(negligible):
                 break
             for old in kept:
-                push = push - float(push.dot(old.change)) / old.bend * old.push
+                push = daxpy(old.push, push, a=-float(push.dot(old.change)) / old.bend)
             if (direction := self._probe(push, kept)) is None:
                 break
             slope = float(remainder.dot(direction.move))
@@ -128,12 +129,12 @@ class NewtonSystem:
         move = (end.point - self.at.point) / width
         change = (end.gradient - self.at.gradient) / width
         # What the prox took off the push is the change in the subgradient, or mere rounding.
-        held = push - move
+        held, push = push - move, push.copy()
         change += held * (
             width * np.abs(held) > np.spacing(np.abs(self.anchor) + width * np.abs(push))
         )
         for old in kept:
             overlap = float(old.move.dot(change)) / old.bend
-            push, move = push - overlap * old.push, move - overlap * old.move
-            change -= overlap * old.change
+            push, move = daxpy(old.push, push, a=-overlap), daxpy(old.move, move, a=-overlap)
+            change = daxpy(old.change, change, a=-overlap)
         return _Direction(push, move, change, float(move.dot(change)))

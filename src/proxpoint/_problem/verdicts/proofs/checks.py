@@ -71,10 +71,12 @@ def separated_distance(model: Model, proof: Separation) -> float:
         return 0.0
     y = y / np.abs(y).max()
     x = model.regularizer.project(proof.point)
-    slack = model.target.project(operator.apply(x))
+    slack = model.target.project(model.image(x))
     pull, error = _product(operator, -y, adjoint=True)
     margin = -_reach(model.regularizer, pull, error, x)
     margin -= _reach(model.target, y, CANCELLED * np.abs(y), slack)
+    if model.offset is not None:
+        margin -= float(y @ model.offset + CANCELLED * np.abs(y) @ np.abs(model.offset))
     if not margin > error @ np.abs(x) + CANCELLED * np.abs(y) @ np.abs(slack):
         return 0.0
     return 0.0 if _hides(operator, y, pull, model.regularizer, adjoint=True) else margin / norm(y)
@@ -84,10 +86,8 @@ def is_endless_descent(model: Model, ray: Ray, feas_tol: float) -> bool:
     """Whether the ray starts feasible, stays so, and takes the objective down at no slower pace."""
     if not is_exactly_feasible(model, ray.point):
         return False
-    if model.operator is not None:
-        image = model.operator.apply(ray.point)
-        if norm(image - model.target.project(image)) > feas_tol:
-            return False
+    if norm((image := model.image(ray.point)) - model.target.project(image)) > feas_tol:
+        return False
     return is_descent_ray(model, ray)
 
 
@@ -95,9 +95,10 @@ def is_exactly_feasible(model: Model, x: Vector) -> bool:
     """Whether x is in dom h entry by entry, and meets each row up to its own terms' rounding."""
     if not (all_finite(x) and _contains(model.regularizer, x, CANCELLED * np.abs(x))):
         return False
-    return model.operator is None or _contains(
-        model.target, *_product(model.operator, x, adjoint=False)
-    )
+    if model.operator is None:
+        return True
+    image, error = _product(model.operator, x, adjoint=False)
+    return _contains(model.target, image if model.offset is None else image - model.offset, error)
 
 
 def is_descent_ray(model: Model, ray: Ray) -> bool:
@@ -110,7 +111,7 @@ def is_descent_ray(model: Model, ray: Ray) -> bool:
         return False
     if operator is not None:
         drift, error = _product(operator, direction, adjoint=False)
-        if not _recedes(model.target, drift, error, operator.apply(x)):
+        if not _recedes(model.target, drift, error, model.image(x)):
             return False
         if _hides(operator, direction, drift, model.target, adjoint=False):
             return False

@@ -67,6 +67,9 @@ class _Line:
         regularization = self.model.regularizer.value_inside(point)
         terms = float(np.abs(gradient) @ np.abs(point - self.x))
         value = loss + regularization
+        if self.model.has_penalties:
+            value += (penalty := self.model.penalties_at(point))
+            terms += abs(penalty)
         return _Sample(point, value, gradient, FAINT * terms + self.model.precision * abs(value))
 
     def jittered(self, sample: _Sample) -> Iterator[_Sample]:

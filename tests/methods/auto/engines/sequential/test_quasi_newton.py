@@ -104,7 +104,7 @@ def test_a_linear_callback_ends_at_the_vertex_of_linprog(trace):
 @pytest.mark.usefixtures("brief_descent")
 @pytest.mark.parametrize("form", [np.asarray, sp.csr_array, aslinearoperator])
 @pytest.mark.parametrize("size", [12, DENSE_SIZE + 1])
-def test_rows_in_a_ball_reach_a_planted_answer(trace, size, form):
+def test_rows_in_a_ball_reach_a_planted_answer(trace, size, form, either_model):
     rng = np.random.default_rng(0)
     A, answer = rng.standard_normal((5, size)) / size**0.5, rng.standard_normal(size)
     valley = Valley(sp.diags_array(rng.uniform(0.5, 1, size)), answer, -A.T @ A @ answer)
@@ -112,7 +112,9 @@ def test_rows_in_a_ball_reach_a_planted_answer(trace, size, form):
     problem = pp.Problem(pp.Smooth(valley.fun, valley.jac), constraints=rows, shape=size)
     result = pp.solve(problem)
     assert_verdict(problem, result)
-    assert (trace.last, trace.is_semismooth) == ("QuasiNewton", True)
+    is_semismooth = either_model == "semismooth" or form is aslinearoperator
+    # The minimum is zero, so its last digits may be left to descent.
+    assert ("QuasiNewton" in trace.begun, trace.is_semismooth) == (True, is_semismooth)
     assert_allclose(result.x, answer, atol=1e-3)
     assert_allclose(result.multipliers[0], A @ answer, atol=1e-3)
     assert result.njev <= 100

@@ -24,10 +24,19 @@ def data(request):
     return A, A @ truth + 1e-3 * rng.standard_normal(60), truth
 
 
+@pytest.fixture
+def trace(trace, either_model):
+    trace.has_lifts = either_model == "lifted"
+    return trace
+
+
 def solved(trace, problem):
     result = pp.solve(problem, max_iter=3000)
     assert_verdict(problem, result)
-    assert (trace.last, trace.is_semismooth) == ("Newton", True)
+    if trace.has_lifts:
+        assert trace.last in ("Interior", "Newton")
+    else:
+        assert (trace.last, trace.is_semismooth) == ("Newton", True)
     assert result.njev <= FEW_GRADIENTS
     return result
 
@@ -140,5 +149,5 @@ def test_a_slope_steeper_than_the_penalty_is_proved_unbounded(trace):
     problem = pp.Problem(smooth, pp.L1(), shape=3)
     result = pp.solve(problem, max_iter=3000)
     assert_verdict(problem, result, "unbounded")
-    assert trace.is_semismooth
+    assert trace.has_lifts or trace.is_semismooth
     assert_allclose(result.direction, [0, 1, 0], atol=1e-3)

@@ -61,4 +61,5 @@ def _restricted(model: Model, entries: Indices) -> Model | None:
         return None
     shape = (len(entries),)
     regularizer = Blocks([term], [shape])
-    return Model(Layout((shape,)), smooth, regularizer, operator, model.target, model.counts)
+    layout, counts = Layout((shape,)), model.counts
+    return Model(layout, smooth, regularizer, operator, model.target, counts, offset=model.offset)

@@ -27,6 +27,8 @@ def search(model: Model, here: Iterate, solution: Solution) -> tuple[Iterate, fl
         prices = 2 * np.abs(solution.multipliers[size:])
         credit = float(prices.dot(np.abs(objective.adopt(here).rows.gap)))
     rise = model.regularizer.value_inside(there.point) - here.regularization - credit
+    if model.has_penalties:
+        rise += model.penalties_at(solution.values[:size]) - here.rows.value
     slope, length = float(here.loss_gradient.dot(move)) + rise, 1.0
     bend = norm(there.loss_gradient - here.loss_gradient) if there.loss < math.inf else 0.0
     rounding = objective.rounding(here, bend / (norm(move) or 1.0))

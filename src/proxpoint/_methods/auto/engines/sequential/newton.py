@@ -5,7 +5,8 @@ import scipy.sparse as sp
 
 from proxpoint._linalg.arrays import Vector, generic_vector, norm
 from proxpoint._linalg.operators import Operator
-from proxpoint._linalg.saddle import DENSE_SPEED, Entries, saddle_system
+from proxpoint._linalg.saddle.choice import saddle_system
+from proxpoint._linalg.saddle.system import DENSE_SPEED, Entries
 from proxpoint._methods.auto.engines.sequential.sequential import Sequential
 from proxpoint._methods.auto.quadratic.translation import has_derivatives, row_entries
 from proxpoint._problem.oracle.objective import Iterate
@@ -30,6 +31,7 @@ _LOPSIDED = 1e-3
 
 class Newton(Sequential):
     _ridge, _doubts, _misses = 0.0, 0, 0
+    _is_unbent = False
     _known: tuple[Vector, Operator | None] | None = None
 
     def step_cost(self, enough: float = 0.0) -> float | None:
@@ -62,7 +64,8 @@ class Newton(Sequential):
 
     def learn(self, start: Iterate, end: Iterate, length: float) -> None:
         self._doubts = 0
-        self._misses = max(self._misses + (1 if self._has_missed(start, end) else -1), 0)
+        has_missed = not self._is_unbent and self._has_missed(start, end)
+        self._misses = max(self._misses + (1 if has_missed else -1), 0)
         if length == 1:
             self._ridge /= _RIDGE_CHANGE
         elif length < _SHORT:
@@ -72,13 +75,18 @@ class Newton(Sequential):
             )
 
     def doubt(self, at: Iterate) -> bool:
+        if self.run.model.unbent is not None and not self._is_unbent:
+            # A ridge would have to match the concave penalties' worst, and slow every direction.
+            self._is_unbent, self._known = True, None
+            return True
         self._doubts += 1
         self._ridge = max(_RIDGE_CHANGE * self._ridge, _FIRST_RIDGE * self.first_curvature(at))
         return self._doubts <= _MOST_DOUBTS
 
     def _own_hessian(self, at: Iterate) -> Operator | None:
         if self._known is None or self._known[0] is not at.point:
-            found = self.run.model.smooth.hessian_at(at.point)
+            model = self.run.model
+            found = ((self._is_unbent and model.unbent) or model.smooth).hessian_at(at.point)
             self._known = at.point, found if found and _seems_symmetric(found) else None
         return self._known[1]
 

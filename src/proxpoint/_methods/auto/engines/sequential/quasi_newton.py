@@ -3,12 +3,12 @@
 import scipy.sparse as sp
 
 from proxpoint._linalg.arrays import Vector
-from proxpoint._linalg.bfgs import DENSE_SIZE, TERMS, Curvature
+from proxpoint._linalg.bfgs import DENSE_SIZE, TERMS, Curvature, LimitedCurvature, new_curvature
 from proxpoint._linalg.operators import Operator
-from proxpoint._linalg.saddle import DENSE_SPEED
+from proxpoint._linalg.saddle.system import DENSE_SPEED
 from proxpoint._methods.auto.engines.sequential.sequential import Sequential
-from proxpoint._methods.auto.quadratic.boxed import BoxedProgram
-from proxpoint._methods.auto.quadratic.translation import boxed_program, has_derivatives
+from proxpoint._methods.auto.quadratic.program import Program
+from proxpoint._methods.auto.quadratic.translation import has_derivatives
 from proxpoint._problem.oracle.objective import Iterate
 
 # An update, with the scaling and copying of the matrix, passes over it about this many times.
@@ -26,18 +26,18 @@ class QuasiNewton(Sequential):
         if (cost := self.rows_cost(enough)) is None:
             return None
         if size <= DENSE_SIZE:
-            return self.model_cost(size * size * ((size / 6 + model.rows) / DENSE_SPEED + _PASSES))
+            return self.model_cost(size * size * ((size / 2 + model.rows) / DENSE_SPEED + _PASSES))
         return self.model_cost(cost + _PASSES * TERMS * (size + model.rows))
 
     def hessian_at(self, at: Iterate) -> Operator:
-        self._curvature = self._curvature or Curvature(at.point.size, self.first_curvature(at))
+        self._curvature = self._curvature or new_curvature(at.point.size, self.first_curvature(at))
         return self._curvature.operator()
 
-    def program(self, hessian: Operator, linear: Vector) -> BoxedProgram | None:
-        if hessian.matrix is not None or self._curvature is None:
-            return super().program(hessian, linear)
+    def program(self, hessian: Operator, linear: Vector) -> Program | None:
+        if not isinstance(self._curvature, LimitedCurvature):
+            return self.programs.of(hessian.matrix, linear, is_convex=True)
         diagonal = self._curvature.scale * sp.eye_array(linear.size, format="csr")
-        return boxed_program(self.run.model, diagonal, linear, self._curvature.terms)
+        return self.programs.of(diagonal, linear, self._curvature.terms, is_convex=True)
 
     def learn(self, start: Iterate, end: Iterate, length: float) -> None:
         assert self._curvature is not None

@@ -3,23 +3,22 @@
 import math
 from abc import abstractmethod
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
 from proxpoint._linalg.arrays import Vector, norm
 from proxpoint._linalg.operators import Operator
-from proxpoint._linalg.saddle import Entries, saddle_system
+from proxpoint._linalg.saddle.choice import saddle_system
+from proxpoint._linalg.saddle.system import Entries
 from proxpoint._methods.auto.engines.engine import Engine
 from proxpoint._methods.auto.engines.sequential.merit import search
-from proxpoint._methods.auto.quadratic.boxed import BoxedProgram
-from proxpoint._methods.auto.quadratic.by_boxes import from_interior, on_known_face
 from proxpoint._methods.auto.quadratic.estimate import CLEAR_FALL, Estimate, Solution
+from proxpoint._methods.auto.quadratic.program import Program, Programs, has_programs
 from proxpoint._methods.auto.quadratic.semismooth import SemismoothNewton
 from proxpoint._methods.auto.quadratic.translation import (
     as_solution,
-    boxed_program,
-    is_boxed_program,
     row_entries,
 )
 from proxpoint._methods.method import Shown, Steps
@@ -55,10 +54,14 @@ class Sequential(Engine):
     def doubt(self, at: Iterate) -> bool:
         """After a step that failed, be more cautious. False if that is no longer possible."""
 
-    def program(self, hessian: Operator, linear: Vector) -> BoxedProgram | None:
-        """The model of a problem with boxes, if its Hessian can be factorised."""
+    @cached_property
+    def programs(self) -> Programs:
+        return Programs(self.run.model)
+
+    def program(self, hessian: Operator, linear: Vector) -> Program | None:
+        """The model of a problem with lifts, if its Hessian can be factorised."""
         matrix = hessian.matrix
-        return None if matrix is None else boxed_program(self.run.model, matrix, linear)
+        return None if matrix is None else self.programs.of(matrix, linear)
 
     def rows_cost(self, enough: float) -> float | None:
         """That of a factorisation with the rows and a diagonal Hessian."""
@@ -66,7 +69,7 @@ class Sequential(Engine):
         return saddle_system(identity, row_entries(self.run.model)).cost(enough)
 
     def model_cost(self, factorisation: float) -> float:
-        if is_boxed_program(self.run.model):
+        if self.run.model.has_boxes and has_programs(self.run.model):
             return factorisation
         return _SEMISMOOTH_STEPS * max(factorisation, _SEMISMOOTH_OVERHEAD)
 
@@ -85,7 +88,7 @@ class Sequential(Engine):
             if not isinstance(found, Solution | None):
                 return found
             if found is None or (step := search(run.model, here, found)) is None:
-                if found and not (self._is_exacting or is_boxed_program(run.model)):
+                if found and not (self._is_exacting or self._was_exact):
                     # A model's answer is sure to be downhill only if it is exact.
                     self._is_exacting = True
                     continue
@@ -129,15 +132,17 @@ class Sequential(Engine):
         linear = at.loss_gradient - hessian.apply(at.point)
         start = Solution(np.concatenate([at.point, guess.values[size:]]), guess.multipliers)
         estimates: Iterator[Estimate | None]
-        if is_boxed_program(model) and (program := self.program(hessian, linear)):
-            if known := on_known_face(program, guess):
+        program = self.program(hessian, linear) if has_programs(model) else None
+        # Without cones, the first offer of the interior point method is already exact.
+        self._was_exact = program is not None and not program.boxed.cones
+        accuracy = math.inf if self._was_exact else self._accuracy(at, linear)
+        if program is not None:
+            if known := program.on_known_face(guess):
                 return known.solution()
-            if not program.is_convex:
+            if not program.boxed.is_convex:
                 return None
-            # Its first offer is already exact.
-            accuracy, estimates = math.inf, from_interior(program, start)
+            estimates = program.from_interior(start)
         else:
-            accuracy = self._accuracy(at, linear)
             estimates = SemismoothNewton(model, hessian, linear).estimates(start, accuracy)
         best = None
         for estimate in estimates:

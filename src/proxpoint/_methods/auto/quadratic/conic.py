@@ -1,0 +1,109 @@
+"""The interior point method with second-order cones, in the scaling of Nesterov and Todd."""
+
+import math
+
+import numpy as np
+
+from proxpoint._linalg.arrays import Vector, sums_at
+from proxpoint._linalg.cones import Scaling
+from proxpoint._methods.auto.quadratic.boxed import BoxedProgram
+from proxpoint._methods.auto.quadratic.interior import (
+    ACCURATE,
+    INACCURATE,
+    Direction,
+    InteriorPoint,
+)
+
+# Off the central path, a point on a cone is out by the root of the gap, and on it only by the gap.
+# So the last steps centre it: to this share, or at most so many times.
+_ALIGNED, _MOST_CENTRINGS = 1e-4, 3
+# They begin once the error is below the first of these, or below the second and no longer halves.
+_EXACT, _NEAR = 1e-12, 1e-9
+
+
+class ConicInteriorPoint(InteriorPoint):
+    """The last entries of t and z lie inside the cones, and the others are positive."""
+
+    def __init__(self, program: BoxedProgram) -> None:
+        super().__init__(program)
+        assert program.cones is not None
+        self.cones = program.cones
+        self._flat, self._round = slice(None, -self.cones.size), slice(-self.cones.size, None)
+        self._degree = self.places.size - self.cones.size + self.cones.count
+        self._scaling: Scaling | None = None
+        self._centrings, self._is_near, self.is_final = 0, False, False
+
+    def step(self) -> bool:
+        previous = self.error
+        self._centrings = self._centrings + 1 if self._is_near and not self.is_final else 0
+        if not super().step():
+            return False
+        cones, t, z = self.cones, self.t[self._round], self.z[self._round]
+        # This is at least 1, and is 1 where t and z face each other exactly.
+        skew = cones.sums(t * z) / np.sqrt(cones.determinants(t) * cones.determinants(z))
+        is_centred = self._centrings >= _MOST_CENTRINGS or bool(skew.max() <= 1 + _ALIGNED)
+        self._is_near = self.error <= _EXACT or _NEAR >= self.error > previous / 2
+        self.is_final = self._is_near and is_centred
+        return True
+
+    def _inside(self, t: Vector, z: Vector, is_near: bool) -> tuple[Vector, Vector]:
+        """Each cone counts as a pair of its least eigenvalues, and is moved along its axis."""
+        cones, flat, own = self.cones, self._flat, self._round
+        pairs = [np.concatenate([each[flat], cones.margins(each[own])]) for each in (t, z)]
+        moved = super()._inside(pairs[0], pairs[1], is_near)
+        for each, before, after in zip((t, z), pairs, moved, strict=True):
+            each[flat] = after[: -cones.count]
+            each[own][cones.heads] += (after - before)[-cones.count :]
+        return t, z
+
+    def _approach(self, values: Vector, changes: Vector) -> float:
+        flat = super()._approach(values[self._flat], changes[self._flat])
+        return max(flat, self.cones.approach(values[self._round], changes[self._round]))
+
+    def _newton_direction(self) -> Direction | None:
+        cones, flat, own, t, z = self.cones, self._flat, self._round, self.t, self.z
+        scaling = self._scaling = Scaling.between(cones, t[own], z[own])
+        damped = t[flat] + self.dual * z[flat]
+        rates = z[flat] / damped
+        weights = sums_at(self.places[flat], rates, self.values.size)
+        weights[self.fixed] = 1 / self.dual
+        if not (np.isfinite(scaling.unit).all() and self._factor(weights)):
+            return None
+        shortfall = -(t + self.slack_errors)
+        base, aims, ahead = rates * shortfall[flat], shortfall[own], None
+        if not (self._centrings or self.shift > self.proximal):
+            ahead = self._conic_direction(base, rates, aims, math.inf)
+        wanted = (self.gap if self._centrings else self._next_gap(ahead)) / self._degree
+        products = wanted * cones.identity
+        base += wanted / damped
+        if ahead is not None:
+            base -= ahead.t[flat] * ahead.z[flat] / damped
+            scaled = scaling.inverse_times(ahead.t[own]), scaling.times(ahead.z[own])
+            products -= cones.product(*scaled)
+        aims = aims + scaling.times(cones.quotient(products, scaling.times(z[own])))
+        direction = self._conic_direction(base, rates, aims, ACCURATE)
+        return direction if self._solve_error <= INACCURATE else None
+
+    def _conic_direction(
+        self, base: Vector, rates: Vector, aims: Vector, accuracy: float
+    ) -> Direction:
+        """On the cones, the rows' move plus (W² + δI) times the change in z is `aims`."""
+        program, size, flat, own = self.program, self.program.size, self._flat, self._round
+        offsets = sums_at(self.places[flat], -self.signs[flat] * base, self.values.size)
+        offsets[self.fixed] = self.misses / self.dual
+        right = offsets * self._diagonal
+        right[:size], right[own] = -self.residual - offsets[:size], aims
+        changes, self._solve_error = program.conic_system.refined(right, accuracy)
+        moves = right - self._diagonal * changes
+        moves[:size] = dx = changes[:size].copy()
+        moves[own] = program.system.times(np.append(dx, np.zeros(moves.size - size)))[own]
+        changes[:size] = self.weights[:size] * dx + offsets[:size]
+        away = self.signs * moves[self.places]
+        dz = np.concatenate([base - rates * away[flat], -changes[own]])
+        return Direction(dx, away + self.slack_errors + self.dual * dz, dz, changes[self.fixed])
+
+    def _factorize(self, diagonal: Vector) -> bool:
+        if self._scaling is None:
+            return super()._factorize(diagonal)  # For the start, the cones' rows are like others.
+        system, check = self.program.conic_system, not self.program.is_convex
+        return system.factor(diagonal, self._scaling, self.dual, check=check)
