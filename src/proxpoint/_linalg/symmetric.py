@@ -85,3 +85,12 @@ def padded(H: Operator, entries: slice, size: int) -> Symmetric:
         return sp.csr_array((block.data, (places[block.row], places[block.col])), (size, size))
 
     return Symmetric(size, apply, form)
+
+
+def entries_of(symmetric: Operator) -> Matrix:
+    """By one product for each column; sparse if most of them are zero."""
+    size = symmetric.shape[0]
+    matrix = np.array([symmetric.apply(np.eye(1, size, i)[0]) for i in range(size)])
+    if np.count_nonzero(matrix) < matrix.size / 10:
+        matrix = sp.csr_array(matrix)
+    return 0.5 * (matrix + matrix.T)

@@ -17,6 +17,8 @@ from proxpoint._methods.auto.run import Run
 # Gradients alone are slow to meet rows, so these steps come first if they cost no more than this:
 # some seconds for a known Hessian, and a millisecond where f's own cost is unknown.
 _QUICK_FACTORISATION, _QUICK_MODEL = 2e10, 1e6
+# They are slower still on the kinks of a penalty, so there a model may take a tenth of a second.
+_QUICK_LIFT = 2e8
 # Otherwise descent gets this many gradients, or the cost of this many of the dearer steps.
 _LEAST_GRADIENTS, _DEARER_STEPS = 200, 20
 # Beside its factorisation, an interior step costs this much, and this for each variable and row.
@@ -48,8 +50,9 @@ def _in_natural_units(run: Run, has_tried_interior: bool) -> Iterator[Engine]:
         candidates.insert(0, Interior(run))
     effort = model.smooth.effort(model.layout.size)
     is_boxed = bool(model.rows) and (model.has_boxes or model.has_penalties) and has_programs(model)
+    quick = _QUICK_LIFT if model.has_penalties else _QUICK_MODEL
     is_first = (effort is not None and effort.is_given) or (
-        is_boxed and any(_costs_at_most(engine, _QUICK_MODEL) for engine in candidates)
+        is_boxed and any(_costs_at_most(engine, quick) for engine in candidates)
     )
     if not is_first:
         # Pricing the others is not free, and many problems end within these gradients.

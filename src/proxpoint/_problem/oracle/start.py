@@ -22,6 +22,12 @@ def first_iterate(model: Model, x0: Vector) -> Iterate:
     # Logarithms and roots are defined where every entry is positive.
     for move in (1e-3 * (inner - point), inner - point, size):
         if (nudged := objective.evaluate(domain.project(point + move))).loss < math.inf:
+            # Just off a singularity, f is too steep to tell the way, so go on while it falls.
+            for factor in 10.0 ** np.arange(1, 13):
+                further = objective.evaluate(domain.project(point + factor * move))
+                if not further.fun < nudged.fun:
+                    break
+                nudged = further
             return nudged
     raise ValueError(
         "f (fun) or its gradient is NaN or infinite at x0 and near it. "

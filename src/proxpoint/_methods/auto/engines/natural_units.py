@@ -40,6 +40,7 @@ class NaturalUnits(Engine):
         )
         self._count, self._next_check = 0, np.inf if self._is_settled else _FIRST_CHECK
         self._may_have_wall = run.goal.is_automatic and model.stiffness is None
+        self._may_have_wall &= not model.has_penalties
 
     def step_cost(self, enough: float = 0.0) -> float:
         return self.run.model.layout.size

@@ -9,6 +9,7 @@ from proxpoint._linalg.arrays import Vector, norm
 from proxpoint._linalg.operators import Operator
 from proxpoint._linalg.saddle.choice import saddle_system
 from proxpoint._linalg.saddle.system import FROZEN, Entries, SaddleSystem
+from proxpoint._linalg.symmetric import entries_of
 from proxpoint._problem.oracle.model import Model
 from proxpoint._terms.contracts.derivative import Derivative
 
@@ -43,8 +44,7 @@ class NewtonMatrix:
         """Once products have cost as much as a small operator's entries would, buy those."""
         size, A = self.hessian.shape[0], self.model.operator
         if self.hessian.matrix is None and size <= self._products and size * size <= _MOST_ENTRIES:
-            matrix = np.array([self.hessian.apply(unit) for unit in np.eye(size)])
-            self.hessian = Operator.of_matrix(0.5 * (matrix + matrix.T))
+            self.hessian = Operator.of_matrix(entries_of(self.hessian))
             self._H, self._plain = Entries.of(self.hessian.matrix), None
         rows = self.model.rows
         if (

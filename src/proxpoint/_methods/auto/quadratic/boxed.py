@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Vector, power_of_two
+from proxpoint._linalg.arrays import Indices, Vector, power_of_two
 from proxpoint._linalg.cones import Cones
 from proxpoint._linalg.saddle.choice import saddle_system
 from proxpoint._linalg.saddle.conic import ConicSystem
@@ -53,6 +53,7 @@ class BoxedProgram:
         self.lower, self.upper = lower / self.units, upper / self.units
         self.c = c * columns / self.cost
         self.is_fixed, self.is_curved = lower == upper, bool((diagonal > 0).all())
+        self.has_curvature = bool(Q.values.size)
         self._Q = Q.scaled(columns, columns / self.cost)
         self.A, self._terms = A.scaled(rows / length, columns), None
         if terms and terms.signs.size:
@@ -72,11 +73,24 @@ class BoxedProgram:
     def step_cost(self, enough: float) -> float | None:
         return (self.conic_system.system if self.cones else self.system).cost(enough)
 
+    @cached_property
+    def bounded(self) -> tuple[Indices, Indices]:
+        """The values with an upper bound that is no equation, and those with a lower one."""
+        above, below = (np.isfinite(side) & ~self.is_fixed for side in (self.upper, self.lower))
+        return above.nonzero()[0], below.nonzero()[0]
+
     def inward(self, solution: Solution) -> Solution:
-        return Solution(solution.values / self.units, solution.multipliers * self.units / self.cost)
+        return self._converted(solution, 1 / self.units, 1 / self.cost)
 
     def outward(self, solution: Solution) -> Solution:
-        return Solution(solution.values * self.units, solution.multipliers * self.cost / self.units)
+        return self._converted(solution, self.units, self.cost)
+
+    def _converted(self, solution: Solution, units: Vector, cost: float) -> Solution:
+        pairs = None
+        if solution.pairs is not None:
+            own = units[np.concatenate(self.bounded)]
+            pairs = solution.pairs[0] * own, solution.pairs[1] * cost / own
+        return Solution(solution.values * units, solution.multipliers * cost / units, None, pairs)
 
     @cached_property
     def is_convex(self) -> bool:

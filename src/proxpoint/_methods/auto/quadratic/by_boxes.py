@@ -55,16 +55,17 @@ def from_interior(program: BoxedProgram, start: Solution) -> Iterator[Estimate]:
     face, tried, lowest, progress = b"", math.inf, math.inf, Progress()
     for _ in range(_MOST_STEPS):
         if not method.step() or progress.idle > _PATIENCE:
-            return
+            break
         if method.shift and method.value < lowest:
             # The error rises on the way down from a saddle, so there the value shows the progress.
             lowest, progress = method.value, Progress()
         progress.note(method.error)
         if isinstance(method, ConicInteriorPoint):
             if method.error <= _CONVERGED and progress.idle > _RETRY_STEPS:
-                return
-            here = Solution(method.values, method.multipliers)
-            yield (method.is_final and _offer(program, here, method.error)) or _sketch(method)
+                break
+            yield (method.is_final and _offer(program, _here(method), method.error)) or _sketch(
+                method
+            )
             continue
         previous, face = face, method.is_active.tobytes()
         is_ripe = method.error <= (_PROMISING if face == previous else _CONVERGED)
@@ -77,6 +78,12 @@ def from_interior(program: BoxedProgram, start: Solution) -> Iterator[Estimate]:
                 yield offer
                 continue
         yield _sketch(method)
+    if program.cones and (offer := _offer(program, _here(method), method.error)):
+        yield offer
+
+
+def _here(method: InteriorPoint) -> Solution:
+    return Solution(method.values, method.multipliers, pairs=(method.t, method.z))
 
 
 def _face(method: InteriorPoint) -> Face:
@@ -97,9 +104,10 @@ def _offer(program: BoxedProgram, found: Solution, error: float) -> Estimate | N
 
 
 def _sketch(method: InteriorPoint) -> Estimate:
-    program, here = method.program, Solution(method.values, method.multipliers)
-    solution, value = partial(program.outward, here), method.value * program.cost
-    return Estimate(solution, value, math.inf, _separation(method), _drift(method))
+    program = method.program
+    solution = partial(program.outward, _here(method))
+    value, doubt = method.value * program.cost, (method.gap + method.worth) * program.cost
+    return Estimate(solution, value, math.inf, _separation(method), _drift(method), doubt)
 
 
 def _separation(method: InteriorPoint) -> Vector | None:

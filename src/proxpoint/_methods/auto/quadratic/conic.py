@@ -19,6 +19,8 @@ from proxpoint._methods.auto.quadratic.interior import (
 _ALIGNED, _MOST_CENTRINGS = 1e-4, 3
 # They begin once the error is below the first of these, or below the second and no longer halves.
 _EXACT, _NEAR = 1e-12, 1e-9
+# Nor can they wait once a point is within this share of a cone's surface, near its rounding.
+_THIN = 1e-11
 
 
 class ConicInteriorPoint(InteriorPoint):
@@ -42,7 +44,9 @@ class ConicInteriorPoint(InteriorPoint):
         # This is at least 1, and is 1 where t and z face each other exactly.
         skew = cones.sums(t * z) / np.sqrt(cones.determinants(t) * cones.determinants(z))
         is_centred = self._centrings >= _MOST_CENTRINGS or bool(skew.max() <= 1 + _ALIGNED)
-        self._is_near = self.error <= _EXACT or _NEAR >= self.error > previous / 2
+        is_thin = min((cones.margins(each) / each[cones.heads]).min() for each in (t, z)) <= _THIN
+        is_slow = self.error > previous / 2 or is_thin
+        self._is_near = self.error <= (_NEAR if is_slow else _EXACT)
         self.is_final = self._is_near and is_centred
         return True
 
@@ -55,6 +59,11 @@ class ConicInteriorPoint(InteriorPoint):
             each[flat] = after[: -cones.count]
             each[own][cones.heads] += (after - before)[-cones.count :]
         return t, z
+
+    def _lengths(self, direction: Direction, share: float) -> tuple[float, float]:
+        """With curvature, steps of two lengths would spoil the residual, and no face mends it."""
+        lengths = super()._lengths(direction, share)
+        return (min(lengths),) * 2 if self.program.has_curvature else lengths
 
     def _approach(self, values: Vector, changes: Vector) -> float:
         flat = super()._approach(values[self._flat], changes[self._flat])

@@ -17,6 +17,7 @@ class Solution:
     values: Vector
     multipliers: Vector
     lifted: "Solution | None" = None  # that of the lifted program which it came from
+    pairs: tuple[Vector, Vector] | None = None  # t and z, if it is an interior point
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Estimate:
     """The relative residual, if u and q are exactly normal to h and S at the solution."""
     separation: Vector | None = None  # multipliers that seem to grow without end
     drift: Vector | None = None  # a direction in which x seems to
+    doubt: float = math.inf  # how far an interior point's value may be from the least
 
 
 class Progress:

@@ -52,7 +52,7 @@ class InteriorPoint:
     def __init__(self, program: BoxedProgram) -> None:
         self.program = program
         lower, upper, is_fixed = program.lower, program.upper, program.is_fixed
-        below, above = ((np.isfinite(side) & ~is_fixed).nonzero()[0] for side in (lower, upper))
+        above, below = program.bounded
         # The rows of any cones come last here too.
         self.places = np.concatenate([above, below])
         self.signs = np.concatenate([np.full(above.size, -1.0), np.ones(below.size)])
@@ -63,9 +63,14 @@ class InteriorPoint:
         self.shift = 0.0  # what is added to ρ where Q is not convex
 
     def begin(self, start: Solution, *, is_near: bool) -> bool:
-        """Pushed inside from `start` if that is near the answer, or from a least squares point."""
+        """Pushed inside from `start` if that is near the answer, or from a least squares point.
+
+        An interior point of a like program is taken up as it is.
+        """
         program, places, signs = self.program, self.places, self.signs
         values, multipliers = start.values, start.multipliers
+        if start.pairs is not None:
+            return self._resume(start.pairs, values[: program.size], multipliers[self.fixed])
         if not is_near:
             anchor = np.minimum(np.maximum(program.lower, 0.0), program.upper)
             weights = (np.isfinite(program.lower) | np.isfinite(program.upper)).astype(np.float64)
@@ -73,14 +78,15 @@ class InteriorPoint:
             if not self._factor(weights):
                 return False
             values, multipliers = self._solve(-program.c, -weights * anchor, INACCURATE)
-        self.x, self.y = values[: program.size], multipliers[self.fixed]
+        x, y = values[: program.size], multipliers[self.fixed]
         t, z = signs * values[places] - self.sides, -signs * multipliers[places]
         if places.size and is_near:
             # Symmetry would hold a nonconvex problem at a saddle.
-            self.x = self.x + _OFF_CENTER * generic_vector(program.size)
-        t, z = self._inside(t, z, is_near) if places.size else (t, z)
-        self.t: Vector = t
-        self.z: Vector = z
+            x = x + _OFF_CENTER * generic_vector(program.size)
+        return self._resume(self._inside(t, z, is_near) if places.size else (t, z), x, y)
+
+    def _resume(self, pairs: tuple[Vector, Vector], x: Vector, y: Vector) -> bool:
+        (self.t, self.z), self.x, self.y = pairs, x, y
         self._measure()
         self._marks = [(self.gap, self.z / self.t)]
         return True

@@ -1,7 +1,5 @@
 """A model whose terms all have lifts, as one program with rows, bounds and cones."""
 
-import math
-
 import numpy as np
 import scipy.sparse as sp
 
@@ -17,9 +15,8 @@ from proxpoint._terms.blocks import Block, Blocks
 from proxpoint._terms.contracts.lift import Lift
 
 # An interior point is put on a face by a prox step of this share of the natural one. A short step
-# leaves the error in the residual, whose square is what counts, and not in the rows. On a cone, the
-# two are misaligned by the root of the error, so the step is that short, down to the second share.
-_SHORT, _SHORTEST = 1e-3, 1e-6
+# leaves the error in the residual, whose square is what counts, and not in the rows.
+_SHORT = 1e-3
 
 
 class Lifting:
@@ -72,14 +69,13 @@ class Lifting:
         """What the program's rows, with these multipliers, add to u and q."""
         return np.asarray(multipliers @ self._own)
 
-    def outward(self, program: BoxedProgram, lifted: Solution, error: float) -> Solution:
+    def outward(self, program: BoxedProgram, lifted: Solution) -> Solution:
         """With an exact subgradient at x, and an exact multiplier at s."""
         model, size = self.model, self.model.layout.size
         pulls = self.pulls(lifted.multipliers[program.size :])
         pulls[:size] += lifted.multipliers[:size]
         scaled, units = program.inward(lifted), program.units[:size]
-        share = min(max(math.sqrt(error), _SHORTEST), _SHORT) if program.cones else _SHORT
-        step = share * (norm(scaled.values) + 1) / (norm(scaled.multipliers) + 1) / program.cost
+        step = _SHORT * (norm(scaled.values) + 1) / (norm(scaled.multipliers) + 1) / program.cost
         x, u = _paired(model.regularizer, lifted.values[:size], pulls[:size], step * units**2)
         if model.operator is None:
             return Solution(x, u, lifted)

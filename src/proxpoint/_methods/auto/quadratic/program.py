@@ -65,9 +65,13 @@ class Program:
     def __init__(self, boxed: BoxedProgram, lifting: Lifting | None) -> None:
         self.boxed, self._lifting = boxed, lifting
 
+    @property
+    def is_lifted(self) -> bool:
+        return self._lifting is not None
+
     def on_known_face(self, guess: Solution) -> Estimate | None:
         start = guess if self._lifting is None else guess.lifted
-        if start is None or self.boxed.cones:
+        if start is None or start.pairs or self.boxed.cones:
             return None
         return (found := on_known_face(self.boxed, start)) and self._outward(found)
 
@@ -83,7 +87,7 @@ class Program:
         size, separation, drift = lifting.model.layout.size, estimate.separation, estimate.drift
         return replace(
             estimate,
-            solution=lambda: lifting.outward(self.boxed, estimate.solution(), estimate.error),
+            solution=lambda: lifting.outward(self.boxed, estimate.solution()),
             separation=None if separation is None else lifting.pulls(separation)[size:],
             drift=None if drift is None else drift[:size],
         )

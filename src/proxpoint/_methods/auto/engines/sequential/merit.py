@@ -10,8 +10,10 @@ from proxpoint._methods.auto.quadratic.estimate import Solution
 from proxpoint._methods.auto.quadratic.translation import certified
 from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.objective import Iterate, Objective
+from proxpoint._problem.units.row_scales import row_terms
 
 _SUFFICIENT_DECREASE, _MOST_TRIALS = 1e-4, 20
+_SHORT_MOVE = 1e-12
 
 
 def search(model: Model, here: Iterate, solution: Solution) -> tuple[Iterate, float] | None:
@@ -32,6 +34,9 @@ def search(model: Model, here: Iterate, solution: Solution) -> tuple[Iterate, fl
     slope, length = float(here.loss_gradient.dot(move)) + rise, 1.0
     bend = norm(there.loss_gradient - here.loss_gradient) if there.loss < math.inf else 0.0
     rounding = objective.rounding(here, bend / (norm(move) or 1.0))
+    if model.has_penalties:
+        # Every row that sits on a kink pays for its rounding.
+        rounding += model.precision * here.rows.steepness(row_terms(model, here), _SHORT_MOVE)
     for _ in range(_MOST_TRIALS):
         change = there.fun - here.fun - length * credit
         end_slope = float(there.loss_gradient.dot(move)) + rise if change < math.inf else change

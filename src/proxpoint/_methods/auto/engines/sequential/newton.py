@@ -7,7 +7,9 @@ from proxpoint._linalg.arrays import Vector, generic_vector, norm
 from proxpoint._linalg.operators import Operator
 from proxpoint._linalg.saddle.choice import saddle_system
 from proxpoint._linalg.saddle.system import DENSE_SPEED, Entries
+from proxpoint._linalg.symmetric import entries_of
 from proxpoint._methods.auto.engines.sequential.sequential import Sequential
+from proxpoint._methods.auto.quadratic.program import has_programs
 from proxpoint._methods.auto.quadratic.translation import has_derivatives, row_entries
 from proxpoint._problem.oracle.objective import Iterate
 
@@ -22,6 +24,9 @@ _FIRST_RIDGE = 1e-3
 _SHORT, _RIDGE_RISE = 0.1, 4.0
 # A Hessian whose factor would take more multiplications than this is used by its products.
 _MOST_WORK = 1e11
+# Conjugate gradients are slow among a penalty's kinks, so this many products are spent on entries.
+# They are kept for as long as a product changes by no more than this share.
+_MOST_COLUMNS, _UNCHANGED = 3000, 1e-6
 # A Hessian is wrong about a step if it misses this share of the gradient's change. It is dropped
 # once it has been wrong this many times more than right.
 _MISS, _MOST_MISSES = 0.5, 3
@@ -66,6 +71,11 @@ class Newton(Sequential):
         self._doubts = 0
         has_missed = not self._is_unbent and self._has_missed(start, end)
         self._misses = max(self._misses + (1 if has_missed else -1), 0)
+        if self._is_unbent and self._was_exact:
+            self._is_unbent, self._known = (
+                False,
+                None,
+            )  # On that face, the true model may be convex.
         if length == 1:
             self._ridge /= _RIDGE_CHANGE
         elif length < _SHORT:
@@ -87,7 +97,14 @@ class Newton(Sequential):
         if self._known is None or self._known[0] is not at.point:
             model = self.run.model
             found = ((self._is_unbent and model.unbent) or model.smooth).hessian_at(at.point)
-            self._known = at.point, found if found and _seems_symmetric(found) else None
+            found = found if found and _seems_symmetric(found) else None
+            is_small = model.has_penalties and at.point.size <= _MOST_COLUMNS
+            if found and found.matrix is None and is_small and has_programs(model):
+                last = self._known and self._known[1]
+                found = (
+                    last if last and _agree(last, found) else Operator.of_matrix(entries_of(found))
+                )
+            self._known = at.point, found
         return self._known[1]
 
     def _has_missed(self, start: Iterate, end: Iterate) -> bool:
@@ -101,6 +118,12 @@ class Newton(Sequential):
         after = last.apply(move)
         sizes = min(max(norm(before), norm(after)), norm(change))
         return norm(change - (before + after) / 2) > _MISS * sizes + norm(after - before)
+
+
+def _agree(first: Operator, second: Operator) -> bool:
+    probe = generic_vector(first.shape[0])
+    image = second.apply(probe)
+    return norm(first.apply(probe) - image) <= _UNCHANGED * norm(image)
 
 
 def _seems_symmetric(hessian: Operator) -> bool:

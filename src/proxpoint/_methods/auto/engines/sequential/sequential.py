@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -32,6 +33,8 @@ _PATIENCE = 10
 _STILL, _STILL_GAIN = 1e-12, 1e-3
 # A model is solved to the first share of the current residual, but no further than the second.
 _FORCING, _TIGHTEST = 1e-3, 1e-13
+# An interior point will do once its doubt is this share of what it gains.
+_ROUGH = 0.3
 # Semismooth Newton takes about this many factorisations for a model, where a box takes one, and
 # the Python around each costs as much as this many multiplications.
 _SEMISMOOTH_STEPS, _SEMISMOOTH_OVERHEAD = 10, 2e5
@@ -41,6 +44,8 @@ _STIFF_ROWS = 100.0
 
 class Sequential(Engine):
     """The merit is the objective plus an exact penalty, so a step need not pass R-AIPP's test."""
+
+    _was_exact = False
 
     @abstractmethod
     def hessian_at(self, at: Iterate) -> Operator | None:
@@ -98,6 +103,7 @@ class Sequential(Engine):
                 break
             previous, (here, length), guess = here, step, found
             self.learn(previous, here, length)
+            self._is_exacting &= found.lifted is None
             if length == 1:
                 run.advance(here)
                 self._offer_if_still(previous, here)
@@ -131,7 +137,10 @@ class Sequential(Engine):
         run, model, size = self.run, self.run.model, at.point.size
         linear = at.loss_gradient - hessian.apply(at.point)
         start = Solution(np.concatenate([at.point, guess.values[size:]]), guess.multipliers)
+        # The model's value here, less the constant that its program leaves out.
+        level = 0.5 * float(at.point.dot(at.loss_gradient + linear)) + at.fun - at.loss
         estimates: Iterator[Estimate | None]
+        is_rough = False
         program = self.program(hessian, linear) if has_programs(model) else None
         # Without cones, the first offer of the interior point method is already exact.
         self._was_exact = program is not None and not program.boxed.cones
@@ -141,11 +150,18 @@ class Sequential(Engine):
                 return known.solution()
             if not program.boxed.is_convex:
                 return None
+            # A lifted model is dear, so it is solved roughly and the next takes up that point.
+            is_rough = program.is_lifted and not self._is_exacting
+            if is_rough and guess.lifted and guess.lifted.pairs:
+                start = replace(start, lifted=guess.lifted)
             estimates = program.from_interior(start)
         else:
             estimates = SemismoothNewton(model, hessian, linear).estimates(start, accuracy)
         best = None
         for estimate in estimates:
+            if is_rough and estimate and estimate.doubt < _ROUGH * (level - estimate.value):
+                self._was_exact = False
+                return estimate.solution()
             if estimate is None or estimate.error == math.inf:
                 yield None
             elif best is None or estimate.error < best.error:
