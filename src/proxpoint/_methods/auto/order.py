@@ -25,6 +25,8 @@ _LEAST_GRADIENTS, _DEARER_STEPS = 200, 20
 _STEP_OVERHEAD, _PER_ROW = 5e5, 500
 # Where no such step can be taken, cheap ones may go on for this many times as long.
 _NO_RIVAL = 100
+# With more variables and rows than this, merely to state the program would take gigabytes.
+_LARGEST_RIVAL = 3e6
 
 
 def engines(run: Run) -> Iterator[Engine]:
@@ -73,7 +75,8 @@ def _outweighs(work: float, interior: Interior) -> bool:
     least = _DEARER_STEPS * (_STEP_OVERHEAD + _PER_ROW * (model.layout.size + model.rows))
     if work <= least:
         return False
-    cost = interior.step_cost((work - least) / _DEARER_STEPS)
+    is_vast = model.layout.size + model.rows > _LARGEST_RIVAL
+    cost = None if is_vast else interior.step_cost((work - least) / _DEARER_STEPS)
     if cost is None or cost > interior.run.state.most_work:
         return work > _NO_RIVAL * least
     return work > least + _DEARER_STEPS * cost
