@@ -1,6 +1,7 @@
 """Which engine is tried when. Each goes on from where the one before it gave up."""
 
 from collections.abc import Iterator
+from functools import partial
 
 from proxpoint._methods.auto.engines.dual.ascent import DualAscent
 from proxpoint._methods.auto.engines.dual.primal_dual import PrimalDual
@@ -23,6 +24,8 @@ _QUICK_LIFT = 2e8
 _LEAST_GRADIENTS, _DEARER_STEPS = 200, 20
 # Beside its factorisation, an interior step costs this much, and this for each variable and row.
 _STEP_OVERHEAD, _PER_ROW = 5e5, 500
+# A forecast is believed up to this many times the work that it rests on.
+_HORIZON = 20
 # Where no such step can be taken, cheap ones may go on for this many times as long.
 _NO_RIVAL = 100
 # With more variables and rows than this, merely to state the program would take gigabytes.
@@ -32,7 +35,7 @@ _LARGEST_RIVAL = 3e6
 def engines(run: Run) -> Iterator[Engine]:
     model, interior = run.model, Interior(run)
     # An image can be too large even to price a factorisation, so cheap steps go first.
-    stepwise = PrimalDual(run, lambda work: _outweighs(work, interior))
+    stepwise = PrimalDual(run, partial(_outweighs, interior))
     if model.has_penalties and stepwise.step_cost() is not None:
         yield stepwise
     has_tried = bool(model.rows) and _costs_at_most(interior, _QUICK_FACTORISATION)
@@ -69,17 +72,16 @@ def _in_natural_units(run: Run, has_tried_interior: bool) -> Iterator[Engine]:
     yield FirstOrder(run)  # Where its phases fail, R-AIPP takes the step.
 
 
-def _outweighs(work: float, interior: Interior) -> bool:
-    """Whether this much work is more than the interior point method would need."""
-    model = interior.run.model
-    least = _DEARER_STEPS * (_STEP_OVERHEAD + _PER_ROW * (model.layout.size + model.rows))
-    if work <= least:
+def _outweighs(interior: Interior, left: float, spent: float) -> bool:
+    """Whether the work that is left is more than the interior point method would need."""
+    order = interior.run.model.layout.size + interior.run.model.rows
+    least = _DEARER_STEPS * (_STEP_OVERHEAD + _PER_ROW * order)
+    if left <= least:
         return False
-    is_vast = model.layout.size + model.rows > _LARGEST_RIVAL
-    cost = None if is_vast else interior.step_cost((work - least) / _DEARER_STEPS)
+    cost = None if order > _LARGEST_RIVAL else interior.step_cost(least / _DEARER_STEPS)
     if cost is None or cost > interior.run.state.most_work:
-        return work > _NO_RIVAL * least
-    return work > least + _DEARER_STEPS * cost
+        return left > _NO_RIVAL * least
+    return min(left, _HORIZON * spent) > least + _DEARER_STEPS * cost
 
 
 def _costs_at_most(engine: Engine, most: float) -> bool:

@@ -33,9 +33,9 @@ _TIGHTER = 4.0
 
 
 class PrimalDual(Engine):
-    """It does not descend. It gives up when its forecast of the work left is `too_much`."""
+    """It does not descend. It gives up when the work left, beside the work spent, `is_too_much`."""
 
-    def __init__(self, run: Run, is_too_much: Callable[[float], bool]) -> None:
+    def __init__(self, run: Run, is_too_much: Callable[[float, float], bool]) -> None:
         super().__init__(run)
         self._is_too_much = is_too_much
 
@@ -89,7 +89,7 @@ class PrimalDual(Engine):
             is_shown = here.is_offered or not self._sweep
             yield here if is_shown else Sketch(here.fun, partial(_itself, here))
             left = forecast.steps_left(count, max(shortfall, 1.0))
-            if not aim or (left is not None and self._is_too_much(left * cost)):
+            if not aim or (left is not None and self._is_too_much(left * cost, count * cost)):
                 run.advance(here)
                 return None
             due = forecast.next_look(count)
