@@ -1,6 +1,6 @@
 PYTHON ?= python3
 
-.PHONY: demo test lint docs bench
+.PHONY: demo test lint docs gallery bench
 
 # Each target has its own environment, rebuilt when the dependencies change.
 .venv-demo/ready: EXTRAS = plot
@@ -29,6 +29,9 @@ lint: .venv-test/ready
 
 docs: .venv-test/ready
 	.venv-test/bin/mkdocs build --strict --quiet
+
+gallery: .venv-test/ready
+	.venv-test/bin/python docs/gallery/draw.py $(ARGS)
 
 bench: .venv-bench/ready
 	.venv-bench/bin/python -m benchmarks $(ARGS)

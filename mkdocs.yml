@@ -12,10 +12,15 @@ nav:
       - tutorial.md
       - modelling.md
       - statuses.md
-      - worked.md
       - scipy.md
       - model-files.md
       - dask.md
+  - Gallery:
+      - Overview: gallery/index.md
+      - gallery/signals.md
+      - gallery/fits.md
+      - gallery/matrices.md
+      - gallery/decisions.md
   - Applications:
       - completion.md
       - pca.md
@@ -30,6 +35,10 @@ nav:
       - benchmarks.md
       - paper.md
       - architecture.md
+
+exclude_docs: |
+  *.py
+  __pycache__/
 
 validation:
   omitted_files: warn
