@@ -1,13 +1,12 @@
 """The user's own function as a smooth term."""
 
 import math
-import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from proxpoint._linalg.arrays import EPS, Array, Vector, as_positive, as_real
+from proxpoint._linalg.arrays import Array, Vector, as_positive, as_real
 from proxpoint._linalg.operators import Operator
 from proxpoint._linalg.symmetric import Symmetric
 from proxpoint._terms.adapters.autodiff import (
@@ -19,10 +18,9 @@ from proxpoint._terms.adapters.autodiff import (
 )
 from proxpoint._terms.contracts.layout import Layout
 from proxpoint._terms.contracts.smooth import Effort, SmoothTerm
+from proxpoint._terms.maps.given_hessian import as_hessian, as_product
+from proxpoint._terms.maps.returned import Jacobian, as_jac, precision_of, without_masks
 from proxpoint._terms.smooth.differences.gradient import differentiate
-from proxpoint._terms.smooth.given_hessian import as_hessian, as_product
-
-Jacobian = bool | str | Callable[..., Any] | None
 
 
 class Smooth(SmoothTerm):
@@ -121,7 +119,7 @@ class _BoundCallback(SmoothTerm):
         if self.term.jac is None:
             value = _as_value(returned)
             gradient, noise = differentiate(
-                self._value, x, value, self.bounds, _precision(returned)
+                self._value, x, value, self.bounds, precision_of(returned)
             )
             self._last_noise = x.copy(), noise
             return value, gradient
@@ -131,7 +129,7 @@ class _BoundCallback(SmoothTerm):
             value, gradient = returned
         else:
             raise TypeError("With jac=True, fun must return a pair: the value and the gradient.")
-        value, filled = _as_value(value), _without_masks(gradient)
+        value, filled = _as_value(value), without_masks(gradient)
         if filled is not gradient:
             # A sum skips masked entries, so the value may look finite where f is undefined.
             value = math.nan
@@ -184,39 +182,13 @@ class _BoundCallback(SmoothTerm):
 
 
 def _resolve(fun: Callable[..., Any], jac: Jacobian) -> tuple[Callable[..., Any], Jacobian]:
-    if callable(jac) or jac is True:
-        return fun, jac
-    if jac is None or jac is False:
-        return fun, None
-    if isinstance(jac, str) and jac in ("2-point", "3-point"):
-        return fun, None
-    if isinstance(jac, str) and jac in ("jax", "torch"):
+    if isinstance(jac := as_jac(jac), str):
         return (jax_value_and_gradient if jac == "jax" else torch_value_and_gradient)(fun), True
-    raise ValueError(f'jac must be True, a function, "jax", "torch" or None, not {jac!r}.')
+    return fun, jac
 
 
 def _optional_constant(value: float | None, name: str) -> float | None:
     return None if value is None else as_positive(value, name, allow_zero=True)
-
-
-def _precision(returned: Any) -> float:
-    """What the value's type admits to. Any further loss is found as noise."""
-    dtype = np.asarray(returned).dtype
-    return max(float(np.finfo(dtype).eps), EPS) if dtype.kind == "f" else EPS
-
-
-def _without_masks(gradient: Any) -> Any:
-    """NaN in place of masked entries; the same object if there are none."""
-    if isinstance(gradient, Mapping):
-        blocks = list(gradient.values())
-        filled = _without_masks(blocks)
-        return gradient if filled is blocks else dict(zip(gradient, filled, strict=True))
-    if isinstance(gradient, tuple | list):
-        filled = [_without_masks(block) for block in gradient]
-        return gradient if all(map(operator.is_, filled, gradient)) else filled
-    if isinstance(gradient, np.ma.MaskedArray) and np.ma.is_masked(gradient):
-        return np.where(gradient.mask, np.nan, gradient.data)
-    return gradient
 
 
 def _as_value(returned: Any) -> float:
@@ -224,7 +196,7 @@ def _as_value(returned: Any) -> float:
         return float(returned)
     if isinstance(returned, tuple):
         raise TypeError("fun returned a tuple. If it is the value and the gradient, pass jac=True.")
-    value = np.asarray(_without_masks(returned))
+    value = np.asarray(without_masks(returned))
     if value.dtype.kind != "f":
         value = as_real(returned, "The value of fun")
     if value.size != 1:
