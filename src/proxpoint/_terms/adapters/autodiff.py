@@ -2,11 +2,11 @@
 
 import itertools
 import operator
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from functools import cache, partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,7 +16,9 @@ ValueAndGradient = Callable[..., tuple[float, Any]]
 # The Hessian at one point, times a direction. Both have the variable's structure.
 Product = Callable[[Any], Any]
 
-_shared: ContextVar["dict[_JaxFunction, _JaxFunction] | None"] = ContextVar("shared", default=None)
+_Made = TypeVar("_Made")
+
+_shared: ContextVar[dict[Hashable, Any] | None] = ContextVar("shared", default=None)
 _serials = itertools.count()
 
 
@@ -36,8 +38,21 @@ def for_one_solve(fun: Callable[..., Any]) -> Callable[..., Any]:
     """`fun` with nothing compiled yet, as compiled code freezes the arrays in a closure."""
     if not isinstance(fun, _JaxFunction):
         return fun
-    fresh, shared = _JaxFunction(fun.fun), _shared.get()
-    return fresh if shared is None else shared.setdefault(fun, fresh)
+    return once_per_solve(fun, partial(_JaxFunction, fun.fun))
+
+
+def once_per_solve(key: Hashable, make: Callable[[], _Made]) -> _Made:
+    """Something new, unless it has been made inside the same `compiling_once`."""
+    if (shared := _shared.get()) is None:
+        return make()
+    made: _Made = shared[key] if key in shared else shared.setdefault(key, make())
+    return made
+
+
+def jax_for_one_solve(fun: Callable[..., Any]) -> tuple[ValueAndGradient, Callable[[], Any]]:
+    """`fun` with its gradient, and the context in which other code shares its traces."""
+    function = _JaxFunction(fun)
+    return function, function.settings
 
 
 class HessianProducts:
@@ -56,17 +71,17 @@ class HessianProducts:
         if self._fun is None:
             return None
         if (product := self._fun.product_at(x, args)) is None:
-            return self._give_up()
+            return self.give_up()
         if not self._has_worked:
             try:
-                product(_map_blocks(np.ones_like, x))
+                product(map_blocks(np.ones_like, x))
             except Exception:
                 # The gradient exists, so the fault is not the user's. Its type varies.
-                return self._give_up()
+                return self.give_up()
             self._has_worked = True
         return partial(_or_nan, product)
 
-    def _give_up(self) -> Product | None:
+    def give_up(self) -> Product | None:
         self._fun = None
         return None
 
@@ -76,7 +91,7 @@ def _or_nan(product: Product, p: Any) -> Any:
         return product(p)
     except Exception:
         # At another point, f may take a branch that has no second derivative.
-        return _map_blocks(lambda block: np.full_like(block, np.nan), p)
+        return map_blocks(lambda block: np.full_like(block, np.nan), p)
 
 
 @contextmanager
@@ -109,22 +124,22 @@ class _JaxFunction:
         return type(self), (self.fun,)
 
     def __call__(self, x: Any, *args: Any) -> tuple[float, Any]:
-        with self._settings():
-            value, gradient = self._evaluate(_map_blocks(_as_float64, x), args)
-            return float(value), _map_blocks(_as_float64, gradient)
+        with self.settings():
+            value, gradient = self._evaluate(map_blocks(_as_float64, x), args)
+            return float(value), map_blocks(_as_float64, gradient)
 
     def product_at(self, x: Any, args: Sequence[Any]) -> Product:
         if self._is_traceable and self._compiled is None:
             self(x, *args)  # Finds out whether f can be traced.
 
         def product(p: Any) -> Any:
-            with self._settings():
-                return _map_blocks(_as_float64, self._multiply(x, p, args))
+            with self.settings():
+                return map_blocks(_as_float64, self._multiply(x, p, args))
 
         return product
 
     @contextmanager
-    def _settings(self) -> Iterator[None]:
+    def settings(self) -> Iterator[None]:
         import jax
 
         # JAX moved this switch out of `experimental` in version 0.8.
@@ -211,12 +226,12 @@ class _TorchFunction:
             except RuntimeError:
                 return None
         tracked = {i: g for i, g in enumerate(gradients) if g is not None and g.requires_grad}
-        if not tracked or _has_final_step([g.grad_fn for g in tracked.values()]):
+        if not tracked or has_final_step([g.grad_fn for g in tracked.values()]):
             return None
 
         def product(p: Any) -> Any:
             blocks: list[Any] = []
-            _map_blocks(blocks.append, p)
+            map_blocks(blocks.append, p)
             directions = [torch.from_numpy(_as_float64(blocks[i])) for i in tracked]
             images = torch.autograd.grad(
                 [*tracked.values()], leaves, directions, retain_graph=True, materialize_grads=True
@@ -235,7 +250,7 @@ class _TorchFunction:
             leaves.append(torch.from_numpy(_as_float64(block)).requires_grad_())
             return leaves[-1].clone()  # Unlike a leaf, a clone may be changed in place.
 
-        value = self.fun(_map_blocks(track, x), *map(_as_double_tensor, args))
+        value = self.fun(map_blocks(track, x), *map(_as_double_tensor, args))
         if not (torch.is_tensor(value) and value.requires_grad and value.numel() == 1):
             raise TypeError(
                 'With jac="torch", fun must return a tensor of one number, computed from x '
@@ -244,7 +259,7 @@ class _TorchFunction:
         return value, leaves
 
 
-def _has_final_step(nodes: list[Any]) -> bool:
+def has_final_step(nodes: list[Any]) -> bool:
     """Whether a graph has a `once_differentiable` step, which `grad` would take as constant."""
     seen = set()
     while nodes:
@@ -259,7 +274,7 @@ def _has_final_step(nodes: list[Any]) -> bool:
 
 def _as_blocks(tensors: Sequence[Any], x: Any) -> Any:
     remaining = iter(tensors)
-    return _map_blocks(lambda _: next(remaining).numpy(force=True).copy(), x)
+    return map_blocks(lambda _: next(remaining).numpy(force=True).copy(), x)
 
 
 def _as_double_tensor(argument: Any) -> Any:
@@ -275,7 +290,7 @@ def _as_float64(block: Any) -> Any:
     return np.array(block, dtype=np.float64)
 
 
-def _map_blocks(function: Callable[[Any], Any], x: Any) -> Any:
+def map_blocks(function: Callable[[Any], Any], x: Any) -> Any:
     if isinstance(x, Mapping):
         return {key: function(block) for key, block in x.items()}
     return tuple(map(function, x)) if isinstance(x, tuple) else function(x)

@@ -53,8 +53,6 @@ class JacobianReader:
 
     def _part(self, returned: Any, output: Shape, variable: Shape, name: str) -> Operator | None:
         shape = math.prod(output), math.prod(variable)
-        if isinstance(returned, Operator):
-            return returned
         if hasattr(returned, "matvec"):
             _check_shape(tuple(returned.shape), output, variable, name)
             return self._of_operator(returned, name)

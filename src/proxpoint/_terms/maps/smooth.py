@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from proxpoint._extras import import_extra
 from proxpoint._linalg.arrays import EPS, Array, Shape, Vector, all_finite
 from proxpoint._linalg.operators import Operator
+from proxpoint._terms.adapters.autodiff_maps import AutomaticMap, automatic_map
 from proxpoint._terms.contracts.layout import Layout
-from proxpoint._terms.maps.differences import Differences
+from proxpoint._terms.maps.differences.jacobian import Differences
 from proxpoint._terms.maps.given_hessian import as_hessian
 from proxpoint._terms.maps.given_jacobian import JacobianReader
 from proxpoint._terms.maps.returned import Jacobian, as_floats, as_jac, precision_of, without_masks
@@ -36,6 +38,8 @@ class Map:
         if not callable(fun):
             raise TypeError(f"fun must be a function, not {type(fun).__name__}.")
         self.fun, self.jac = fun, as_jac(jac)
+        if isinstance(self.jac, str):
+            import_extra(self.jac, self.jac)
         self.hess: Callable[..., Any] | None = hess if callable(hess) else None
 
     def bind(self, layout: Layout, bounds: tuple[Array, Array] | None, name: str) -> "BoundMap":
@@ -68,13 +72,16 @@ class BoundMap:
         self._fun, self._jac, self._hess = given.fun, given.jac, given.hess
         self._layout, self._reader = layout, JacobianReader(layout, name)
         self._differences = Differences(layout.size, bounds)
+        self._automatic: AutomaticMap | None = None
+        if isinstance(given.jac, str):
+            self._automatic = automatic_map(given.jac, given.fun, layout, name)
         self._size: int | None = None
         self._precision = EPS
         self._known: _Known | None = None
 
     @property
     def has_hessian(self) -> bool:
-        return self._hess is not None
+        return self._hess is not None or bool(self._automatic and self._automatic.has_hessian)
 
     def value(self, x: Vector) -> Vector:
         """A new array, which may hold NaN or infinities."""
@@ -93,14 +100,17 @@ class BoundMap:
             return None
         if self._size is None:
             self._at(x)
-        assert self._hess is not None
+        if self._hess is None:
+            assert self._automatic is not None
+            return self._automatic.hessian(x, q)
         returned = self._hess(self._shaped(x), q.reshape(self.shape).copy())
         return as_hessian(returned, self._layout, f"{self.name}: the Hessian (hess)")
 
     def _at(self, x: Vector) -> _Known:
         if self._known is not None and np.array_equal(x, self._known.x):
             return self._known
-        returned, jacobian = self._fun(self._shaped(x)), None
+        returned = self._automatic.value(x) if self._automatic else self._fun(self._shaped(x))
+        jacobian = None
         if self._jac is True:
             if not (isinstance(returned, tuple | list) and len(returned) == 2):
                 raise TypeError(
@@ -118,7 +128,10 @@ class BoundMap:
         return known
 
     def _jacobian(self, x: Vector, value: Vector) -> Operator | None:
-        if callable(self._jac):
+        returned: Any
+        if self._automatic:
+            returned = self._automatic.jacobian(x, value.size)
+        elif callable(self._jac):
             returned = self._jac(self._shaped(x))
         else:
             returned = self._differences.jacobian(self._nearby, x, value, self._precision)

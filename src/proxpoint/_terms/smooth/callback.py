@@ -22,6 +22,8 @@ from proxpoint._terms.maps.given_hessian import as_hessian, as_product
 from proxpoint._terms.maps.returned import Jacobian, as_jac, precision_of, without_masks
 from proxpoint._terms.smooth.differences.gradient import differentiate
 
+__all__ = ["Jacobian", "Smooth"]
+
 
 class Smooth(SmoothTerm):
     """A differentiable function of your own.
