@@ -25,6 +25,7 @@ BENCHMARKS = {
     "infeasible": "public_sets.model_files:netlib_infeasible",
     "cutest-bounds": "public_sets.cutest:bounded",
     "cutest-linear": "public_sets.cutest:linear",
+    "cutest-nonlinear": "public_sets.cutest:nonlinear",
     "cutest-rescaled": "public_sets.cutest:rescaled",
     "boxqp": "box_qp:run",
     "field": "field.standings:run",

@@ -26,8 +26,8 @@ _CLOSENESS, _SAME = 1e-6, 1e-8
 # The peer, started at an answer, refutes it by this gain at a point that is well inside _FEAS_TOL.
 _POLISH_GRADIENTS, _POLISH_FEAS_TOL = 100, 1e-8
 _RELATIVE_GAIN, _ABSOLUTE_GAIN = 1e-5, 1e-9
-_QUICK = "ROSENBR", "BEALE", "HS1", "HS38", "HS21", "HS35", "HS48"
-_KINDS = {"bounds or none": "ub", "linear constraints": "l"}
+_QUICK = "ROSENBR", "BEALE", "HS1", "HS38", "HS21", "HS35", "HS48", "HS71", "HS100"
+_KINDS = {"bounds or none": "ub", "linear constraints": "l", "nonlinear constraints": "n"}
 
 _NOTE = (
     f"Solved means converged in {_MOST_GRADIENTS:,} gradients. That is false if verify refuses it, "
@@ -48,9 +48,13 @@ def linear(options: Options) -> Report:
     return _run("CUTEst against SLSQP", ["linear constraints"], 0, 0.97, options)
 
 
+def nonlinear(options: Options) -> Report:
+    return _run("CUTEst with nonlinear constraints", ["nonlinear constraints"], 0, 0.93, options)
+
+
 def rescaled(options: Options) -> Report:
     title = f"CUTEst with variables rescaled by up to 1e±{_SPREAD}, against L-BFGS-B and SLSQP"
-    return _run(title, list(_KINDS), _SPREAD, 0.9, options)
+    return _run(title, list(_KINDS)[:2], _SPREAD, 0.9, options)
 
 
 def _run(title: str, parts: list[str], spread: float, share: float, options: Options) -> Report:
@@ -67,7 +71,7 @@ def _race(name: str, spread: float, seed: int) -> Outcome:
     natural = load(name)
     problem = natural.rescaled(spread, seed) if spread else natural
     values, least = peer_values(problem, problem.x0, _MOST_GRADIENTS, _FEAS_TOL)
-    details = {"variables": problem.x0.size, "rows": len(problem.A)}
+    details = {"variables": problem.x0.size, "rows": problem.low.size}
     details |= {"peer gradients": len(values), "peer f": f"{least:.9g}"}
     unfinished = partial(Outcome, name, peer_solved=math.isfinite(least), details=details)
     try:
@@ -94,7 +98,8 @@ def _race(name: str, spread: float, seed: int) -> Outcome:
 
 
 def _stated(problem: Cutest, fun: Callable[[Vector], tuple[float, Vector]]) -> pp.Problem:
-    rows = [pp.Constraint(problem.A, pp.Box(problem.low, problem.high))] if len(problem.A) else []
+    A = pp.Map(problem.rows, problem.jacobian) if problem.A is None else problem.A
+    rows = [pp.Constraint(A, pp.Box(problem.low, problem.high))] if problem.low.size else []
     bounds = scipy.optimize.Bounds(problem.lower, problem.upper)
     return pp.Problem(pp.Smooth(fun, jac=True), constraints=rows, bounds=bounds)
 
@@ -114,7 +119,7 @@ def _rationed(problem: Cutest) -> Callable[[Vector], tuple[float, Vector]]:
 
 def _flaw(natural: Cutest, problem: Cutest, result: pp.Result) -> str:
     """What refutes the verdict, or nothing."""
-    if result.status not in ("converged", "infeasible", "unbounded"):
+    if result.status not in ("converged", "infeasible", "locally_infeasible", "unbounded"):
         return ""
     if not pp.verify(_stated(problem, problem.fun), result):
         return f"{result.status.value}, which verify refuses"

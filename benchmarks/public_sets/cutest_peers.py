@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import scipy.optimize
@@ -41,7 +42,7 @@ def peer_values(
         return gradient.copy()
 
     # At their default tolerances both stop far short of the accuracy that proxpoint is held to.
-    if len(problem.A):
+    if problem.low.size:
         settings = {"method": "SLSQP", "constraints": _constraints(problem)}
         settings["options"] = {"maxiter": most_gradients, "ftol": 1e-12}
     else:
@@ -54,16 +55,25 @@ def peer_values(
 
 
 def is_feasible(problem: Cutest) -> bool:
-    """Whether HiGHS finds a point within the bounds and the rows."""
+    """Whether HiGHS finds a point within the bounds and the rows; True if those are not linear."""
+    if problem.A is None:
+        return True
     bounds = scipy.optimize.Bounds(problem.lower, problem.upper)
     costs = np.zeros(problem.x0.size)
     return scipy.optimize.milp(costs, bounds=bounds, constraints=_constraints(problem)).success
 
 
-def _constraints(problem: Cutest) -> list[scipy.optimize.LinearConstraint]:
+def _constraints(problem: Cutest) -> list[Any]:
+    image = lru_cache(1)(lambda point: problem.rows(np.frombuffer(point)))
+    jacobian = lru_cache(1)(lambda point: problem.jacobian(np.frombuffer(point)))
+
+    def constraint(rows: np.ndarray) -> Any:
+        sides = problem.low[rows], problem.high[rows]
+        if problem.A is not None:
+            return scipy.optimize.LinearConstraint(problem.A[rows], *sides)
+        return scipy.optimize.NonlinearConstraint(
+            lambda x: image(x.tobytes())[rows], *sides, lambda x: jacobian(x.tobytes())[rows]
+        )
+
     equal = problem.low == problem.high
-    return [
-        scipy.optimize.LinearConstraint(problem.A[rows], problem.low[rows], problem.high[rows])
-        for rows in (equal, ~equal)
-        if rows.any()
-    ]
+    return [constraint(rows) for rows in (equal, ~equal) if rows.any()]

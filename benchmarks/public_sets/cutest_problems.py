@@ -6,6 +6,7 @@ import importlib.util
 import sys
 import zlib
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -24,14 +25,17 @@ class OutOfGradients(Exception):
 
 @dataclass(frozen=True)
 class Cutest:
-    """Minimise f(scales·x) within bounds, subject to low ≤ Ax ≤ high."""
+    """Minimise f(scales·x) within bounds, subject to low ≤ Ax ≤ high.
+
+    If the rows are not linear, A is None, and `rows` and `jacobian` take its place.
+    """
 
     name: str
     source: Any
     x0: Vector
     lower: Vector
     upper: Vector
-    A: np.ndarray
+    A: np.ndarray | None
     low: Vector
     high: Vector
     scales: Vector
@@ -44,8 +48,26 @@ class Cutest:
         except (ArithmeticError, ValueError, TypeError):  # It computes with Python's floats.
             return np.nan, np.full(x.size, np.nan)
 
+    def rows(self, x: Vector) -> Vector:
+        if self.A is not None:
+            return self.A @ x
+        try:
+            with np.errstate(all="ignore"):
+                return np.real(self.source.cx((self.scales * x)[:, None])).ravel()
+        except (ArithmeticError, ValueError, TypeError):
+            return np.full(self.low.size, np.nan)
+
+    def jacobian(self, x: Vector) -> np.ndarray:
+        try:
+            with np.errstate(all="ignore"):
+                return (
+                    np.real(self.source.cJx((self.scales * x)[:, None])[1].toarray()) * self.scales
+                )
+        except (ArithmeticError, ValueError, TypeError):
+            return np.full((self.low.size, x.size), np.nan)
+
     def violation(self, x: Vector) -> float:
-        image = self.A @ x
+        image = self.rows(x)
         excess = [self.low - image, image - self.high, self.scales * (self.lower - x)]
         return float(np.concatenate([*excess, self.scales * (x - self.upper), [0.0]]).max())
 
@@ -54,11 +76,12 @@ class Cutest:
         random = np.random.default_rng([seed, zlib.crc32(self.name.encode())])
         scales = 10 ** random.uniform(-spread, spread, self.x0.size)
         sides = {name: getattr(self, name) / scales for name in ("x0", "lower", "upper")}
-        return replace(self, **sides, A=self.A * scales, scales=scales)
+        return replace(self, **sides, A=None if self.A is None else self.A * scales, scales=scales)
 
 
+@cache
 def names(kinds: str) -> list[str]:
-    """Kinds: u for no constraints, b for bounds, and l for linear constraints."""
+    """Kinds: u for no constraints, b for bounds, l for linear constraints and n for others."""
     with (_folder() / "probinfo_python.csv").open(encoding="utf-8") as file:
         return [
             row["problem_name"]
@@ -77,7 +100,9 @@ def load(name: str) -> Cutest:
     source = getattr(importlib.import_module(name), name)()
     x0 = np.ravel(source.x0).astype(float)
     A, low, high = np.empty((0, x0.size)), np.empty(0), np.empty(0)
-    if getattr(source, "m", 0):
+    if name in names("n"):
+        A, low, high = None, _opened(source.clower), _opened(source.cupper)
+    elif getattr(source, "m", 0):
         constants, jacobian = source.cJx(np.zeros((x0.size, 1)))
         A = jacobian.toarray()
         low, high = (_opened(side) - np.ravel(constants) for side in (source.clower, source.cupper))

@@ -14,6 +14,7 @@ from proxpoint._solve.result import Result, Status
 from proxpoint._solve.scipy_method import scipy_method
 from proxpoint._solve.solve import minimize, solve
 from proxpoint._solve.verify import verify
+from proxpoint._terms.maps.smooth import Map
 from proxpoint._terms.penalties.concave import MCP, SCAD, LogSum
 from proxpoint._terms.penalties.entropy import Entropy
 from proxpoint._terms.penalties.groups import L2, GroupL2
@@ -73,6 +74,7 @@ __all__ = [
     "LogDet",
     "LogSum",
     "Logistic",
+    "Map",
     "Max",
     "NonNegative",
     "Nuclear",

@@ -10,7 +10,7 @@ import numpy as np
 from proxpoint._linalg.arrays import Array, Shape, Vector, as_real, fit_to
 from proxpoint._problem.oracle.model import Model, Ridged
 from proxpoint._problem.problem import Constraint, Penalty, Problem
-from proxpoint._problem.stack import blaming, stacked
+from proxpoint._problem.stack import Where, blaming, stacked
 from proxpoint._terms.adapters.foreign import as_regularizer
 from proxpoint._terms.blocks import Blocks, OnBlock
 from proxpoint._terms.contracts.layout import Layout, consecutive
@@ -21,8 +21,11 @@ from proxpoint._terms.sets.box import Box, WholeSpace
 from proxpoint._terms.smooth.quadratic import Ridge
 
 
-def flatten(problem: Problem, layout: Layout) -> Model:
-    """Weakly convex penalties are split, and bounds join h or else the constraints."""
+def flatten(problem: Problem, layout: Layout, start: Vector | None = None) -> Model:
+    """Weakly convex penalties are split, and bounds join h or else the constraints.
+
+    Each `Map` is called at the start, moved into dom h.
+    """
     if layout.size == 0:
         raise ValueError("x0 has no entries.")
     terms, shapes = _regularizers(problem.regularizer, layout)
@@ -47,13 +50,16 @@ def flatten(problem: Problem, layout: Layout) -> Model:
     regularizer = Blocks(terms, shapes)
     smooth = (problem.smooth or Sum([])).bind(layout, regularizer.box_hull)
     named = {f"constraints[{i}]": constraint for i, constraint in enumerate(constraints)}
-    rows = stacked(named | penalties, layout)
+    where = Where(regularizer, np.zeros(layout.size) if start is None else start)
+    with np.errstate(all="ignore"):
+        rows = stacked(named | penalties, layout, where)
     unbent = None if rows.concave is None else smooth
     if rows.concave is not None:
         smooth = Sum([(1.0, smooth), (1.0, rows.concave_of_x(layout))])
     whole = _with_concave_parts(smooth, concave, slices)
     model = Model(layout, whole, regularizer, rows.operator, rows.target, offset=rows.offset)
     model.concave, model.unbent, model.names = rows.concave, unbent, [*named, *penalties]
+    model.nonlinear = rows.nonlinear
 
     offers = {i: offer for i, term in enumerate(given) if (offer := term.convexified(shapes[i]))}
     if offers:

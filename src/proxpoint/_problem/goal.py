@@ -1,5 +1,6 @@
 """What a method aims at, in its own units. Reaching it asks for a verdict, and is none."""
 
+import copy
 import math
 
 import numpy as np
@@ -8,6 +9,7 @@ from proxpoint._linalg.arrays import EPS, norm
 from proxpoint._linalg.fused import distance
 from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.objective import Iterate
+from proxpoint._problem.oracle.tangent import linearised, tangent_model
 from proxpoint._problem.units.gauge import Accuracy, Gauge, gauge_at
 from proxpoint._problem.verdicts.challenge.challenge import negligible
 from proxpoint._problem.verdicts.converged import Finding, Request, attainable, row_fault
@@ -41,6 +43,12 @@ class Goal:
         self._last_rows: tuple[object, bool] = None, False
         self._last_gauge: tuple[object, Gauge] | None = None
 
+    def restated(self, model: Model) -> "Goal":
+        """For a search on the side, which asks only whether that model's rows are met."""
+        other = copy.copy(self)
+        other.model = model
+        return other
+
     def is_met(self, iterate: Iterate) -> bool:
         iterate = iterate.scaled or iterate
         return iterate.is_offered or (
@@ -59,15 +67,21 @@ class Goal:
         """Like `is_feasible`, for an iterate of the constraints alone."""
         if self.request.feas_tol is not None:
             return iterate.infeasibility <= self.feas_tol
-        return self._is_within_bound(iterate) and holds_in_users_units(self.model, iterate)
+        return self._is_within_bound(iterate) and holds_in_users_units(
+            linearised(self.model, iterate), iterate
+        )
 
     def review(self, iterate: Iterate, previous: Iterate) -> Gauge:
         """Guess `tol` again at a certified iterate, with the curvature along the last step."""
         at, before = iterate.scaled or iterate, previous.scaled or previous
         if (move := distance(at.point, before.point)) > 0 and before.loss < math.inf:
-            self._curvature = distance(at.loss_gradient, before.loss_gradient) / move
+            change = distance(at.loss_gradient, before.loss_gradient)
+            if at.tangent is not None and before.tangent is not None:
+                pull = before.tangent.jacobian.adjoint(at.rows.multiplier)
+                change = distance(at.gradient, before.loss_gradient + pull)
+            self._curvature = change / move
         if self.accuracy.precision == EPS or self.accuracy.noise:
-            self.accuracy = attainable(self.model, at, self.request.rtol)
+            self.accuracy = attainable(tangent_model(self.model, at), at, self.request.rtol)
         self._last_gauge = None if self._is_probed else self._last_gauge
         gauge, accuracy = self._gauge(at), self.accuracy
         if square := gauge.square(at.residual):
@@ -103,11 +117,12 @@ class Goal:
         if not self._is_within_bound(at):
             return False
         if not self.is_automatic:
-            return holds_in_users_units(self.model, at)
-        return row_fault(self.model, at, self._gauge(at), self._row_share) is None
+            return holds_in_users_units(linearised(self.model, at), at)
+        return row_fault(linearised(self.model, at), at, self._gauge(at), self._row_share) is None
 
     def _is_within_bound(self, at: Iterate) -> bool:
-        most_rounding = ROW_ROUNDING * 2 * (norm(self.model.row_sizes) * at.size + at.infeasibility)
+        sizes = linearised(self.model, at).row_sizes
+        most_rounding = ROW_ROUNDING * 2 * (norm(sizes) * at.size + at.infeasibility)
         if at.infeasibility > self.feas_tol + most_rounding and not self.request.is_rtol_given:
             return False
         return at.infeasibility <= self.request.feas_bound(self.model, at)
@@ -118,7 +133,10 @@ class Goal:
                 np.full(at.point.size, self._curvature) if self._is_probed else self.model.stiffness
             )
             assert curvatures is not None
-            self._last_gauge = at.gradient, gauge_at(self.model, at, curvatures, self.accuracy)
+            self._last_gauge = (
+                at.gradient,
+                gauge_at(linearised(self.model, at), at, curvatures, self.accuracy),
+            )
         return self._last_gauge[1]
 
     @property

@@ -1,53 +1,61 @@
 """The variable's shape, for a solve with no starting point."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 
 from proxpoint._linalg.arrays import Shape
 from proxpoint._problem.problem import Constraint, Penalty, Problem
 from proxpoint._terms.contracts.layout import Layout
+from proxpoint._terms.maps.linear import LinearMap
+
+# Each map, with the shape of its image if that is known.
+_Maps = list[tuple[LinearMap, Shape | None]]
 
 
 def implied_layout(problem: Problem) -> Layout:
     if problem.shape is not None:
         return Layout((tuple(problem.shape),))
-    members: list[Constraint | Penalty] = [*problem.constraints, *problem.penalties]
-    if (layout := _of_blocks(problem, members) or _of_one_array(problem, members)) is None:
+    maps = _linear_maps([*problem.constraints, *problem.penalties])
+    if (layout := _of_blocks(problem, maps) or _of_one_array(problem, maps)) is None:
         raise ValueError(
             "x0 is needed, because nothing in this problem fixes the variable's shape."
         )
     return layout
 
 
-def _image_shape(member: Constraint | Penalty) -> Shape | None:
-    return (None if member._offset is None else member._offset.shape) or member._term.shape
+def _linear_maps(members: Sequence[Constraint | Penalty]) -> _Maps:
+    return [
+        (each._map, (None if each._offset is None else each._offset.shape) or each._term.shape)
+        for each in members
+        if isinstance(each._map, LinearMap)
+    ]
 
 
-def _of_one_array(problem: Problem, members: list[Constraint | Penalty]) -> Layout | None:
+def _of_one_array(problem: Problem, maps: _Maps) -> Layout | None:
     if isinstance(problem.regularizer, tuple | list | Mapping):
         return None
-    sizes = [member._map.whole.shape[1] for member in members if member._map.whole]
+    sizes = [A.whole.shape[1] for A, _ in maps if A.whole]
     if problem.smooth is not None and problem.smooth.size is not None:
         sizes.insert(0, problem.smooth.size)
     shapes = [getattr(term, "shape", None) for term in (problem.smooth, problem.regularizer)]
     shapes += [np.shape(side) for side in problem.bounds or () if np.size(side) > 1]
-    shapes += [_image_shape(penalty) for penalty in problem.penalties if penalty._map.is_identity]
+    shapes += [shape for A, shape in _linear_maps(problem.penalties) if A.is_identity]
     for shape in shapes:
         if shape and (not sizes or math.prod(shape) == sizes[0]):
             return Layout((tuple(shape),))
     return Layout(((sizes[0],),)) if sizes else None
 
 
-def _of_blocks(problem: Problem, members: list[Constraint | Penalty]) -> Layout | None:
+def _of_blocks(problem: Problem, maps: _Maps) -> Layout | None:
     """From maps that are dictionaries, if those cover every block that is named anywhere."""
     shapes: dict[Hashable, Shape] = {}
     known = [] if problem.smooth is None else [problem.smooth.block_shapes()]
-    for each in known + [member._map.block_shapes(_image_shape(member)) for member in members]:
+    for each in known + [A.block_shapes(shape) for A, shape in maps]:
         # Columns give only a size, so a shape that is known elsewhere counts for more.
         shapes |= {key: own for key, own in each.items() if len(own) > len(shapes.get(key, ()))}
-    named = [key for member in members for key in member._map.blocks]
+    named = [key for A, _ in maps for key in A.blocks]
     if isinstance(given := problem.regularizer, tuple | list | Mapping):
         named = [*(given if isinstance(given, Mapping) else range(len(given))), *named]
     keys = tuple(dict.fromkeys([*named, *shapes]))

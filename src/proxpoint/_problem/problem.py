@@ -6,9 +6,11 @@ from typing import Any
 from proxpoint._linalg.arrays import as_real
 from proxpoint._linalg.operators import Operator
 from proxpoint._terms.adapters.foreign import as_regularizer, as_set
+from proxpoint._terms.maps.scipy_constraints import as_map_and_box, is_scipy_nonlinear
 from proxpoint._terms.contracts.regularizer import ConvexSet
 from proxpoint._terms.contracts.smooth import SmoothTerm
 from proxpoint._terms.maps.linear import LinearMap
+from proxpoint._terms.maps.smooth import Map
 from proxpoint._terms.sets.box import Box
 
 
@@ -18,15 +20,17 @@ class Constraint:
     Args:
         A: An array, a sparse matrix or a `LinearOperator` that acts on the variable flattened
             in C order, blocks one after another; or None for the identity. With blocks it may be
-            a dictionary: `{"w": X, "z": B}` means Xw + Bz.
+            a dictionary: `{"w": X, "z": B}` means Xw + Bz. A `Map` makes it nonlinear.
         S: A set: any object with `project(x)`.
     """
 
     def __init__(self, A: Any, S: Any) -> None:
         self.A, self.S = A, S
-        self._map, self._term, self._offset = LinearMap(A, "A"), as_set(S, "S"), None
+        self._map, self._term, self._offset = _as_map(A), as_set(S, "S"), None
 
     def parts(self) -> tuple[Operator | None, ConvexSet]:
+        if isinstance(self._map, Map) or self._map.blocks:
+            raise TypeError("This constraint's A must be one matrix or operator here.")
         return self._map.whole, self._term
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -44,9 +48,9 @@ class Penalty:
 
     def __init__(self, A: Any, g: Any, b: Any = None) -> None:
         self.A, self.g, self.b = A, g, b
-        self._map, self._term = LinearMap(A, "A"), as_regularizer(g, "g")
+        self._map, self._term = _as_map(A), as_regularizer(g, "g")
         self._offset = None if b is None else as_real(b, "b")
-        rows = self._map.rows
+        rows = None if isinstance(self._map, Map) else self._map.rows
         if self._offset is not None and rows is not None and self._offset.size not in (1, rows):
             raise ValueError(f"b has shape {self._offset.shape}, but A has {rows} rows.")
 
@@ -61,7 +65,8 @@ class Problem:
         smooth: f, such as `Quadratic(Q, c)` or `Smooth(fun, jac=True)`; None for zero.
         regularizer: h: a penalty or a set. With block variables, a tuple or dict that mirrors
             them, with None for a free block.
-        constraints: A `Constraint` or SciPy `LinearConstraint`, or a list of them.
+        constraints: A `Constraint`, or SciPy's `LinearConstraint`, `NonlinearConstraint` or
+            dictionary; or a list of them.
         bounds: `(lower, upper)` or a SciPy `Bounds`. With block variables, each side is one
             number, a flat vector, or a tuple or dict that mirrors them.
         shape: The variable's shape, so that `solve` needs no starting point. Most built-in
@@ -98,6 +103,12 @@ class Problem:
         self.shape = (shape,) if isinstance(shape, int) else shape
 
 
+def _as_map(A: Any) -> LinearMap | Map:
+    if callable(A) and not (hasattr(A, "matvec") or isinstance(A, Map)):
+        raise TypeError("A is a function. Wrap it as Map(fun, jac).")
+    return A if isinstance(A, Map) else LinearMap(A, "A")
+
+
 def _listed(given: Any) -> list[Any]:
     if given is None:
         return []
@@ -124,15 +135,12 @@ def _as_constraint(given: Any, name: str) -> Constraint:
         return given
     if isinstance(given, Penalty):
         raise TypeError(f"{name} is a Penalty. Pass it as penalties=.")
-    if isinstance(given, Mapping) or hasattr(given, "fun"):
-        raise TypeError(
-            f"{name} is a {type(given).__name__} that holds a function, and nonlinear "
-            "constraints are not supported. State a linear one as Constraint(A, S) or "
-            "LinearConstraint(A, lower, upper)."
-        )
+    if is_scipy_nonlinear(given):
+        return Constraint(*as_map_and_box(given, name))
     if not (hasattr(given, "lb") and hasattr(given, "ub")):
         raise TypeError(
-            f"{name} must be a Constraint(A, S) or a LinearConstraint, not {type(given).__name__}."
+            f"{name} must be a Constraint(A, S), or one of SciPy's constraints, "
+            f"not {type(given).__name__}."
         )
     try:
         return Constraint(getattr(given, "A", None), Box(given.lb, given.ub))

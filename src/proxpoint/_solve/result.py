@@ -18,6 +18,7 @@ class Status(StrEnum):
     STALLED = "stalled"
     STOPPED = "stopped"
     FAILED = "failed"
+    LOCALLY_INFEASIBLE = "locally_infeasible"
 
 
 @dataclass(repr=False, eq=False)
@@ -31,7 +32,8 @@ class Result:
         message: What happened, and what to do next.
         residual: v ∈ ∇f(x) + ∂h(x) + Aᵀq, in the shape of the variable.
         multipliers: q, one array for each constraint, and then one for each penalty. If the
-            status is `infeasible`, this is the separating vector.
+            status is `infeasible`, this is the separating vector; if `locally_infeasible`, it is
+            the weighted violation.
         slacks: s, likewise: a point of S, or one where q is a subgradient of the penalty.
         stationarity: ‖v‖₂.
         infeasibility: ‖Ax − b − s‖₂, over constraints and penalties.

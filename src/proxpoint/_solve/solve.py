@@ -84,9 +84,9 @@ def solve(
     if x0 is None and warm_start is not None:
         x0 = warm_start.x
     layout = implied_layout(problem) if x0 is None else Layout.of(x0, "x0")
-    model = flatten(problem, layout)
-    settings.method.check(model)
     start = np.zeros(layout.size) if x0 is None else layout.flatten(x0, "x0", copy=False)
+    model = flatten(problem, layout, start)
+    settings.method.check(model)
     if starts == 1:
         return run(model, start, settings)
     return run_many(problem, model, start, settings, starts, seed, n_jobs)

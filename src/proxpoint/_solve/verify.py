@@ -12,17 +12,20 @@ from proxpoint._problem.flatten import flatten
 from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.objective import Iterate, Objective, with_multiplier
 from proxpoint._problem.oracle.rows import NO_ROWS
+from proxpoint._problem.oracle.tangent import linearised
 from proxpoint._problem.oracle.unsplit import convex_part, unsplit
 from proxpoint._problem.problem import Problem
 from proxpoint._problem.verdicts.certificate import Report
 from proxpoint._problem.verdicts.converged import Request, judge
 from proxpoint._problem.verdicts.feasible import FEAS_TOL
+from proxpoint._problem.verdicts.jacobian_check import wrong_jacobian
 from proxpoint._problem.verdicts.proofs.checks import (
     Ray,
     Separation,
     is_endless_descent,
     separated_distance,
 )
+from proxpoint._problem.verdicts.proofs.stuck import Stuck, is_stuck
 from proxpoint._solve.result import Result, Status
 from proxpoint._terms.contracts.layout import Layout
 
@@ -36,8 +39,8 @@ def verify(
     """Recompute the result's certificate from the problem.
 
     Of the result, only the vectors (x, v, s, q) serve as evidence. Its status says which claim
-    they are to prove: a separation if `infeasible`, a ray if `unbounded`, and stationarity
-    otherwise. Its `fun` must be the objective at x.
+    they are to prove: a separation if `infeasible`, a ray if `unbounded`, a stationary violation
+    if `locally_infeasible`, and stationarity otherwise. Its `fun` must be the objective at x.
 
     Args:
         problem: The problem that was solved.
@@ -51,7 +54,7 @@ def verify(
         layout = Layout.of(result.x, "result.x")
     except ValueError as error:
         return Report(False, np.inf, np.inf, str(error))
-    model = flatten(problem, layout)
+    model = flatten(problem, layout, layout.flatten(result.x, "result.x"))
     residual = layout.flatten(result.residual, "result.residual")
     slack = _joined(model, result.slacks, "result.slacks")
     multiplier = _joined(model, result.multipliers, "result.multipliers")
@@ -59,6 +62,8 @@ def verify(
         at = Objective(model.unconstrained()).evaluate(layout.flatten(result.x, "result.x"))
         if result.status == Status.INFEASIBLE:
             report = _check_separation(model, Separation(at.point, multiplier), norm(residual))
+        elif result.status == Status.LOCALLY_INFEASIBLE:
+            report = _check_stuck(model, at.point, multiplier, request, norm(residual))
         elif result.status == Status.UNBOUNDED:
             report = _check_ray(model, at.point, result, request, norm(residual))
         else:
@@ -89,6 +94,8 @@ def _request(result: Result, tol: float | None, feas_tol: float | None) -> Reque
 
 def _check_solution(model: Model, at: Iterate, request: Request) -> Report:
     finding = judge(model, at, request)
+    if name := wrong_jacobian(model, at):
+        finding = replace(finding, fault=f"The Jacobian of {name} disagrees with its map.")
     checked = [
         f"the objective to rtol = {finding.rtol or request.rtol:.1e} in any units"
         if request.tol is None
@@ -108,6 +115,27 @@ def _check_separation(model: Model, proof: Separation, stationarity: float) -> R
     if not distance > 0:
         message = "The result does not prove that the problem is infeasible."
     return Report(distance > 0, stationarity, _infeasibility(model, proof.point), message)
+
+
+def _check_stuck(
+    model: Model, point: Vector, pulls: Vector, request: Request, stationarity: float
+) -> Report:
+    """The multipliers are the weighted violation, so they tell the weights of the violated rows."""
+    at = Objective(model).evaluate(point)
+    is_shown = at.loss < np.inf and at.infeasibility > (request.feas_tol or 0.0)
+    if is_shown:
+        weights, is_violated = linearised(model, at).row_sizes ** -2, at.rows.gap != 0
+        weights = np.where(is_violated, pulls / at.rows.gap, weights)
+        for own in (b.entries for b in model.target.blocks if not b.is_separable):
+            if square := norm(at.rows.gap[own]) ** 2:
+                weights[own] = pulls[own].dot(at.rows.gap[own]) / square
+        is_shown = is_stuck(model, Stuck(point, weights)) and not wrong_jacobian(model, at)
+    message = (
+        "Locally infeasible: the violation is stationary at x, and is not zero. That is no proof."
+    )
+    if not is_shown:
+        message = "The result does not show a stationary violation."
+    return Report(is_shown, stationarity, _infeasibility(model, point), message)
 
 
 def _check_ray(

@@ -133,6 +133,10 @@ class Blocks:
         """The nearest point of the domain."""
         return _joined([block.domain.project(block.of(x)) for block in self.blocks])
 
+    def holds(self, x: Vector) -> bool:
+        """Whether x is in the domain, to the last digit."""
+        return np.array_equal(self.project(x), x)
+
     def low_rank_point(self, gradient: Vector) -> Vector:
         return _joined([block.term.low_rank_point(block.of(gradient)) for block in self.blocks])
 

@@ -1,5 +1,7 @@
 """Which engine is tried when. Each goes on from where the one before it gave up."""
 
+import math
+from proxpoint._problem.oracle.objective import Objective
 from collections.abc import Iterator
 from functools import partial
 
@@ -9,6 +11,8 @@ from proxpoint._methods.auto.engines.engine import Engine
 from proxpoint._methods.auto.engines.first_order import FirstOrder
 from proxpoint._methods.auto.engines.interior import Interior
 from proxpoint._methods.auto.engines.natural_units import NaturalUnits
+from proxpoint._methods.auto.engines.nonlinear.restoring import Restoring
+from proxpoint._methods.auto.engines.nonlinear.stabilised import Stabilised
 from proxpoint._methods.auto.engines.sequential.newton import Newton
 from proxpoint._methods.auto.engines.sequential.quasi_newton import QuasiNewton
 from proxpoint._methods.auto.engines.slices import Slices
@@ -30,9 +34,14 @@ _HORIZON = 20
 _NO_RIVAL = 100
 # With more variables and rows than this, merely to state the program would take gigabytes.
 _LARGEST_RIVAL = 3e6
+# Nonlinear rows are met again at most this many times, before multipliers take over.
+_RESTORATIONS = 3
 
 
 def engines(run: Run) -> Iterator[Engine]:
+    if run.model.nonlinear is not None:
+        yield NaturalUnits(run, _for_nonlinear_rows)
+        return
     model, interior = run.model, Interior(run)
     # An image can be too large even to price a factorisation, so cheap steps go first.
     stepwise = PrimalDual(run, partial(_outweighs, interior))
@@ -70,6 +79,20 @@ def _in_natural_units(run: Run, has_tried_interior: bool) -> Iterator[Engine]:
             yield FirstOrder(run, gradients)
         yield engine
     yield FirstOrder(run)  # Where its phases fail, R-AIPP takes the step.
+
+
+def _for_nonlinear_rows(run: Run) -> Iterator[Engine]:
+    funnel = math.inf
+    for _ in range(_RESTORATIONS):
+        if not _costs_at_most(stabilised := Stabilised(run, funnel), _QUICK_FACTORISATION):
+            break
+        yield stabilised
+        if (restoring := Restoring(run)).step_cost() is None:
+            break
+        # The objective would only lead back to where the rows were lost.
+        funnel = 0.5 * Objective(run.model).adopt(run.current).infeasibility
+        yield restoring
+    yield FirstOrder(run)
 
 
 def _outweighs(interior: Interior, left: float, spent: float) -> bool:

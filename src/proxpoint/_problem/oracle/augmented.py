@@ -8,6 +8,7 @@ import numpy as np
 from proxpoint._linalg.arrays import Vector
 from proxpoint._linalg.fused import LONG, pieces
 from proxpoint._problem.oracle.model import Model
+from proxpoint._problem.oracle.nonlinear import Tangent
 from proxpoint._problem.oracle.rows import DeferredRows, Rows
 
 
@@ -33,11 +34,13 @@ class AugmentedTerm:
     def _step(self) -> float | Vector:
         return 1 / self.penalty
 
-    def evaluate(self, point: Vector, gradient: Vector) -> tuple[float, Vector, Rows]:
+    def evaluate(
+        self, point: Vector, gradient: Vector, tangent: Tangent | None
+    ) -> tuple[float, Vector, Rows]:
         """The term's value, its gradient plus the given one, and the rows at the point."""
         if self._bounds is not None:
             return self._evaluate_in_pieces(point, gradient)
-        image = self.model.image(point)
+        image = self.model.image(point, tangent)
         if (slack := self.model.right_side) is not None:
             gap = np.subtract(image, slack, out=image)
             multiplier = self.penalty * gap
@@ -54,7 +57,7 @@ class AugmentedTerm:
             gap = np.subtract(image, slack, out=image)
         total = gradient
         if self._is_active:
-            total = self.operator.adjoint(multiplier)
+            total = self.model.jacobian(tangent).adjoint(multiplier)
             total += gradient
         rows = self.model.rows_of(slack, multiplier, gap)
         return self._value(multiplier, gap, slice(None)) + rows.slack_value, total, rows

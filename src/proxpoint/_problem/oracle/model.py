@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from proxpoint._linalg.arrays import EPS, Vector, norm
-from proxpoint._linalg.operators import Operator, magnitudes
+from proxpoint._linalg.operators import Operator, ScaledColumns, magnitudes
+from proxpoint._problem.oracle.nonlinear import NonlinearRows, Tangent
 from proxpoint._problem.oracle.rows import PenaltyRows, Rows
 from proxpoint._terms.blocks import Blocks
 from proxpoint._terms.contracts.layout import Layout
@@ -49,6 +50,8 @@ class Model:
     """What the target lacks of the user's penalties. `smooth` holds this at Ax − b."""
     unbent: SmoothTerm | None = None
     """`smooth` less that part, so that its quadratic model errs on the high side."""
+    nonlinear: NonlinearRows | None = None
+    """If so, this takes the place of A, and `operator` is only its Jacobian at the start."""
     names: list[str] = field(default_factory=list)
     """What the user calls each block of the target."""
 
@@ -64,18 +67,27 @@ class Model:
     def has_penalties(self) -> bool:
         return not self.target.are_sets
 
-    def image(self, x: Vector) -> Vector:
-        """Ax − b, as a new array."""
+    def image(self, x: Vector, tangent: Tangent | None = None) -> Vector:
+        """Ax − b, as a new array. The tangent at x spares a call of the maps."""
         if self.operator is None:
             return np.empty(0)
-        image = self.operator.apply(x)
+        if self.nonlinear is None:
+            image = self.operator.apply(x)
+        else:
+            image = self.nonlinear.image(x) if tangent is None else tangent.image.copy()
         if self.offset is not None:
             image -= self.offset
         return image
 
+    def jacobian(self, tangent: Tangent | None) -> Operator:
+        assert self.operator is not None
+        return self.operator if tangent is None or self.nonlinear is None else tangent.jacobian
+
     def penalties_at(self, x: Vector) -> float:
-        """With each image moved into its penalty's domain."""
-        image = self.image(x)
+        return self.penalties_of(self.image(x))
+
+    def penalties_of(self, image: Vector) -> float:
+        """With each part of the image moved into its penalty's domain."""
         return sum(b.value_near(b.of(image)) for b in self.target.blocks if not b.is_set)
 
     def rows_of(self, slack: Vector, multiplier: Vector, gap: Vector) -> Rows:
@@ -136,7 +148,7 @@ class Model:
 
     @cached_property
     def stiffness(self) -> Vector | None:
-        return self.smooth.stiffness(self.layout.size)
+        return None if self.nonlinear else self.smooth.stiffness(self.layout.size)
 
     @cached_property
     def shared_scale_blocks(self) -> list[slice]:
@@ -156,7 +168,24 @@ class Model:
 
     def unconstrained(self) -> "Model":
         """f and h alone, with the same counts."""
-        return replace(self, operator=None, target=Blocks([], []), ridged=None, offset=None)
+        nothing = Blocks([], [])
+        return replace(
+            self, operator=None, target=nothing, ridged=None, offset=None, nonlinear=None
+        )
+
+    def linear_part(self) -> "Model | None":
+        """The domain and the sets on linear rows, with no objective. None if there are none."""
+        assert self.nonlinear is not None
+        pairs = zip(self.nonlinear.parts, self.target.blocks, strict=True)
+        kept = [(p.operator, block) for p, block in pairs if p.curve is None and p.operator]
+        if not kept:
+            return None
+        operator, scales = Operator.stacked([A for A, _ in kept]), self.nonlinear.scales
+        linear = self.feasibility_model()
+        linear.operator = operator if scales is None else ScaledColumns(operator, scales)
+        linear.target = Blocks([block.domain for _, block in kept], [b.shape for _, b in kept])
+        linear.offset = None if self.offset is None else self.offset[self.nonlinear.is_curved == 0]
+        return linear
 
     def feasibility_model(self) -> "Model":
         """The same constraints and domain, with no objective."""

@@ -10,6 +10,7 @@ from proxpoint._linalg.arrays import Vector, all_finite, norm
 from proxpoint._linalg.fused import along, norm_of_sum, pieces
 from proxpoint._problem.oracle.augmented import AugmentedTerm
 from proxpoint._problem.oracle.model import Model
+from proxpoint._problem.oracle.nonlinear import Tangent
 from proxpoint._problem.oracle.rows import NO_ROWS, Rows
 
 _SINGLE_PRECISION = 4 * float(np.finfo(np.float32).eps)
@@ -34,6 +35,7 @@ class Iterate:
     rows: Rows = NO_ROWS
     stationarity: float = math.inf  # ‖v‖, or ∞ with no subgradient
     scaled: "Iterate | None" = None  # the same iterate in the method's own units, if they differ
+    tangent: Tangent | None = None  # of rows that are not linear
     is_offered: bool = False  # the method asks for a verdict, whatever the goal says
     is_provisional: bool = False  # if refused, the method would rather go on than take a lead
 
@@ -78,6 +80,7 @@ class Iterate:
         """The same point, f and h, with another term for the constraints."""
         own = self.point, self.loss, self.loss_gradient, self.regularization
         other = Iterate(*own, None, gradient, self.size, self.slope, penalty, rows)
+        other.tangent = self.tangent
         return other if self.subgradient is None else other.certify(self.subgradient)
 
 
@@ -101,14 +104,14 @@ class Objective:
     def lipschitz(self) -> float | None:
         """M = L + c‖A‖², if f knows its L."""
         own, operator = self.model.smooth.lipschitz, self.model.operator
-        if own is None or operator is None:
-            return own
+        if own is None or operator is None or self.model.nonlinear:
+            return None if self.model.nonlinear else own
         return own + float(np.max(self.penalty)) * operator.norm**2
 
     @property
     def weak_convexity(self) -> float | None:
-        """m, if f knows it. The penalty is convex and adds nothing."""
-        return self.model.smooth.weak_convexity
+        """m, if f knows it. The penalty on linear rows is convex and adds nothing."""
+        return None if self.model.nonlinear else self.model.smooth.weak_convexity
 
     def evaluate(self, point: Vector, regularization: float | None = None) -> Iterate:
         """One gradient, at a point of dom h. Pass h(point) if it is known."""
@@ -116,6 +119,9 @@ class Objective:
         if regularization == math.inf or not (size < math.inf or all_finite(point)):
             return Iterate(point, math.inf, point, 0.0, None, point, size, size)
         self.model.counts.add_gradient()
+        nonlinear, tangent = self.model.nonlinear, None
+        if nonlinear is not None and (tangent := nonlinear.tangent(point)) is None:
+            return Iterate(point, math.inf, point, 0.0, None, point, size, size)
         loss, gradient = self.model.smooth.evaluate(point)
         slope = norm(gradient)
         if not (math.isfinite(loss) and (slope < math.inf or all_finite(gradient))):
@@ -124,7 +130,8 @@ class Objective:
             regularization = self.model.regularizer.value_inside(point)
         iterate = Iterate(point, loss, gradient, regularization, None, gradient, size, slope)
         if self._term is not None:
-            iterate.penalty, iterate.gradient, iterate.rows = self._term.evaluate(point, gradient)
+            found, iterate.tangent = self._term.evaluate(point, gradient, tangent), tangent
+            iterate.penalty, iterate.gradient, iterate.rows = found
             if self.fence < math.inf and self.model.violation(iterate.rows) > self.fence:
                 iterate.loss = math.inf
         return iterate
@@ -137,7 +144,9 @@ class Objective:
         is_inside = other.infeasibility == 0 and not self.model.has_penalties
         if is_plain and is_inside and self.multipliers is None:
             return replace(other)  # Inside the constraints, a penalty adds nothing.
-        return other.under(*self._term.evaluate(other.point, other.loss_gradient))
+        if self.model.nonlinear and other.tangent is None:
+            return self.evaluate(other.point)
+        return other.under(*self._term.evaluate(other.point, other.loss_gradient, other.tangent))
 
     def prox(self, target: Vector, step: float) -> Vector:
         if not all_finite(target):
@@ -195,8 +204,10 @@ class Objective:
 
 def with_multiplier(model: Model, at: Iterate, slack: Vector, multiplier: Vector) -> Iterate:
     """The point of `at` with a slack and a multiplier that were found elsewhere."""
-    assert model.operator is not None
-    gap = model.image(at.point)
+    if model.nonlinear is not None and at.tangent is None:
+        at = replace(at, tangent=model.nonlinear.tangent(at.point))
+        at.loss = math.inf if at.tangent is None else at.loss
+    gap = model.image(at.point, at.tangent)
     gap -= slack
     rows = model.rows_of(slack, multiplier, gap)
-    return at.under(0.0, at.loss_gradient + model.operator.adjoint(multiplier), rows)
+    return at.under(0.0, at.loss_gradient + model.jacobian(at.tangent).adjoint(multiplier), rows)

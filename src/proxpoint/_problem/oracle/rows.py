@@ -10,6 +10,9 @@ from proxpoint._linalg.arrays import Vector, norm
 from proxpoint._linalg.fused import pieces
 from proxpoint._terms.blocks import Block, Blocks
 
+# A share of a move that is short, and still well above the rounding.
+_SHORT = 1e-10
+
 
 class Rows:
     """A slack s ∈ S, a multiplier q ∈ N_S(s), and the gap Ax − s. None of them is modified."""
@@ -32,8 +35,8 @@ class Rows:
         """How far the gap can put the objective from what it would be with none."""
         return self.worth_of(self)
 
-    def steepness(self, moves: Vector, share: float) -> float:
-        """How fast the penalties change, as the rows go this share of the moves."""
+    def steepness(self, moves: Vector) -> float:
+        """How fast the penalties change, as the rows set out on these moves."""
         return 0.0
 
     def worth_of(self, other: "Rows") -> float:
@@ -65,13 +68,13 @@ class PenaltyRows(Rows):
         pulls = sum(float(np.abs(self.multiplier[own] * self.slack[own]).sum()) for own in paid)
         return max(pulls, sum(map(abs, self._values)))
 
-    def steepness(self, moves: Vector, share: float) -> float:
+    def steepness(self, moves: Vector) -> float:
         """At a kink the multiplier may be zero, so the values are asked too."""
         total = 0.0
         for block, value in zip(self._blocks, self._slack_values, strict=True):
             if not block.is_set:
-                moved = block.of(self.slack) + share * block.of(moves)
-                rise = abs(block.value_near(moved) - value) / share
+                moved = block.of(self.slack) + _SHORT * block.of(moves)
+                rise = abs(block.value_near(moved) - value) / _SHORT
                 pull = float(np.abs(self.multiplier[block.entries]).dot(moves[block.entries]))
                 total += max(pull, rise if rise < math.inf else 0.0)
         return total

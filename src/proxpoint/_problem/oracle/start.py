@@ -29,6 +29,12 @@ def first_iterate(model: Model, x0: Vector) -> Iterate:
                     break
                 nudged = further
             return nudged
+    for _, curve in model.nonlinear.curves if model.nonlinear else ():
+        if curve.evaluate(point)[1] is None:
+            raise ValueError(
+                f"{curve.name}: the map or its Jacobian is NaN or infinite at x0 and near it. "
+                "Start where it is defined, or keep x there with bounds."
+            )
     raise ValueError(
         "f (fun) or its gradient is NaN or infinite at x0 and near it. "
         "Start where f is defined, or keep x there with bounds."

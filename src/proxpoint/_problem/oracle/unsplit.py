@@ -13,8 +13,9 @@ def unsplit(model: Model, at: Iterate) -> Iterate:
     if model.concave is None or model.operator is None or at.rows.slack.size != model.rows:
         return at
     slack, gap = at.rows.slack, at.rows.gap
+    image = model.image(at.point, at.tangent)
     slope = model.concave.evaluate(slack)[1]
-    change = model.operator.adjoint(slope - model.concave.evaluate(model.image(at.point))[1])
+    change = model.jacobian(at.tangent).adjoint(slope - model.concave.evaluate(image)[1])
     rows = model.rows_of(slack, at.rows.multiplier + slope, gap)
     return at.under(at.penalty, at.gradient + change, rows)
 

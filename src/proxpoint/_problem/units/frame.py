@@ -32,6 +32,7 @@ class Frame:
             regularizer=model.regularizer.rescaled(scales),
             operator=model.operator and ScaledColumns(model.operator, scales),
             ridged=None,
+            nonlinear=model.nonlinear and model.nonlinear.rescaled(scales),
             unbent=model.unbent and _Rescaled(model.unbent, scales),
         )
         return cls(scaled, scales)
@@ -60,6 +61,7 @@ def _converted(iterate: Iterate, factors: Vector) -> Iterate:
         iterate.penalty,
         iterate.rows,
     )
+    converted.tangent = iterate.tangent and iterate.tangent.rescaled(1 / factors)
     known = iterate.subgradient
     return converted if known is None else converted.certify(known / factors)
 

@@ -111,7 +111,7 @@ def _floor(
             if (smallest := float(stakes[stakes > 0].min(initial=np.inf))) < np.inf
             else 0.0
         )
-        steepness = at.rows.steepness(sums, resolution)
+        steepness = at.rows.steepness(sums)
         # Multipliers far beyond the objective's own terms have no such excuse.
         least += rounding * min(float(np.abs(at.rows.multiplier).dot(sums)), terms / _LEAST_SHARE)
     # A variable that sits on its bound is exact.

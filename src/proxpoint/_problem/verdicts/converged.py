@@ -8,6 +8,7 @@ import numpy as np
 from proxpoint._linalg.arrays import EPS, all_finite, generic_vector
 from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.objective import Iterate, Objective
+from proxpoint._problem.oracle.tangent import linearised, tangent_model
 from proxpoint._problem.oracle.unsplit import unsplit
 from proxpoint._problem.units.curvatures import curvatures_at
 from proxpoint._problem.units.gauge import Accuracy, Gauge, gauge_at
@@ -39,7 +40,7 @@ class Request:
 
     def feas_bound(self, model: Model, at: Iterate) -> float:
         own = self.rtol if self.is_rtol_given else None
-        return self.feas_tol or absolute_bound(model, at, own)
+        return self.feas_tol or absolute_bound(linearised(model, at), at, own)
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,7 @@ def judge(model: Model, at: Iterate, request: Request) -> Finding:
     parts = at.point, at.residual, at.rows.slack, at.rows.multiplier
     if not (math.isfinite(at.fun) and all(map(all_finite, parts))):
         return Finding("The objective, its gradient or the certificate is not finite.", math.inf)
+    model = tangent_model(model, at)
     if not at.infeasibility <= (bound := request.feas_bound(model, at)):
         fault = f"Infeasibility is {at.infeasibility:.1e}, above the tolerance {bound:.1e}."
         return Finding(fault, at.stationarity, lacks_rows=True)

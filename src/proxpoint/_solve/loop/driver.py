@@ -7,13 +7,14 @@ from contextlib import closing
 import numpy as np
 
 from proxpoint._linalg.arrays import Vector
-from proxpoint._methods.auto.diagnosis.diagnosis import Diagnosis
+from proxpoint._methods.auto.diagnosis.nonlinear import diagnose
 from proxpoint._methods.method import Sketch, State
 from proxpoint._problem.goal import Goal
 from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.objective import Iterate
 from proxpoint._problem.oracle.unsplit import unsplit
 from proxpoint._problem.verdicts.gradient_check import gradient_disagrees
+from proxpoint._problem.verdicts.jacobian_check import wrong_jacobian
 from proxpoint._problem.verdicts.proofs.checks import Proof, Ray
 from proxpoint._solve.loop.ending import proved, with_residual
 from proxpoint._solve.loop.messages import Ending, describe
@@ -29,6 +30,8 @@ from proxpoint._solve.settings import Settings
 _CHECKPOINT_SECONDS = 1.0
 # A factorisation cannot be interrupted, so none is begun that would outlast `max_time` by itself.
 _WORK_PER_SECOND = 2e9
+# A wrong Jacobian can keep a run going, so it is looked for after these iterations, and at the end.
+_JACOBIAN_CHECKS = {50, 500, 5000}
 
 
 def run(model: Model, x0: Vector, settings: Settings) -> Result:
@@ -63,6 +66,7 @@ class _Driver:
         self.record = Record(self.model, self.start, self.goal.feas_tol)
         self.display = ProgressLine(settings.display_sign) if settings.progress else None
         self.proof: Proof | None = None
+        self.wrong_map: str | None = None
         self.iterations = 0
         self.next_save = 0.0
 
@@ -97,7 +101,7 @@ class _Driver:
 
     def _follow(self, start: Iterate) -> Status:
         """Run the method until it ends, or until the referee has a better point for it."""
-        steps = self.settings.method.run(self.model, start, self.state, self.goal, Diagnosis)
+        steps = self.settings.method.run(self.model, start, self.state, self.goal, diagnose)
         with closing(steps):
             while not (limit := self._limit_reached()):
                 self._save_if_due()
@@ -128,6 +132,11 @@ class _Driver:
     def _has_wrong_gradient(self) -> bool:
         points = () if self.model.smooth.difference_calls else (self.record.best, self.start)
         return any(gradient_disagrees(self.model, at) for at in points)
+
+    def _has_wrong_jacobian(self, *points: Iterate) -> bool:
+        names = (wrong_jacobian(self.model, at) for at in points)
+        self.wrong_map = self.wrong_map or next(filter(None, names), None)
+        return self.wrong_map is not None
 
     def _check_time(self) -> None:
         if self.settings.max_time is not None and self.elapsed >= self.settings.max_time:
@@ -164,6 +173,8 @@ class _Driver:
             return Status.CONVERGED
         if is_stopped:
             return Status.STOPPED
+        if self.iterations in _JACOBIAN_CHECKS and self._has_wrong_jacobian(iterate):
+            return Status.FAILED
         return None if self.referee.lead is None else Status.STALLED
 
     def _call_back(self, iterate: Iterate) -> bool:
@@ -193,6 +204,9 @@ class _Driver:
         has_risen = not self.model.rows and best.fun > self.record.lowest + 1e-12 * abs(best.fun)
         if status == Status.CONVERGED and has_risen and self._has_wrong_gradient():
             status = Status.FAILED
+        points = (best,) if status == Status.CONVERGED else (best, self.start)
+        if status != Status.STOPPED and self._has_wrong_jacobian(*points):
+            status = Status.FAILED
         if self.checkpoint is not None:
             is_final = status == Status.CONVERGED
             if is_final and self.model.rows:
@@ -216,13 +230,14 @@ class _Driver:
     def _result(self, status: Status, best: Iterate) -> Result:
         model, counts = self.model, self.model.counts
         request, finding = self.goal.request, self.referee.finding
-        best = best if status == Status.INFEASIBLE else unsplit(model, best)
+        best = best if "infeasible" in status else unsplit(model, best)
         tol, feas_tol = (
             self.referee.tol_at(best, status == Status.CONVERGED),
             request.feas_bound(model, best),
         )
         rtol = None if request.tol else (finding and finding.rtol) or request.rtol
         fault = finding.fault if finding else None
+        fault = self.wrong_map if status == Status.FAILED else fault
         ending = Ending(status, best, fault, tol, rtol, feas_tol, self.iterations, self.elapsed)
         ray = self.proof if status == Status.UNBOUNDED else None
         return Result(

@@ -14,13 +14,14 @@ from proxpoint._problem.verdicts.proofs.checks import (
     is_endless_descent,
     separated_distance,
 )
+from proxpoint._problem.verdicts.proofs.stuck import Stuck, is_stuck
 from proxpoint._solve.result import Status
 
 
 def proved(
     model: Model, proof: Proof, latest: Iterate, feas_tol: float
 ) -> tuple[Status, Iterate] | None:
-    """The only source of the verdicts `infeasible` and `unbounded`."""
+    """The only source of `infeasible`, `locally_infeasible` and `unbounded`."""
     at = Objective(model).evaluate(proof.point)
     if at.loss == math.inf:
         at = latest
@@ -31,6 +32,11 @@ def proved(
     if isinstance(proof, Ray):
         is_proved = is_endless_descent(model, Ray(at.point, proof.direction), feas_tol)
         return (Status.UNBOUNDED, at) if is_proved else None
+    if isinstance(proof, Stuck):
+        if not (at.point is proof.point and is_stuck(model, proof)):
+            return None
+        pulls = proof.weights * at.rows.gap
+        return Status.LOCALLY_INFEASIBLE, with_multiplier(model, at, at.rows.slack, pulls)
     if not separated_distance(model, Separation(at.point, proof.vector)):
         return None
     vector = proof.vector * (at.infeasibility / norm(proof.vector))

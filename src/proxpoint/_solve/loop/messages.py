@@ -18,7 +18,7 @@ _CLOSE = 1e-3
 class Ending:
     status: Status
     best: Iterate
-    fault: str | None  # why the last verdict was refused
+    fault: str | None  # why the last verdict was refused; or the map whose Jacobian is wrong
     tol: float
     rtol: float | None
     feas_tol: float
@@ -44,7 +44,13 @@ def describe(model: Model, start: Iterate, latest: Iterate, end: Ending) -> str:
         Status.MAX_TIME: f"Stopped after {end.seconds:.3g} s with {reached}. {_GO_ON}",
         Status.STOPPED: f"Stopped on request with {reached}. {_GO_ON}",
         Status.STALLED: f"Progress ended with {reached}.",
-        Status.FAILED: "The gradient disagrees with f: finite differences give another slope near "
+        Status.LOCALLY_INFEASIBLE: f"The constraints are missed by {best.infeasibility:.3g}, and "
+        "no small move lowers that. This is no proof: another x0, or starts=, may meet them. The "
+        "largest multipliers mark the rows that conflict.",
+        Status.FAILED: f"The Jacobian of {end.fault} disagrees with its map: finite differences "
+        "give another slope near x. Check its jac."
+        if end.fault
+        else "The gradient disagrees with f: finite differences give another slope near "
         "x. Check jac, and that f is smooth there.",
     }[end.status]
     if end.status in (Status.STALLED, Status.MAX_ITER, Status.MAX_TIME):
@@ -52,6 +58,8 @@ def describe(model: Model, start: Iterate, latest: Iterate, end: Ending) -> str:
             message += f" {cause}"
         elif end.status == Status.STALLED:
             message += f" {_cause_of_stall(model, end)}"
+    if model.nonlinear is not None and model.nonlinear.is_differenced:
+        message += " A Jacobian came from finite differences; pass its jac for speed."
     if model.smooth.difference_calls:
         message += " The gradient came from finite differences; pass jac for speed and accuracy."
         if (noise := model.smooth.noise(best.point)) > (end.rtol or 0) * abs(best.fun) > 0 or (

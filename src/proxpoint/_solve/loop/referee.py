@@ -74,6 +74,10 @@ class Referee:
 
     def take_lead(self) -> Iterate | None:
         lead, self.lead = self.lead, None
+        if lead is not None and self.model.nonlinear is not None:
+            # It was found on the rows' tangents, where f holds their bending.
+            lead = Objective(self.model).evaluate(lead.point)
+            return lead if lead.loss < math.inf else None
         return lead and Objective(self.model).adopt(lead)
 
     def tol_at(self, best: Iterate, is_solved: bool) -> float:

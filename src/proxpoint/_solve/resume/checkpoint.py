@@ -96,7 +96,7 @@ class Checkpoint:
             answers += [np.array([value]), gradient, np.array([regularizer.value_inside(point)])]
         reaches = [size * reach for reach in (1.0, -1.0, 1e3, -1e3)]
         answers += [regularizer.prox(probe + reach * wave, 1.0) for reach in reaches]
-        answers.append(model.image(wave))
+        answers.append(model.image(regularizer.project(probe) if model.nonlinear else wave))
         answers += [model.target.prox(reach * _wave(model.rows), 1.0) for reach in reaches]
         if model.has_penalties:
             inside = model.target.prox(size * _wave(model.rows), 1.0)

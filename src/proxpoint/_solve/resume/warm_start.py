@@ -11,7 +11,12 @@ from proxpoint._solve.result import Result, Status
 
 def warm_state(model: Model, earlier: Result) -> tuple[Vector, State]:
     point = as_real(model.layout.flatten(earlier.x, "warm_start.x"), "warm_start.x")
-    if earlier.status in (Status.INFEASIBLE, Status.UNBOUNDED, Status.FAILED):
+    if earlier.status in (
+        Status.INFEASIBLE,
+        Status.UNBOUNDED,
+        Status.FAILED,
+        Status.LOCALLY_INFEASIBLE,
+    ):
         return point, State()
     sizes = earlier._step_sizes
     state = State(None, sizes.get("penalty"), sizes.get("step"), sizes.get("prox_step"))

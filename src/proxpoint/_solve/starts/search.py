@@ -149,7 +149,7 @@ def _run_one(
 ) -> Result | None:
     if (left := deadline - time.time()) <= 0:
         return None
-    model = flatten(problem, layout)
+    model = flatten(problem, layout, inside)
     # One thread each keeps the rounding the same everywhere, and never oversubscribes.
     with one_blas_thread(), np.errstate(all="ignore"):
         x0 = within_domain(model, x0, inside)

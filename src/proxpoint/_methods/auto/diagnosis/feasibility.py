@@ -2,17 +2,15 @@
 
 import itertools
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
 
 from proxpoint._linalg.arrays import Vector
 from proxpoint._linalg.cancel import FAINT, least_norm, sharpened
-from proxpoint._linalg.operators import Operator
 from proxpoint._methods.auto.descent.descent import Descent, default_phases
 from proxpoint._methods.auto.quadratic.estimate import Solution
-from proxpoint._methods.auto.quadratic.program import Program, Programs, has_programs
+from proxpoint._methods.auto.quadratic.program import has_programs, least_violation
 from proxpoint._methods.method import State, Steps
 from proxpoint._problem.goal import Goal
 from proxpoint._problem.oracle.model import Model
@@ -23,9 +21,6 @@ from proxpoint._problem.verdicts.proofs.checks import (
     separated_distance,
     term_sizes,
 )
-from proxpoint._terms.blocks import Blocks
-from proxpoint._terms.contracts.layout import Layout
-from proxpoint._terms.sets.box import WholeSpace
 
 # The point that a search may stop at, if this iterate gives one.
 _Accept = Callable[[Iterate], Vector | None]
@@ -110,7 +105,7 @@ def _from_interior(
 ) -> Steps[Vector | Separation | None]:
     if not (model.rows and has_programs(model)):
         return None
-    program, size = _least_violation(model), start.size
+    program, size = least_violation(model, model.row_sizes, start), start.size
     if (cost := program.boxed.step_cost(_AFFORDABLE)) is None or cost > _AFFORDABLE:
         return None
     nothing = np.zeros(size + 2 * model.rows)
@@ -125,23 +120,6 @@ def _from_interior(
             ):
                 return proof
     return None
-
-
-def _least_violation(model: Model) -> Program:
-    """Minimise ½‖r‖², where each row of Ax − b − r·(its size) is in S. r follows x."""
-    assert model.operator is not None
-    size, rows, own = model.layout.size, model.rows, model.regularizer.blocks
-    A = sp.hstack([sp.csr_array(model.operator.matrix), sp.diags_array(-model.row_sizes)])
-    elastic = replace(
-        model,
-        layout=Layout(((size + rows,),)),
-        regularizer=Blocks(
-            [*(b.term for b in own), WholeSpace()], [*(b.shape for b in own), (rows,)]
-        ),
-        operator=Operator.of_matrix(sp.csr_array(A)),
-    )
-    Q = sp.diags_array(np.repeat([0.0, 1.0], [size, rows]))
-    return Programs(elastic).of(Q, np.zeros(size + rows))
 
 
 def _by_descent(model: Model, start: Vector, accept: _Accept) -> Steps[Vector | Separation | None]:

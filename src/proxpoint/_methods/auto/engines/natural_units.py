@@ -12,6 +12,7 @@ from proxpoint._methods.auto.engines.walls import along_walls, walled_chart
 from proxpoint._methods.auto.run import Run
 from proxpoint._methods.method import Shown, Sketch
 from proxpoint._problem.oracle.objective import Iterate, Objective
+from proxpoint._problem.oracle.tangent import tangent_model
 from proxpoint._problem.units.balance import balanced_scales
 from proxpoint._problem.units.curvatures import curvatures_at
 from proxpoint._problem.units.frame import Frame
@@ -40,7 +41,7 @@ class NaturalUnits(Engine):
         )
         self._count, self._next_check = 0, np.inf if self._is_settled else _FIRST_CHECK
         self._may_have_wall = run.goal.is_automatic and model.stiffness is None
-        self._may_have_wall &= not model.has_penalties
+        self._may_have_wall &= not (model.has_penalties or model.nonlinear)
 
     def step_cost(self, enough: float = 0.0) -> float:
         return self.run.model.layout.size
@@ -94,7 +95,7 @@ class NaturalUnits(Engine):
         return self._better_frame(iterate, frame)
 
     def _better_frame(self, at: Iterate, frame: Frame | None) -> Frame | None:
-        model, accuracy = self.run.model, self.run.goal.accuracy
+        model, accuracy = tangent_model(self.run.model, at), self.run.goal.accuracy
         current = np.ones(at.point.size) if frame is None else frame.scales
 
         def wanted(curvatures: Vector) -> Frame | None:
@@ -104,10 +105,10 @@ class NaturalUnits(Engine):
             factors = model.regularizer.nearest_scales(scales) / current
             is_even = factors.max() <= _UNEVEN * factors.min()
             is_level = frame is not None or _UNEVEN**-3 < factors.max() < _UNEVEN**3
-            return None if is_even and is_level else Frame.of(model, scales)
+            return None if is_even and is_level else Frame.of(self.run.model, scales)
 
-        if model.stiffness is not None:
-            return wanted(model.stiffness)
+        if (stiffness := self.run.model.stiffness) is not None:
+            return wanted(stiffness)
         if can_pool(model) and (pooled := pooled_curvatures(model, at, current)) is not None:
             return wanted(pooled)
         is_uneven = wanted(curvatures_at(model, at, accuracy)) is not None

@@ -32,8 +32,8 @@ _ENDLESS = 1e5
 def on_known_face(program: BoxedProgram, start: Solution) -> Estimate | None:
     """The answer, if its face is that of `start` or a few changes away."""
     start = program.inward(start)
-    signs = np.where(start.multipliers > 0, 1.0 * (start.values == program.upper), 0.0)
-    signs -= (start.multipliers < 0) & (start.values == program.lower)
+    sides = np.where(start.multipliers > 0, program.upper, program.lower)
+    signs = np.sign(start.multipliers) * np.isfinite(sides)
     signs[program.is_fixed] = 1.0
     found = settle(
         program,

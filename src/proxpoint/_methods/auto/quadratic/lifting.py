@@ -76,12 +76,12 @@ class Lifting:
         pulls[:size] += lifted.multipliers[:size]
         scaled, units = program.inward(lifted), program.units[:size]
         step = _SHORT * (norm(scaled.values) + 1) / (norm(scaled.multipliers) + 1) / program.cost
-        x, u = _paired(model.regularizer, lifted.values[:size], pulls[:size], step * units**2)
+        x, u = paired(model.regularizer, lifted.values[:size], pulls[:size], step * units**2)
         if model.operator is None:
             return Solution(x, u, lifted)
         widths = model.magnitudes.apply(units)
         widths[widths == 0] = widths.max() or 1.0
-        s, q = _paired(model.target, model.image(x), pulls[size:], step * widths**2)
+        s, q = paired(model.target, model.image(x), pulls[size:], step * widths**2)
         return Solution(np.concatenate([x, s]), np.concatenate([u, q]), lifted)
 
 
@@ -110,7 +110,7 @@ def _cones_last(lifts: list[Lift]) -> Indices:
     return np.argsort(np.concatenate(is_round), kind="stable")
 
 
-def _paired(blocks: Blocks, x: Vector, pull: Vector, steps: Vector) -> tuple[Vector, Vector]:
+def paired(blocks: Blocks, x: Vector, pull: Vector, steps: Vector) -> tuple[Vector, Vector]:
     """A term that knows its subgradients gives one with none of the prox step's rounding."""
     for block in blocks.blocks:
         if not block.is_separable and (own := steps[block.entries]).size:

@@ -20,6 +20,7 @@ from proxpoint._linalg.operators import Operator, magnitudes
 from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.verdicts.proofs.endless_fall import falls_for_ever
 from proxpoint._problem.verdicts.proofs.probed import ProbedOutline
+from proxpoint._problem.verdicts.proofs.stuck import Stuck
 from proxpoint._terms.blocks import Blocks
 from proxpoint._terms.contracts.outline import BoxOutline, Outline
 
@@ -55,7 +56,7 @@ class Ray:
     direction: Vector
 
 
-Proof = Separation | Ray
+Proof = Separation | Ray | Stuck
 
 
 def term_sizes(operator: Operator, vector: Vector, *, adjoint: bool) -> Vector:
@@ -67,6 +68,11 @@ def term_sizes(operator: Operator, vector: Vector, *, adjoint: bool) -> Vector:
 def separated_distance(model: Model, proof: Separation) -> float:
     """A proved lower bound on dist(Ax, S) over dom h; zero if the vector proves nothing."""
     operator, y = model.operator, proof.vector
+    if model.nonlinear is not None:
+        linear, is_curved = model.linear_part(), model.nonlinear.is_curved > 0
+        if linear is None or y[is_curved].any():
+            return 0.0
+        return separated_distance(linear, Separation(proof.point, y[~is_curved]))
     if operator is None or not (all_finite(proof.point) and all_finite(y) and y.any()):
         return 0.0
     y = y / np.abs(y).max()
@@ -84,7 +90,7 @@ def separated_distance(model: Model, proof: Separation) -> float:
 
 def is_endless_descent(model: Model, ray: Ray, feas_tol: float) -> bool:
     """Whether the ray starts feasible, stays so, and takes the objective down at no slower pace."""
-    if not is_exactly_feasible(model, ray.point):
+    if model.nonlinear is not None or not is_exactly_feasible(model, ray.point):
         return False
     if norm((image := model.image(ray.point)) - model.target.project(image)) > feas_tol:
         return False

@@ -6,6 +6,7 @@ from proxpoint._linalg.arrays import norm
 from proxpoint._methods.method import State, Steps
 from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.objective import Iterate, Objective
+from proxpoint._problem.oracle.tangent import tangent_model
 from proxpoint._problem.units.curvatures import curvatures_at
 from proxpoint._problem.units.frame import Frame
 from proxpoint._problem.units.gauge import Accuracy, gauge_at
@@ -30,7 +31,8 @@ class SecantPhase:
         model = objective.model
         if start.subgradient is None or model.counts.gradients < self._wait:
             return None
-        gauge = gauge_at(model, start, curvatures_at(model, start, self._accuracy), self._accuracy)
+        near = tangent_model(model, start)
+        gauge = gauge_at(near, start, curvatures_at(near, start, self._accuracy), self._accuracy)
         yield None
         frame = Frame.of(model, gauge.scales)
         local = Objective(frame.model, objective.penalty, objective.multipliers)

@@ -54,7 +54,7 @@ class WorkingSetPhase:
 def _restricted(model: Model, entries: Indices) -> Model | None:
     block, *others = model.regularizer.blocks
     term = None if others else block.term.restricted(block.shape, entries)
-    if term is None or (smooth := model.smooth.restricted(entries)) is None:
+    if term is None or model.nonlinear or (smooth := model.smooth.restricted(entries)) is None:
         return None
     operator = model.operator and model.operator.columns(entries)
     if model.operator is not None and operator is None:

@@ -13,7 +13,6 @@ from proxpoint._problem.oracle.objective import Iterate, Objective
 from proxpoint._problem.units.row_scales import row_terms
 
 _SUFFICIENT_DECREASE, _MOST_TRIALS = 1e-4, 20
-_SHORT_MOVE = 1e-12
 
 
 def search(model: Model, here: Iterate, solution: Solution) -> tuple[Iterate, float] | None:
@@ -36,7 +35,7 @@ def search(model: Model, here: Iterate, solution: Solution) -> tuple[Iterate, fl
     rounding = objective.rounding(here, bend / (norm(move) or 1.0))
     if model.has_penalties:
         # Every row that sits on a kink pays for its rounding.
-        rounding += model.precision * here.rows.steepness(row_terms(model, here), _SHORT_MOVE)
+        rounding += model.precision * here.rows.steepness(row_terms(model, here))
     for _ in range(_MOST_TRIALS):
         change = there.fun - here.fun - length * credit
         end_slope = float(there.loss_gradient.dot(move)) + rise if change < math.inf else change

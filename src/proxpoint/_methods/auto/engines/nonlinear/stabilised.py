@@ -1,0 +1,156 @@
+"""Sequential quadratic programming, on models that are kept solvable and near."""
+
+import math
+
+import numpy as np
+import scipy.sparse as sp
+
+from proxpoint._linalg.arrays import Vector, norm
+from proxpoint._linalg.bfgs import DENSE_SIZE
+from proxpoint._linalg.saddle.choice import saddle_system
+from proxpoint._linalg.saddle.system import DENSE_SPEED, Entries
+from proxpoint._methods.auto.diagnosis.restoration import row_lengths
+from proxpoint._methods.auto.engines.engine import Engine
+from proxpoint._methods.auto.engines.nonlinear.hessians import Exact, Hessians, Learnt
+from proxpoint._methods.auto.engines.nonlinear.search import Search
+from proxpoint._methods.auto.engines.nonlinear.subproblem import Quadratic, Subproblem
+from proxpoint._methods.auto.quadratic.estimate import CLEAR_FALL, Solution
+from proxpoint._methods.auto.quadratic.lifting import paired
+from proxpoint._methods.auto.quadratic.program import has_programs
+from proxpoint._methods.auto.quadratic.translation import row_entries
+from proxpoint._methods.auto.run import Run
+from proxpoint._methods.method import Steps
+from proxpoint._problem.oracle.objective import Iterate, Objective, with_multiplier
+from proxpoint._problem.oracle.tangent import linearised
+
+# The engine gives up after this many steps that lower no objective, residual or violation.
+_PATIENCE = 15
+# The next step may be this many times as long as the last, before the rows are relieved.
+_REACH = 4.0
+# A full step has met rounding if it moves x by under this share of its length.
+_STILL = 1e-12
+
+
+class Stabilised(Engine):
+    """It descends on an exact penalty, and not on the objective."""
+
+    def __init__(self, run: Run, funnel: float) -> None:
+        """It keeps the violation below `funnel`."""
+        super().__init__(run)
+        self._funnel = funnel
+
+    def step_cost(self, enough: float = 0.0) -> float | None:
+        local = linearised(self.run.model, self.run.current)
+        if self.run.model.nonlinear is None or not has_programs(local):
+            return None
+        size = local.layout.size
+        if size <= DENSE_SIZE:
+            return size * size * (size / 2 + local.rows) / DENSE_SPEED
+        identity = Entries.of(sp.eye_array(size, format="csr"))
+        return saddle_system(identity, row_entries(local)).cost(enough)
+
+    def iterates(self) -> Steps[None]:
+        model = self.run.model
+        if Exact.exist(model):
+            yield from self._follow(Exact(model))
+        yield from self._follow(Learnt())
+
+    def _follow(self, hessians: Hessians) -> Steps[None]:
+        run, model = self.run, self.run.model
+        here, guess = Objective(model).adopt(run.current), None
+        search = Search(model, max(self._funnel, here.infeasibility))
+        q = np.zeros(model.rows) if run.state.multipliers is None else run.state.multipliers
+        lengths, progress = np.zeros(model.rows), _Progress()
+        self._radius, self._damping, self._is_relieved = math.inf, 0.0, False
+        while progress.idle < _PATIENCE:
+            local, lengths = (
+                linearised(model, here),
+                np.maximum(row_lengths(model, here), lengths / 2),
+            )
+            if (found := hessians.at(here, q, _cautious_curvature(here, lengths))) is None:
+                return
+            problem = Subproblem(local, here, Quadratic(*found, hessians.is_convex), lengths)
+            solution, step = (yield from self._solve(problem, guess)), None
+            if solution is not None:
+                shown = self._certified(problem, solution)
+                if shown.subgradient is not None:
+                    run.advance(shown)
+                progress.note(problem, shown)
+                yield shown
+                step = yield from search.run(problem, solution)
+            if step is None:
+                search.forget()
+                if not hessians.doubt():
+                    return
+                self._radius, guess = self._radius / _REACH, None
+                continue
+            guess, size = step.solution, here.point.size
+            q = q + step.length * (self._multipliers(here, guess) - q)
+            hessians.learn(here, step.end, q, step.length)
+            moved = _REACH * norm(step.end.point - here.point)
+            self._radius = max(moved, self._radius) if step.length == 1 else moved
+            here = step.end
+            if step.length == 1:
+                here.subgradient = guess.multipliers[:size]
+
+    def _solve(self, problem: Subproblem, guess: Solution | None) -> Steps[Solution | None]:
+        here = problem.here
+        if not (violation := problem.violation(self.run.model.image(here.point, here.tangent))):
+            return (yield from problem.solve(guess))
+        solution = None if self._is_relieved else (yield from problem.solve(guess))
+        if (
+            solution is not None
+            and norm(solution.values[: here.point.size] - here.point) <= self._radius
+        ):
+            return solution
+        if self._radius == math.inf:
+            self._radius = _REACH * max(here.size, violation)
+        self._damping = yield from problem.relieve(self._radius, self._damping)
+        self._is_relieved = norm(problem.relief / problem.lengths) > 1e-3 * violation
+        if not self._is_relieved and solution is not None:
+            problem.relief[:] = 0.0
+            return solution
+        return (yield from problem.solve(solution or guess)) or solution
+
+    def _multipliers(self, here: Iterate, solution: Solution) -> Vector:
+        """With nothing to balance, zero is exact, where the model's own are not."""
+        is_flat = (
+            not (here.slope or self.run.model.has_penalties) and self.run.model.regularizer.are_sets
+        )
+        return np.asarray(solution.multipliers[here.point.size :] * (not is_flat))
+
+    def _certified(self, problem: Subproblem, solution: Solution) -> Iterate:
+        """The model's multipliers certify the point that it was made at, for no evaluation."""
+        model, here, size = self.run.model, problem.here, problem.here.point.size
+        q, moved = self._multipliers(here, solution), norm(solution.values[:size] - here.point)
+        pull = max(here.slope, norm(q * problem.lengths)) or 1.0
+        steps = problem.lengths**2 * ((max(here.size, moved) or 1.0) / pull)
+        image = model.image(here.point, here.tangent)
+        shown = with_multiplier(model, here, *paired(model.target, image, q, steps))
+        if not Objective(model).certify_in_place(shown) and here.subgradient is not None:
+            shown.certify(here.subgradient)
+        shown.is_offered = shown.subgradient is not None and moved <= _STILL * here.size
+        return shown
+
+
+def _cautious_curvature(here: Iterate, lengths: Vector) -> float:
+    """One that makes the first step about as long as x, or as its way to the rows."""
+    length = max(here.size, norm(here.rows.gap / lengths)) or 1.0
+    return (here.slope or abs(here.fun) / length) / length or 1.0
+
+
+class _Progress:
+    """Counts the steps since the last clear low of the violation, the objective or the residual."""
+
+    def __init__(self) -> None:
+        self.idle, self._lows = 0, np.full(3, np.inf)
+
+    def note(self, problem: Subproblem, at: Iterate) -> None:
+        violation = problem.violation(problem.local.image(at.point))
+        now = np.array([violation, at.stationarity, at.fun])
+        rounding = Objective(problem.local).rounding(at)
+        is_lower = now < np.array([*(CLEAR_FALL * self._lows[:2]), self._lows[2] - rounding])
+        self.idle = 0 if is_lower.any() else self.idle + 1
+        self._lows = np.where(is_lower, now, self._lows)
+        if is_lower[0]:
+            self._lows[1:] = now[1:]  # What was reached further from the rows is no mark here.
