@@ -6,10 +6,10 @@ from typing import Any
 from proxpoint._linalg.arrays import as_real
 from proxpoint._linalg.operators import Operator
 from proxpoint._terms.adapters.foreign import as_regularizer, as_set
-from proxpoint._terms.maps.scipy_constraints import as_map_and_box, is_scipy_nonlinear
 from proxpoint._terms.contracts.regularizer import ConvexSet
 from proxpoint._terms.contracts.smooth import SmoothTerm
 from proxpoint._terms.maps.linear import LinearMap
+from proxpoint._terms.maps.scipy_constraints import as_map_and_box, is_scipy_nonlinear
 from proxpoint._terms.maps.smooth import Map
 from proxpoint._terms.sets.box import Box
 

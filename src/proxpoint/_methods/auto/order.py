@@ -1,7 +1,6 @@
 """Which engine is tried when. Each goes on from where the one before it gave up."""
 
 import math
-from proxpoint._problem.oracle.objective import Objective
 from collections.abc import Iterator
 from functools import partial
 
@@ -18,6 +17,7 @@ from proxpoint._methods.auto.engines.sequential.quasi_newton import QuasiNewton
 from proxpoint._methods.auto.engines.slices import Slices
 from proxpoint._methods.auto.quadratic.program import has_programs
 from proxpoint._methods.auto.run import Run
+from proxpoint._problem.oracle.objective import Objective
 
 # Gradients alone are slow to meet rows, so these steps come first if they cost no more than this:
 # some seconds for a known Hessian, and a millisecond where f's own cost is unknown.

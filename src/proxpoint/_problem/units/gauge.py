@@ -100,7 +100,9 @@ def _floor(
     sizes, slopes = np.abs(at.point), np.abs(at.loss_gradient)
     resolution, rounding = accuracy.resolution, 4 * accuracy.precision
     least = accuracy.noise + resolution * (abs(at.regularization) + resolution * abs(at.fun))
-    steepness = 0.0
+    # A variable that sits on its bound is exact.
+    lower, upper = model.regularizer.box_hull
+    is_exact, steepness = (at.point == lower) | (at.point == upper), 0.0
     if model.rows:
         # A variable at zero is still known only as well as the rows that it is in.
         sums = row_terms(model, at)
@@ -113,10 +115,8 @@ def _floor(
         )
         steepness = at.rows.steepness(sums)
         # Multipliers far beyond the objective's own terms have no such excuse.
+        terms += float(slopes.dot(np.where(is_exact | (moves == np.inf), 0.0, moves)))
         least += rounding * min(float(np.abs(at.rows.multiplier).dot(sums)), terms / _LEAST_SHARE)
-    # A variable that sits on its bound is exact.
-    lower, upper = model.regularizer.box_hull
-    is_exact = (at.point == lower) | (at.point == upper)
     for share in (resolution, rounding):
         errors = sizes * np.where(is_exact, accuracy.precision, share)
         floor = least + float((slopes + curvatures * errors).dot(errors)) + share * steepness

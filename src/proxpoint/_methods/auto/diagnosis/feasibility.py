@@ -105,7 +105,7 @@ def _from_interior(
 ) -> Steps[Vector | Separation | None]:
     if not (model.rows and has_programs(model)):
         return None
-    program, size = least_violation(model, model.row_sizes, start), start.size
+    program, size = least_violation(model, model.row_sizes), start.size
     if (cost := program.boxed.step_cost(_AFFORDABLE)) is None or cost > _AFFORDABLE:
         return None
     nothing = np.zeros(size + 2 * model.rows)

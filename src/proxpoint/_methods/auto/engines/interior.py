@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 from proxpoint._methods.auto.engines.engine import Engine
 from proxpoint._methods.auto.quadratic.estimate import Estimate
-from proxpoint._methods.auto.quadratic.program import Program, Programs, has_programs
+from proxpoint._methods.auto.quadratic.program import Program, Programs, Quadratic, has_programs
 from proxpoint._methods.auto.quadratic.translation import (
     as_solution,
     certified,
@@ -34,7 +34,7 @@ class Interior(Engine):
         if not has_programs(model) or (Q := model.smooth.hessian()) is None:
             return None
         linear = at.loss_gradient - Q @ at.point if at.size else at.loss_gradient
-        return Programs(model).of(Q, linear)
+        return Programs(model).of(Quadratic(Q), linear)
 
     def iterates(self) -> Shown[Proof | None]:
         run, pause, at = self.run, 0, self.run.start

@@ -52,7 +52,9 @@ class NaturalUnits(Engine):
             # A given tol is in the user's units, so those are the ones to work in.
             return (yield from in_turn(self._engines(run)))
         start, frame = Objective(model).adopt(run.current), None
-        is_suspect = not self._is_settled and (run.state.was_refuted or _looks_uneven(start))
+        # Curved rows may be anywhere from flat to steep at a start, so there it tells no scales.
+        is_uneven = model.nonlinear is None and _looks_uneven(start)
+        is_suspect = not self._is_settled and (run.state.was_refuted or is_uneven)
         if model.stiffness is not None or is_suspect or 0 < start.size < _UNEVEN**-2:
             frame = self._better_frame(start, None)
         while isinstance(outcome := (yield from self._attempt(start, frame)), tuple):

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Indices, Vector, power_of_two
+from proxpoint._linalg.arrays import Indices, Vector, norm, power_of_two
 from proxpoint._linalg.cones import Cones
 from proxpoint._linalg.saddle.choice import saddle_system
 from proxpoint._linalg.saddle.conic import ConicSystem
@@ -35,14 +35,17 @@ class BoxedProgram:
         upper: Vector,
         terms: Terms | None = None,
         cones: Cones | None = None,
+        reach: float | None = None,
     ) -> None:
-        """`terms` are added to Q, and must leave it convex."""
+        """`terms` are added to Q, and must leave it convex. `reach` is the ‖x‖ to expect."""
         self.size, self.linear, self.cones = c.size, c, cones
         diagonal = Q.diagonal()
         rows, columns = equilibrated(A, cones, np.abs(diagonal), c, (lower, upper))
         units = np.concatenate([columns, 1 / rows])
         sides = np.abs(np.concatenate([lower / units, upper / units]))
-        length = typical(sides[(sides > 0) & (sides < np.inf)])
+        length = typical(
+            np.array([reach / norm(columns)]) if reach else sides[(sides > 0) & (sides < np.inf)]
+        )
         columns = length * columns
         costs = np.abs(c) * columns + np.abs(diagonal) * columns * columns
         self.cost = typical(costs[costs > 0])

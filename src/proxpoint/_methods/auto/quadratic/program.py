@@ -1,13 +1,14 @@
 """A model with a quadratic f as a program for the interior point method, and the way back."""
 
 from collections.abc import Iterator
-from dataclasses import replace
-from functools import cached_property, partial
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
 from proxpoint._linalg.arrays import Vector
+from proxpoint._linalg.bfgs import Curvature, LimitedCurvature
 from proxpoint._linalg.operators import Matrix, Operator
 from proxpoint._linalg.saddle.system import Entries
 from proxpoint._linalg.saddle.updated import Terms
@@ -28,6 +29,45 @@ def has_programs(model: Model) -> bool:
     return is_stated and (model.operator is None or model.operator.matrix is not None)
 
 
+@dataclass(frozen=True)
+class Quadratic:
+    """A Hessian: the matrix plus any terms of rank one."""
+
+    matrix: Matrix
+    terms: Terms | None = None
+    is_convex: bool = False  # known to be, which spares the test
+
+    def times(self, vector: Vector) -> Vector:
+        product = self.matrix @ vector
+        return np.asarray(product if self.terms is None else product + self.terms.times(vector))
+
+    def plus(self, ridge: float) -> "Quadratic":
+        if not ridge:
+            return self
+        size = self.matrix.shape[0]
+        identity = sp.eye_array(size, format="csr") if sp.issparse(self.matrix) else np.eye(size)
+        return replace(self, matrix=self.matrix + ridge * identity)
+
+
+def learnt(curvature: Curvature) -> Quadratic:
+    if isinstance(curvature, LimitedCurvature):
+        diagonal = curvature.scale * sp.eye_array(curvature.size, format="csr")
+        return Quadratic(diagonal, curvature.terms, is_convex=True)
+    return Quadratic(curvature.operator().matrix, is_convex=True)
+
+
+@dataclass(frozen=True)
+class Focus:
+    """A point that the answer is expected within `reach` of, and the rows' values there.
+
+    A program for the step from there resolves steps that are far below the size of x.
+    """
+
+    center: Vector
+    image: Vector
+    reach: float
+
+
 class Programs:
     """Those of one model, for one quadratic after another."""
 
@@ -42,78 +82,97 @@ class Programs:
     def _rows(self) -> Entries:
         return row_entries(self.model)
 
-    def of(
-        self,
-        hessian: Matrix,
-        linear: Vector,
-        terms: Terms | None = None,
-        *,
-        is_convex: bool = False,
-    ) -> "Program":
-        """`is_convex` spares the test of a Hessian that is known to be."""
-        model = self.model
+    def of(self, quadratic: Quadratic, linear: Vector, focus: Focus | None = None) -> "Program":
+        """`linear` is the gradient at the focus, or else at zero."""
+        model, hessian, terms = self.model, quadratic.matrix, quadratic.terms
+        program: Program
         if self._lifting is not None:
-            boxed = self._lifting.program(hessian, linear, terms)
+            linear = linear if focus is None else linear - quadratic.times(focus.center)
+            program = _Lifted(self._lifting.program(hessian, linear, terms), self._lifting)
         else:
-            shift = 0.0 if model.offset is None else model.offset
-            sides = zip(model.regularizer.box_hull, model.target.box_hull, strict=True)
-            lower, upper = (np.concatenate([own, rows + shift]) for own, rows in sides)
-            boxed = BoxedProgram(Entries.of(hessian), linear, self._rows, lower, upper, terms)
-        if is_convex:
-            boxed.is_convex = True
-        return Program(model, boxed, self._lifting)
+            pairs = zip(model.regularizer.box_hull, model.target.box_hull, strict=True)
+            lower, upper = (np.concatenate(pair) for pair in pairs)
+            shift = None if model.offset is None else np.pad(-model.offset, (linear.size, 0))
+            shift = shift if focus is None else np.concatenate([focus.center, focus.image])
+            sides = (lower, upper) if shift is None else (lower - shift, upper - shift)
+            Q, reach = Entries.of(hessian), None if focus is None else focus.reach
+            boxed = BoxedProgram(Q, linear, self._rows, sides[0], sides[1], terms, reach=reach)
+            program = Program(boxed) if shift is None else _Shifted(boxed, shift, lower, upper)
+        if quadratic.is_convex:
+            program.boxed.is_convex = True
+        return program
 
 
 class Program:
     """Takes and gives solutions in the model's own terms."""
 
-    def __init__(self, model: Model, boxed: BoxedProgram, lifting: Lifting | None) -> None:
-        self.model, self.boxed, self._lifting = model, boxed, lifting
+    is_lifted = False
 
-    @property
-    def order(self) -> int:
-        """Its variables and rows."""
-        return self.boxed.lower.size
-
-    @property
-    def is_lifted(self) -> bool:
-        return self._lifting is not None
+    def __init__(self, boxed: BoxedProgram) -> None:
+        self.boxed = boxed
 
     def on_known_face(self, guess: Solution) -> Estimate | None:
-        start = guess if self._lifting is None else guess.lifted
-        if start is None or start.pairs or self.boxed.cones:
-            return None
-        return (found := on_known_face(self.boxed, start)) and self._outward(found)
+        return (found := on_known_face(self.boxed, self._inward(guess))) and self._outward(found)
 
     def from_interior(self, start: Solution) -> Iterator[Estimate]:
-        if self._lifting is not None:
-            x, order = start.values[: self.model.layout.size], self.boxed.lower.size
-            start = start.lifted or Solution(np.pad(x, (0, order - x.size)), np.zeros(order))
-        return map(self._outward, from_interior(self.boxed, start))
+        return map(self._outward, from_interior(self.boxed, self._inward(start)))
 
-    def _unshifted(self, estimate: Estimate) -> Solution:
-        """With the offset taken from the rows, and those that are held put exactly on a side."""
-        found, size, (lower, upper) = estimate.solution(), self.boxed.size, self.model.target.box_hull
-        q, slack = found.multipliers[size:], (found.values[size:] - self.model.offset).clip(lower, upper)
-        if found.pairs is None:
-            slack = np.where(q > 0, upper, np.where(q < 0, lower, slack))
-        return replace(found, values=np.concatenate([found.values[:size], slack]))
+    def _inward(self, solution: Solution) -> Solution:
+        return solution
 
     def _outward(self, estimate: Estimate) -> Estimate:
-        if (lifting := self._lifting) is None:
-            is_plain = self.model.offset is None
-            return estimate if is_plain else replace(estimate, solution=partial(self._unshifted, estimate))
-        size, separation, drift = self.model.layout.size, estimate.separation, estimate.drift
+        return estimate
+
+
+class _Shifted(Program):
+    """Its values are the model's less `shift`."""
+
+    def __init__(self, boxed: BoxedProgram, shift: Vector, lower: Vector, upper: Vector) -> None:
+        super().__init__(boxed)
+        self._shift, self._lower, self._upper = shift, lower, upper
+
+    def _inward(self, solution: Solution) -> Solution:
+        return replace(solution, values=solution.values - self._shift)
+
+    def _outward(self, estimate: Estimate) -> Estimate:
+        def solution() -> Solution:
+            found, lower, upper, shift = estimate.solution(), self._lower, self._upper, self._shift
+            values = np.where(found.values >= upper - shift, upper, found.values + shift)
+            values = np.where(found.values <= lower - shift, lower, values)
+            return replace(found, values=values.clip(lower, upper))
+
+        return replace(estimate, solution=solution)
+
+
+class _Lifted(Program):
+    is_lifted = True
+
+    def __init__(self, boxed: BoxedProgram, lifting: Lifting) -> None:
+        super().__init__(boxed)
+        self._lifting, self._size = lifting, lifting.model.layout.size
+
+    def on_known_face(self, guess: Solution) -> Estimate | None:
+        has_face = guess.lifted and not (guess.lifted.pairs or self.boxed.cones)
+        return super().on_known_face(guess) if has_face else None
+
+    def _inward(self, solution: Solution) -> Solution:
+        x, order = solution.values[: self._size], self.boxed.lower.size
+        return solution.lifted or Solution(np.pad(x, (0, order - x.size)), np.zeros(order))
+
+    def _outward(self, estimate: Estimate) -> Estimate:
+        lifting, separation, drift = self._lifting, estimate.separation, estimate.drift
         return replace(
             estimate,
             solution=lambda: lifting.outward(self.boxed, estimate.solution()),
-            separation=None if separation is None else lifting.pulls(separation)[size:],
-            drift=None if drift is None else drift[:size],
+            separation=None if separation is None else lifting.pulls(separation)[self._size :],
+            drift=None if drift is None else drift[: self._size],
         )
 
 
-def least_violation(model: Model, lengths: Vector, center: Vector, damping: float = 0.0) -> Program:
-    """Minimise ½‖r‖² + ½ damping·‖x − center‖², with Ax − b − lengths·r in S. r follows x."""
+def least_violation(
+    model: Model, lengths: Vector, damping: float = 0.0, focus: Focus | None = None
+) -> Program:
+    """Minimise ½‖r‖² + ½ damping·‖x − focus‖², with Ax − b − lengths·r in S. r follows x."""
     assert model.operator is not None
     size, rows, own = model.layout.size, model.rows, model.regularizer.blocks
     if isinstance(A := model.operator.matrix, np.ndarray) and rows <= size:
@@ -123,5 +182,6 @@ def least_violation(model: Model, lengths: Vector, center: Vector, damping: floa
     terms, shapes = [*(b.term for b in own), WholeSpace()], [*(b.shape for b in own), (rows,)]
     layout, operator = Layout(((size + rows,),)), Operator.of_matrix(A)
     elastic = replace(model, layout=layout, regularizer=Blocks(terms, shapes), operator=operator)
-    Q = sp.diags_array(np.repeat([damping, 1.0], [size, rows]))
-    return Programs(elastic).of(Q, np.pad(-damping * center, (0, rows)), is_convex=True)
+    Q = Quadratic(sp.diags_array(np.repeat([damping, 1.0], [size, rows])), is_convex=True)
+    focus = focus and replace(focus, center=np.pad(focus.center, (0, rows)))
+    return Programs(elastic).of(Q, np.zeros(size + rows), focus)

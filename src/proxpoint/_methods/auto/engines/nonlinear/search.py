@@ -15,7 +15,7 @@ from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.objective import Iterate, Objective
 from proxpoint._problem.units.row_scales import row_terms
 
-_SUFFICIENT_DECREASE, _MOST_TRIALS = 1e-4, 25
+_SUFFICIENT_DECREASE, _MOST_TRIALS = 1e-4, 30
 # The fall in the violation keeps at least this share of its price as a gain.
 _KEPT = 0.3
 # The price is this many times the multipliers' length, and at least this share of f's slope.
@@ -26,6 +26,8 @@ _MEMORY = 4
 _HOPELESS = 4.0
 # A step is corrected for the rows' curve at most this many times.
 _CORRECTIONS = 3
+# A step is cut to no less than this share at a time, or the second if no gradient was spent on it.
+_LEAST_CUT, _LEAST_FREE_CUT = 0.1, 0.3
 
 
 @dataclass(frozen=True)
@@ -48,16 +50,16 @@ class Search:
 
     def run(self, problem: Subproblem, solution: Solution) -> Steps[Step | None]:
         """None if the merit does not fall."""
-        model, local, here = self.model, problem.local, problem.here
+        model, here = self.model, problem.here
         x, size = here.point, here.point.size
-        answer, image = solution.values[:size], model.image(x, here.tangent)
-        move, expected = answer - x, local.image(answer)
+        answer, image = solution.values[:size], problem.image
+        move, expected = answer - x, problem.expected(answer)
         # By the model: the change in f + h, in the penalties, and in the violation.
         rise = float(here.loss_gradient.dot(move)) + model.regularizer.value_inside(answer)
         rise -= here.regularization
         paid = model.penalties_of(expected) - here.rows.value
-        violation, q = problem.violation(image), solution.multipliers[size:]
-        fall = violation - problem.violation(expected)
+        violation, q = problem.violation, solution.multipliers[size:]
+        fall = violation - problem.violation_of(expected)
         bend = max(float(move.dot(problem.hessian.times(move))), 0.0)
         self._set_price(problem, q, (rise + paid + bend / 2) / fall if fall > 0 else 0.0)
 
@@ -65,7 +67,7 @@ class Search:
             """The rows' share of the merit."""
             if not (all_finite(image) and norm(problem.excess(image)) <= self.funnel):
                 return math.inf
-            return model.penalties_of(image) + self.price * problem.violation(image)
+            return model.penalties_of(image) + self.price * problem.violation_of(image)
 
         slope, merit = rise + paid - self.price * fall, here.fun + self.price * violation
         self._recent.append((here.fun, problem.excess(image)))
@@ -81,12 +83,14 @@ class Search:
         if all_finite(reached) and guess > _KEPT * slope + rounding:
             # A second-order correction follows the rows' curve, and saves the full step.
             for _ in range(_CORRECTIONS):
-                shift = reached - local.image(solution.values[:size])
+                shift = reached - problem.expected(solution.values[:size])
                 other = yield from problem.solve(solution, shift)
                 if other is None or not norm(other.values[:size] - answer) <= norm(move):
                     break
                 corrected = model.image(other.values[:size])
-                before, after = (self._miss(problem, each, expected) for each in (reached, corrected))
+                before, after = (
+                    self._miss(problem, each, expected) for each in (reached, corrected)
+                )
                 if not after < before:
                     break
                 turn, solution, reached = other.values[:size] - answer, other, corrected
@@ -100,17 +104,21 @@ class Search:
             room = ceiling - merit + _SUFFICIENT_DECREASE * length * min(slope, 0.0) + rounding
             # f's own bending may make up for the rows, as far as the last step has shown any.
             hope = min(self.bending * distance(point, x) ** 2, length * (abs(rise) + abs(slope)))
+            least = _LEAST_FREE_CUT
             if change <= room + _HOPELESS * hope:
+                least = _LEAST_CUT
                 end = self.objective.evaluate(point)
                 change = end.loss + end.regularization + cost(reached) - merit
                 if change <= room:
-                    self.bending = distance(end.loss_gradient, here.loss_gradient) / (distance(point, x) or 1.0)
+                    self.bending = distance(end.loss_gradient, here.loss_gradient) / (
+                        distance(point, x) or 1.0
+                    )
                     return Step(end, length, solution)
             excess = change - length * slope
             # The least of the slope plus a square; or plus a cube, along a path that is corrected.
             power = 3 if turn.any() else 2
-            share = -length * slope / (power * excess) if 0 < excess < math.inf else 0.1
-            length *= min(max(max(share, 0.0) ** (1 / (power - 1)), 0.1), 0.5)
+            share = -length * slope / (power * excess) if 0 < excess < math.inf else 0.0
+            length *= min(max(max(share, 0.0) ** (1 / (power - 1)), least), 0.5)
             point = model.regularizer.project(x + length * (move + length * turn))
             if np.array_equal(point, x):
                 break
@@ -122,7 +130,7 @@ class Search:
         if not all_finite(image):
             return math.inf
         paid = self.model.penalties_of(image) - self.model.penalties_of(expected)
-        return paid + self.price * (problem.violation(image) - problem.violation(expected))
+        return paid + self.price * (problem.violation_of(image) - problem.violation_of(expected))
 
     def _set_price(self, problem: Subproblem, q: Vector, needed: float) -> None:
         held = [b.entries for b in self.model.target.blocks if not b.is_finite]

@@ -7,13 +7,14 @@ import scipy.sparse as sp
 
 from proxpoint._linalg.arrays import Vector, norm
 from proxpoint._linalg.bfgs import DENSE_SIZE
+from proxpoint._linalg.fused import distance
 from proxpoint._linalg.saddle.choice import saddle_system
 from proxpoint._linalg.saddle.system import DENSE_SPEED, Entries
 from proxpoint._methods.auto.diagnosis.restoration import row_lengths
 from proxpoint._methods.auto.engines.engine import Engine
-from proxpoint._methods.auto.engines.nonlinear.hessians import Exact, Hessians, Learnt
+from proxpoint._methods.auto.engines.nonlinear.hessians import Hessians, has_second_derivatives
 from proxpoint._methods.auto.engines.nonlinear.search import Search
-from proxpoint._methods.auto.engines.nonlinear.subproblem import Quadratic, Subproblem
+from proxpoint._methods.auto.engines.nonlinear.subproblem import Subproblem
 from proxpoint._methods.auto.quadratic.estimate import CLEAR_FALL, Solution
 from proxpoint._methods.auto.quadratic.lifting import paired
 from proxpoint._methods.auto.quadratic.program import has_programs
@@ -29,6 +30,8 @@ _PATIENCE = 15
 _REACH = 4.0
 # A full step has met rounding if it moves x by under this share of its length.
 _STILL = 1e-12
+# Rows that are let off less than this share of their violation could as well be met.
+_NO_RELIEF = 1e-3
 
 
 class Stabilised(Engine):
@@ -51,31 +54,32 @@ class Stabilised(Engine):
 
     def iterates(self) -> Steps[None]:
         model = self.run.model
-        if Exact.exist(model):
-            yield from self._follow(Exact(model))
-        yield from self._follow(Learnt())
+        if has_second_derivatives(model):
+            yield from self._follow(Hessians(model, is_exact=True))
+        yield from self._follow(Hessians(model, is_exact=False))
 
     def _follow(self, hessians: Hessians) -> Steps[None]:
-        run, model = self.run, self.run.model
+        run, model, size = self.run, self.run.model, self.run.model.layout.size
         here, guess = Objective(model).adopt(run.current), None
-        search = Search(model, max(self._funnel, here.infeasibility))
+        search, progress = Search(model, max(self._funnel, here.infeasibility)), _Progress()
         q = np.zeros(model.rows) if run.state.multipliers is None else run.state.multipliers
-        lengths, progress = np.zeros(model.rows), _Progress()
-        self._radius, self._damping, self._is_relieved = math.inf, 0.0, False
+        lengths, reach = np.zeros(model.rows), here.size or 1.0
+        self._radius, self._damping, self._is_relieved, self._has_offered = (
+            math.inf,
+            0.0,
+            False,
+            False,
+        )
         while progress.idle < _PATIENCE:
-            local, lengths = (
-                linearised(model, here),
-                np.maximum(row_lengths(model, here), lengths / 2),
-            )
-            if (found := hessians.at(here, q, _cautious_curvature(here, lengths))) is None:
+            lengths = np.maximum(row_lengths(model, here), lengths / 2)
+            if (hessian := hessians.at(here, q, _cautious_curvature(here, lengths))) is None:
                 return
-            problem = Subproblem(local, here, Quadratic(*found, hessians.is_convex), lengths)
-            solution, step = (yield from self._solve(problem, guess)), None
-            if solution is not None:
+            problem, step = Subproblem(model, here, hessian, lengths, reach), None
+            if (solution := (yield from self._solve(problem, guess))) is not None:
                 shown = self._certified(problem, solution)
                 if shown.subgradient is not None:
                     run.advance(shown)
-                progress.note(problem, shown)
+                progress.note(problem, shown, search.price)
                 yield shown
                 step = yield from search.run(problem, solution)
             if step is None:
@@ -84,29 +88,27 @@ class Stabilised(Engine):
                     return
                 self._radius, guess = self._radius / _REACH, None
                 continue
-            guess, size = step.solution, here.point.size
+            guess, way = step.solution, step.solution.values[:size] - here.point
             q = q + step.length * (self._multipliers(here, guess) - q)
-            hessians.learn(here, step.end, q, step.length)
-            moved = _REACH * norm(step.end.point - here.point)
-            self._radius = max(moved, self._radius) if step.length == 1 else moved
+            bend = float(way.dot(hessian.times(way))) / (float(way.dot(way)) or 1.0)
+            hessians.learn(here, step.end, q, step.length, bend)
+            reach = distance(step.end.point, here.point) or reach
+            self._radius = max(_REACH * reach, self._radius if step.length == 1 else 0.0)
             here = step.end
             if step.length == 1:
                 here.subgradient = guess.multipliers[:size]
 
     def _solve(self, problem: Subproblem, guess: Solution | None) -> Steps[Solution | None]:
-        here = problem.here
-        if not (violation := problem.violation(self.run.model.image(here.point, here.tangent))):
+        x, violation = problem.here.point, problem.violation
+        if not violation:
             return (yield from problem.solve(guess))
         solution = None if self._is_relieved else (yield from problem.solve(guess))
-        if (
-            solution is not None
-            and norm(solution.values[: here.point.size] - here.point) <= self._radius
-        ):
+        if solution is not None and distance(solution.values[: x.size], x) <= self._radius:
             return solution
         if self._radius == math.inf:
-            self._radius = _REACH * max(here.size, violation)
+            self._radius = _REACH * max(problem.here.size, violation)
         self._damping = yield from problem.relieve(self._radius, self._damping)
-        self._is_relieved = norm(problem.relief / problem.lengths) > 1e-3 * violation
+        self._is_relieved = norm(problem.relief / problem.lengths) > _NO_RELIEF * violation
         if not self._is_relieved and solution is not None:
             problem.relief[:] = 0.0
             return solution
@@ -125,11 +127,11 @@ class Stabilised(Engine):
         q, moved = self._multipliers(here, solution), norm(solution.values[:size] - here.point)
         pull = max(here.slope, norm(q * problem.lengths)) or 1.0
         steps = problem.lengths**2 * ((max(here.size, moved) or 1.0) / pull)
-        image = model.image(here.point, here.tangent)
-        shown = with_multiplier(model, here, *paired(model.target, image, q, steps))
+        shown = with_multiplier(model, here, *paired(model.target, problem.image, q, steps))
         if not Objective(model).certify_in_place(shown) and here.subgradient is not None:
             shown.certify(here.subgradient)
-        shown.is_offered = shown.subgradient is not None and moved <= _STILL * here.size
+        is_still = shown.subgradient is not None and moved <= _STILL * here.size
+        shown.is_offered, self._has_offered = is_still and not self._has_offered, is_still
         return shown
 
 
@@ -140,17 +142,21 @@ def _cautious_curvature(here: Iterate, lengths: Vector) -> float:
 
 
 class _Progress:
-    """Counts the steps since the last clear low of the violation, the objective or the residual."""
+    """Counts the steps since one that no earlier point matched, or that lowered the residual."""
 
     def __init__(self) -> None:
-        self.idle, self._lows = 0, np.full(3, np.inf)
+        self.idle, self._residual = 0, math.inf
+        self._filter: list[tuple[float, float]] = []
 
-    def note(self, problem: Subproblem, at: Iterate) -> None:
-        violation = problem.violation(problem.local.image(at.point))
-        now = np.array([violation, at.stationarity, at.fun])
-        rounding = Objective(problem.local).rounding(at)
-        is_lower = now < np.array([*(CLEAR_FALL * self._lows[:2]), self._lows[2] - rounding])
-        self.idle = 0 if is_lower.any() else self.idle + 1
-        self._lows = np.where(is_lower, now, self._lows)
-        if is_lower[0]:
-            self._lows[1:] = now[1:]  # What was reached further from the rows is no mark here.
+    def note(self, problem: Subproblem, at: Iterate, price: float) -> None:
+        gap = norm(problem.excess(problem.image))
+        margin = (
+            Objective(problem.local).rounding(at)
+            + (1 - CLEAR_FALL) ** 2 * price * problem.violation
+        )
+        is_new = all(gap < CLEAR_FALL * old or at.fun < fun - margin for old, fun in self._filter)
+        self.idle = 0 if is_new or at.stationarity < CLEAR_FALL * self._residual else self.idle + 1
+        self._residual = at.stationarity if not self.idle else self._residual
+        if is_new:
+            kept = [(old, fun) for old, fun in self._filter if old < gap or fun < at.fun]
+            self._filter = [*kept, (gap, at.fun)]

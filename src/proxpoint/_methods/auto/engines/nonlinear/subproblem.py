@@ -5,18 +5,23 @@ They are then asked only for what a damped least squares step achieves (Byrd, 19
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from proxpoint._linalg.arrays import Vector, norm
-from proxpoint._linalg.operators import Matrix
-from proxpoint._linalg.saddle.updated import Terms
 from proxpoint._methods.auto.quadratic.estimate import Solution
-from proxpoint._methods.auto.quadratic.program import Program, Programs, least_violation
+from proxpoint._methods.auto.quadratic.program import (
+    Focus,
+    Program,
+    Programs,
+    Quadratic,
+    least_violation,
+)
 from proxpoint._methods.method import Steps
 from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.objective import Iterate
+from proxpoint._problem.oracle.tangent import linearised
 
 # The damping of the least squares step starts here, for rows of length 1, and rises by this factor.
 _LEAST_DAMPING, _MOST_DAMPING, _DAMPING_RISE = 1e-10, 1e6, 10.0
@@ -24,52 +29,52 @@ _LEAST_DAMPING, _MOST_DAMPING, _DAMPING_RISE = 1e-10, 1e6, 10.0
 _SHARE = 0.9
 # A program is given up after this many signs that it has no answer, or this many steps.
 _SIGNS, _MOST_STEPS = 2, 80
-
-
-@dataclass(frozen=True)
-class Quadratic:
-    matrix: Matrix
-    terms: Terms | None
-    is_convex: bool
-
-    def times(self, vector: Vector) -> Vector:
-        product = self.matrix @ vector
-        return np.asarray(product if self.terms is None else product + self.terms.times(vector))
+# No step is expected to be shorter than this share of x, near its rounding.
+_FINEST = 1e-12
 
 
 class Subproblem:
-    """`local` has the rows' tangents at `here`, and `lengths` weighs their violation."""
+    """`lengths` weighs the rows' violation, and `reach` is the length of step to expect."""
 
-    def __init__(self, local: Model, here: Iterate, hessian: Quadratic, lengths: Vector) -> None:
-        self.local, self.here, self.hessian, self.lengths = local, here, hessian, lengths
-        self.linear = here.loss_gradient - hessian.times(here.point)
-        self.relief = np.zeros(local.rows)
+    def __init__(
+        self, model: Model, here: Iterate, hessian: Quadratic, lengths: Vector, reach: float
+    ) -> None:
+        self.here, self.hessian, self.lengths = here, hessian, lengths
+        self.local, self.image = linearised(model, here), model.image(here.point, here.tangent)
+        self.violation = self.violation_of(self.image)
+        self._focus = Focus(here.point, self.image, max(reach, self.violation, _FINEST * here.size))
+        self.relief = np.zeros(model.rows)
         """What the rows are let off."""
+
+    def expected(self, x: Vector) -> Vector:
+        """The rows there, by their tangents."""
+        assert self.local.operator is not None
+        return self.image + self.local.operator.apply(x - self.here.point)
 
     def excess(self, image: Vector) -> Vector:
         return image - self.local.target.project(image)
 
-    def violation(self, image: Vector) -> float:
+    def violation_of(self, image: Vector) -> float:
         return norm(self.excess(image) / self.lengths)
 
     def solve(self, guess: Solution | None, shift: Vector | float = 0.0) -> Steps[Solution | None]:
         """With `shift` added to the rows."""
         assert self.local.offset is not None
-        model = replace(self.local, offset=self.local.offset + self.relief - shift)
-        hessian = self.hessian
-        program = Programs(model).of(
-            hessian.matrix, self.linear, hessian.terms, is_convex=hessian.is_convex
-        )
-        return _answer(program, self.here.point, guess)
+        shift = shift - self.relief
+        model = replace(self.local, offset=self.local.offset - shift)
+        focus = replace(self._focus, image=self.image + shift)
+        program = Programs(model).of(self.hessian, self.here.loss_gradient, focus)
+        return _answer(program, focus.center, focus.image, guess)
 
     def relieve(self, radius: float, damping: float) -> Steps[float]:
-        """Ask the rows for no more than a step of this length can give. Returns the damping used."""
+        """Ask the rows for no more than a step of this length gives. Returns the damping used."""
         x, sets = self.here.point, self.local.feasibility_model()
         damping, guess = max(damping / _DAMPING_RISE**2, _LEAST_DAMPING), None
-        move = np.zeros(x.size)
+        move, focus = np.zeros(x.size), replace(self._focus, reach=self.violation)
         while damping < _MOST_DAMPING:
-            program = least_violation(sets, self.lengths, x, damping)
-            if (guess := (yield from _answer(program, x, guess))) is None:
+            program = least_violation(sets, self.lengths, damping, focus)
+            guess = yield from _answer(program, np.pad(x, (0, sets.rows)), self.image, guess)
+            if guess is None:
                 damping *= _DAMPING_RISE**2
                 continue
             if (length := norm(guess.values[: x.size] - x)) <= radius:
@@ -77,17 +82,19 @@ class Subproblem:
                 break
             # The step shrinks no faster than the damping grows.
             damping *= max(length / radius, _DAMPING_RISE)
-        image = self.local.image(x + move)
-        if self.violation(image) > (1 - _SHARE) * self.violation(self.local.image(x)):
-            image = self.local.image(x + _SHARE * move)
+        image = self.expected(x + move)
+        if self.violation_of(image) > (1 - _SHARE) * self.violation:
+            image = self.expected(x + _SHARE * move)
         self.relief = self.excess(image)
         return damping
 
 
-def _answer(program: Program, x: Vector, guess: Solution | None) -> Steps[Solution | None]:
-    if guess is not None and (known := program.on_known_face(guess)):
+def _answer(
+    program: Program, x: Vector, image: Vector, guess: Solution | None
+) -> Steps[Solution | None]:
+    start, signs = Solution(np.concatenate([x, image]), np.zeros(x.size + image.size)), 0
+    if guess is not None and (known := program.on_known_face(replace(guess, values=start.values))):
         return known.solution()
-    start, signs = Solution(np.pad(x, (0, program.order - x.size)), np.zeros(program.order)), 0
     for count, estimate in enumerate(program.from_interior(start)):
         if estimate.error < math.inf:
             return estimate.solution()

@@ -1,13 +1,11 @@
 """For rows and an f with no Hessian: it learns the curvature of f, and knows that of the rows."""
 
-import scipy.sparse as sp
-
 from proxpoint._linalg.arrays import Vector
-from proxpoint._linalg.bfgs import DENSE_SIZE, TERMS, Curvature, LimitedCurvature, new_curvature
+from proxpoint._linalg.bfgs import DENSE_SIZE, TERMS, Curvature, new_curvature
 from proxpoint._linalg.operators import Operator
 from proxpoint._linalg.saddle.system import DENSE_SPEED
 from proxpoint._methods.auto.engines.sequential.sequential import Sequential
-from proxpoint._methods.auto.quadratic.program import Program
+from proxpoint._methods.auto.quadratic.program import Program, learnt
 from proxpoint._methods.auto.quadratic.translation import has_derivatives
 from proxpoint._problem.oracle.objective import Iterate
 
@@ -34,10 +32,8 @@ class QuasiNewton(Sequential):
         return self._curvature.operator()
 
     def program(self, hessian: Operator, linear: Vector) -> Program | None:
-        if not isinstance(self._curvature, LimitedCurvature):
-            return self.programs.of(hessian.matrix, linear, is_convex=True)
-        diagonal = self._curvature.scale * sp.eye_array(linear.size, format="csr")
-        return self.programs.of(diagonal, linear, self._curvature.terms, is_convex=True)
+        assert self._curvature is not None
+        return self.programs.of(learnt(self._curvature), linear)
 
     def learn(self, start: Iterate, end: Iterate, length: float) -> None:
         assert self._curvature is not None

@@ -16,7 +16,7 @@ from proxpoint._linalg.saddle.system import Entries
 from proxpoint._methods.auto.engines.engine import Engine
 from proxpoint._methods.auto.engines.sequential.merit import search
 from proxpoint._methods.auto.quadratic.estimate import CLEAR_FALL, Estimate, Solution
-from proxpoint._methods.auto.quadratic.program import Program, Programs, has_programs
+from proxpoint._methods.auto.quadratic.program import Program, Programs, Quadratic, has_programs
 from proxpoint._methods.auto.quadratic.semismooth import SemismoothNewton
 from proxpoint._methods.auto.quadratic.translation import (
     as_solution,
@@ -66,7 +66,7 @@ class Sequential(Engine):
     def program(self, hessian: Operator, linear: Vector) -> Program | None:
         """The model of a problem with lifts, if its Hessian can be factorised."""
         matrix = hessian.matrix
-        return None if matrix is None else self.programs.of(matrix, linear)
+        return None if matrix is None else self.programs.of(Quadratic(matrix), linear)
 
     def rows_cost(self, enough: float) -> float | None:
         """That of a factorisation with the rows and a diagonal Hessian."""
