@@ -69,3 +69,19 @@ def test_equal_steps_on_a_linear_function_leave_some_curvature(model):
     for _ in range(3):
         model.update(move, np.zeros(SIZE))
         assert move @ model.operator().apply(move) > 0
+
+
+@pytest.mark.parametrize("guess", [1e-6, 1.0, 1e6])
+def test_the_dense_model_soon_solves_an_ill_conditioned_fit_from_any_scale(guess):
+    """With exact searches BFGS needs SIZE steps, and steepest descent would need millions."""
+    rng = np.random.default_rng(7)
+    turn = np.linalg.qr(rng.standard_normal((SIZE, SIZE)))[0]
+    H, x = turn * np.geomspace(1, 1e-8, SIZE) @ turn.T, rng.standard_normal(SIZE)
+    model, first = new_curvature(SIZE, guess), x @ H @ x
+    for _ in range(4 * SIZE):
+        move = -np.linalg.solve(model.operator().matrix, H @ x)
+        move *= -(x @ H @ move) / (move @ H @ move)
+        model.update(move, H @ move)
+        if (x := x + move) @ H @ x <= 1e-14 * first:
+            break
+    assert x @ H @ x <= 1e-14 * first

@@ -6,6 +6,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 
 from proxpoint._linalg.saddle.choice import saddle_system
+from proxpoint._linalg.saddle.condensed import CondensedSystem, condensed
 from proxpoint._linalg.saddle.dense import DenseSystem, SmallSystem
 from proxpoint._linalg.saddle.sparse import SparseSystem
 from proxpoint._linalg.saddle.system import FROZEN, Entries
@@ -156,3 +157,52 @@ def test_entries_keep_the_matrix(form):
     assert_array_equal(entries.toarray(), matrix)
     assert_array_equal(entries.diagonal(), [1, 0, 5])
     assert entries.values.size == 5
+
+
+@each_shape
+@each_form
+def test_new_values_replace_those_of_the_rows(form, shape):
+    rng = np.random.default_rng(6)
+    Q, A = parts(rng, shape, "diagonal")
+    entries = Entries.of(A)
+    system = FORMS[form](Entries.of(Q), entries)
+    for _ in range(2):
+        assert_solves(system, Q, entries.toarray(), rng)
+        entries = entries.revalued(rng.standard_normal(entries.values.size))
+        system.revalue(entries.values)
+    assert_solves(system, Q, entries.toarray(), rng)
+
+
+def lifted(rng, curvature):
+    """A dense core whose rows have two parts each, and below it rows with one entry of the core."""
+    core = np.vstack([rng.standard_normal((60, 12)), 2 * np.eye(12), np.zeros((2, 12))])
+    A = np.hstack([core, np.eye(74), -3 * np.eye(74)])
+    Q = np.diag(rng.random(160) * (curvature != "zero"))
+    if curvature == "full":
+        Q[:12, :12] += core.T @ core
+    return Q, A
+
+
+@each_curvature
+def test_lone_variables_and_rows_are_condensed_exactly(curvature):
+    rng = np.random.default_rng(7)
+    Q, A = lifted(rng, curvature)
+    entries = Entries.of(A)
+    system = condensed(Entries.of(Q), entries)
+    assert system.cost() < DenseSystem(Entries.of(Q), entries).cost()
+    assert_solves(system, Q, A, rng)
+    system.revalue(values := rng.standard_normal(entries.values.size))
+    assert_solves(system, Q, entries.revalued(values).toarray(), rng)
+
+
+def test_a_lone_variable_that_is_tied_or_bends_down_stays_in_the_core():
+    rng = np.random.default_rng(8)
+    Q, A = lifted(rng, "diagonal")
+    Q[20, 21] = Q[21, 20] = 0.05
+    Q[30, 30] = -0.05
+    system = condensed(Entries.of(Q), Entries.of(A))
+    assert isinstance(system, CondensedSystem)
+    assert_solves(system, Q, A, rng)
+    Q[30, 30] = -1e3
+    diagonal = quasi_definite(rng, A)
+    assert not condensed(Entries.of(Q), Entries.of(A)).factor(diagonal, check=True)
