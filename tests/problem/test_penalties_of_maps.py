@@ -166,6 +166,16 @@ def test_a_constant_penalty_moves_nothing(penalty, constant):
     assert result.fun == pytest.approx(constant, abs=1e-7)
 
 
+@pytest.mark.parametrize("entry", [-1.0, 1.0])
+@pytest.mark.parametrize("g", [pp.L1(), pp.MCP(1, 3), Own(pp.L1())])
+def test_a_row_of_zeros_only_adds_a_constant(g, entry):
+    smooth = pp.Huber(X[:7], 3 * B[:7], 0.5)
+    plain = solved(pp.Problem(smooth, penalties=pp.Penalty(X, g, B)))
+    padded = pp.Penalty(np.vstack([X, np.zeros(4)]), g, np.append(B, entry))
+    result = solved(pp.Problem(smooth, penalties=padded))
+    assert result.fun == pytest.approx(plain.fun + g.value(np.array([entry])), rel=1e-7)
+
+
 def test_multipliers_come_for_constraints_then_penalties_then_total_variation():
     penalties = [pp.Penalty(np.ones((2, 30)), pp.L1(), [1, 2]), pp.Penalty(None, pp.L2(), IMAGE)]
     rows = pp.Constraint(np.eye(30)[:3], pp.Point(7.0))

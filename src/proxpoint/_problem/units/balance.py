@@ -25,10 +25,16 @@ def balanced_scales(model: Model, at: Iterate, curvatures: Vector) -> Vector:
     scales = np.exp(logs)
     sizes = [norm(at.point / scales), norm((at.loss_gradient * scales)[is_curved])]
     if at.infeasibility:
-        sizes.append(norm(np.nan_to_num(at.rows.gap / model.magnitudes.apply(scales), posinf=0)))
+        sizes.append(_move_for(at.rows.gap, model, scales))
     if model.offset is not None:
-        sizes.append(norm(np.nan_to_num(model.offset / model.magnitudes.apply(scales), posinf=0)))
+        sizes.append(_move_for(model.offset, model, scales))
     return np.asarray(scales * (max(sizes) or 1 / math.exp(logs.mean())))
+
+
+def _move_for(changes: Vector, model: Model, scales: Vector) -> float:
+    """How far the scaled x must go to change the rows so. No move changes a row of zeros."""
+    spans = model.magnitudes.apply(scales)
+    return norm(changes[spans > 0] / spans[spans > 0])
 
 
 def _geometric(model: Model, at: Iterate, own: Vector) -> Vector:
