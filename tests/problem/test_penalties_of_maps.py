@@ -116,6 +116,14 @@ def test_verify_refuses_any_changed_part(name, settings):
     assert not any(pp.verify(problem, replace(result, **change)) for change in changes)
 
 
+@pytest.mark.parametrize("g", [pp.L1(0.5), pp.L1(1e-3), pp.Hinge(1e-3), pp.Box(-9, 9)])
+def test_verify_refuses_a_wrong_multiplier_whose_error_cancels(g):
+    problem = pp.Problem(pp.Quadratic(np.eye(4) + 0.1, CENTER), penalties=pp.Penalty(X, g, B))
+    result = solved(problem)
+    for error in (1e-2 * np.cos(np.arange(20)), scipy.linalg.null_space(X.T)[:, 0]):
+        assert not pp.verify(problem, replace(result, multipliers=[result.multipliers[0] + error]))
+
+
 @pytest.mark.parametrize("share", [0.1, 0.5, 0.9])
 def test_quantile_regression_matches_a_linear_program(share):
     expected = quantile_fit(X, B, share)

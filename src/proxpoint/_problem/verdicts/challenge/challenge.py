@@ -52,7 +52,9 @@ def challenge(model: Model, at: Iterate, gauge: Gauge) -> Challenge:
         return Challenge("x is outside the domain of h.")
     if not is_inside(local.target, here.rows.slack):
         return Challenge("s is outside S.")
-    miss, hidden = _errors(local, here)
+    miss, hidden, abnormal = _errors(local, here)
+    if not norm(abnormal / stiffness) <= math.sqrt(gauge.allowed):
+        return Challenge("q is not a normal vector of S, or a subgradient of its penalty, at s.")
     if not norm(miss / stiffness) <= math.sqrt(STRAY * gauge.allowed + gauge.blur / STRAY):
         return Challenge("v is not in ∇f(x) + ∂h(x) + Aᵀq, or q is not a normal vector of S at s.")
     if not norm(hidden / stiffness) <= math.sqrt(gauge.allowed):
@@ -112,10 +114,14 @@ def _is_drowned(model: Model, at: Iterate, gauge: Gauge) -> bool:
     return is_hidden and not (model.rows or gauge.accuracy.noise or abs(at.fun) <= gauge.floor)
 
 
-def _errors(model: Model, at: Iterate) -> tuple[Vector, Vector]:
-    """What the residual lacks, and how much more rounding could hide."""
+def _errors(model: Model, at: Iterate) -> tuple[Vector, Vector, Vector]:
+    """What the residual lacks, how much more rounding could hide, and the pull of q's errors.
+
+    The last is summed without signs, since errors may cancel in Aᵀq, or against those of u.
+    """
     assert at.subgradient is not None
     miss, hidden = stray(model.regularizer, at.point, at.subgradient, np.ones(at.point.size))
+    pull = np.zeros(at.point.size)
     if model.operator is not None:
         steps = at.rows.slack if model.has_boxes else _row_steps(model, at)  # A box takes no step.
         abnormal, unseen = stray(model.target, at.rows.slack, at.rows.multiplier, steps)
@@ -123,7 +129,8 @@ def _errors(model: Model, at: Iterate) -> tuple[Vector, Vector]:
         if abnormal.any() or unseen.any():
             miss += model.operator.adjoint(abnormal)
             hidden += model.magnitudes.adjoint(unseen)
-    return miss, hidden
+            pull = model.magnitudes.adjoint(np.abs(abnormal))
+    return miss, hidden, pull
 
 
 def _row_steps(model: Model, at: Iterate) -> Vector:
