@@ -70,3 +70,8 @@ def test_robust_pca_recovers_the_planted_matrix(trace):
     assert_verdict(problem, result)
     assert trace.last == "PrimalDual"
     assert_allclose(result.x, low, atol=1e-4)
+
+
+def test_an_objective_that_falls_ever_more_slowly_gets_no_verdict():
+    result = pp.solve(pp.Problem(None, penalties=pp.Penalty(np.eye(4), pp.LogDet())), max_iter=5000)
+    assert result.status in ("stalled", "max_iter", "unbounded")

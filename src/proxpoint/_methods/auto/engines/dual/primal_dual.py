@@ -73,7 +73,8 @@ class PrimalDual(Engine):
         q, here = np.zeros(run.model.rows) if q is None else q, None
         self._mark = x, q
         forecast, aim, due, count = _Forecast(2 if part.least else 1), 1.0, 0.0, 0
-        while True:
+        # Where the objective falls without end, so does the step grow.
+        while 0 < self._primal < math.inf:
             if self._sweep:
                 x, q, here = x.copy(), q.copy(), None
                 count += yield from self._sweeps(x, q, due - count)
@@ -94,6 +95,7 @@ class PrimalDual(Engine):
                 return None
             due = forecast.next_look(count)
             self._adapt(here, count)
+        return None
 
     def _step(self, x: Vector, q: Vector, known: Iterate | None) -> Iterate:
         """`known` is the iterate that x and q belong to, if there is one."""
