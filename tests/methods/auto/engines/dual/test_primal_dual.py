@@ -40,6 +40,13 @@ def test_denoising_closes_the_gap_in_any_units(trace, scale):
     assert_near_the_dual(denoised(trace, *given), *given)
 
 
+@pytest.mark.parametrize("level", [1e3, 1e6])
+def test_an_image_far_from_zero_takes_no_longer(trace, level):
+    result = denoised(trace, IMAGE + level)
+    assert_near_the_dual(result, IMAGE + level)
+    assert result.nit <= 2 * denoised(trace).nit
+
+
 def test_bounds_join_the_fused_loop(trace):
     result = denoised(trace, bounds=(0.3, 0.6))
     assert (result.x.min(), result.x.max()) == (0.3, 0.6)

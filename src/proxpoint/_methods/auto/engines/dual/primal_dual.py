@@ -71,6 +71,10 @@ class PrimalDual(Engine):
         self._primal = self._first_step()
         x, q = run.current.point, run.state.multipliers
         q, here = np.zeros(run.model.rows) if q is None else q, None
+        if part.least:
+            # The steps on x only shrink, and would be slow to cover a long way from the start.
+            assert run.model.operator is not None
+            x = part.prox(run.model.operator.adjoint(q))[0]
         self._mark = x, q
         forecast, aim, due, count = _Forecast(2 if part.least else 1), 1.0, 0.0, 0
         # Where the objective falls without end, so does the step grow.
