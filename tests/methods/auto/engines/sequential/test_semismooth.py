@@ -30,8 +30,8 @@ def trace(trace, either_model):
     return trace
 
 
-def solved(trace, problem):
-    result = pp.solve(problem, max_iter=3000)
+def solved(trace, problem, **settings):
+    result = pp.solve(problem, max_iter=3000, **settings)
     assert_verdict(problem, result)
     if trace.has_lifts:
         assert trace.last in ("Interior", "Newton")
@@ -90,7 +90,9 @@ def test_no_point_of_the_set_is_downhill(trace, data, form, name):
 def test_the_gradient_is_in_the_cone_and_orthogonal_to_the_answer(trace, data, form):
     A, b, _ = data
     b = b + 5 * A[:, 0]
-    x = solved(trace, pp.Problem(pp.LeastSquares(form(A), b), pp.SecondOrderCone())).x
+    problem = pp.Problem(pp.LeastSquares(form(A), b), pp.SecondOrderCone())
+    # The gradient is about 1e-7, and the default rtol allows it an error as large.
+    x = solved(trace, problem, rtol=1e-11).x
     gradient = A.T @ (A @ x - b)
     assert x[0] == pytest.approx(norm(x[1:]))
     assert_allclose(gradient / gradient[0], np.append(1, -x[1:] / x[0]), atol=1e-3)
