@@ -59,8 +59,13 @@ def _of_blocks(problem: Problem, maps: _Maps) -> Layout | None:
     if isinstance(given := problem.regularizer, tuple | list | Mapping):
         named = [*(given if isinstance(given, Mapping) else range(len(given))), *named]
     keys = tuple(dict.fromkeys([*named, *shapes]))
-    if not shapes or any(key not in shapes for key in keys):
+    if not shapes:
         return None
+    if unknown := [key for key in keys if key not in shapes]:
+        raise ValueError(
+            f"x0 is needed, because no map fixes the shape of the block {unknown[0]!r}. "
+            f"The maps name {list(shapes)}."
+        )
     if set(keys) == set(range(len(keys))) and not isinstance(given, Mapping):
         return Layout(tuple(shapes[i] for i in range(len(keys))), "tuple", tuple(range(len(keys))))
     return Layout(tuple(shapes[key] for key in keys), "dict", keys)

@@ -117,9 +117,9 @@ class NonlinearRows:
 
 
 def _dense(operator: Operator) -> Operator:
-    return (
-        Operator.of_matrix(operator.matrix.toarray()) if sp.issparse(operator.matrix) else operator
-    )  # type: ignore[union-attr]
+    if (matrix := operator.matrix) is None or not sp.issparse(matrix):
+        return operator
+    return Operator.of_matrix(matrix.toarray())
 
 
 class OfRows(SmoothTerm):

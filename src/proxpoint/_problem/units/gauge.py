@@ -119,11 +119,13 @@ def _floor(
         least += rounding * min(float(np.abs(at.rows.multiplier).dot(sums)), terms / _LEAST_SHARE)
     for share in (resolution, rounding):
         errors = sizes * np.where(is_exact, accuracy.precision, share)
-        floor = least + float((slopes + curvatures * errors).dot(errors)) + share * steepness
+        floor = least + float((slopes + curvatures * errors).dot(errors))
+        # Where only penalties are left to pay, the objective is as uncertain as their rows.
+        floor += share * steepness * (abs(at.loss + at.regularization) <= floor)
         if abs(at.fun) <= floor:
             break
     # At the origin, with f = 0, the problem has no size, and any smaller floor is as good.
-    return floor or EPS**8 * (at.slope or EPS)
+    return floor if floor > 0 else EPS**8 * (at.slope or EPS) or float(np.finfo(float).tiny)
 
 
 def _completed(lengths: Vector, sizes: Vector) -> Vector:

@@ -27,6 +27,8 @@ _SINGLE = float(np.finfo(np.float32).eps)
 _NEAR_NOISE = 100
 # A user's rtol is met if the objective is within this many times it.
 _LEEWAY = 10
+# Rows on a kink pay for their rounding, which may cost the objective this many times its accuracy.
+_KINKS = 10
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,10 @@ def row_fault(model: Model, at: Iterate, gauge: Gauge, share: float = 1) -> str 
     accuracy = max(gauge.accuracy.rtol, gauge.accuracy.resolution)
     if not (worst := relative_gaps(model, at, gauge.row_sizes).max()) <= share * accuracy:
         return f"A row is missed by {worst:.1e} of its size."
-    if not (worth := at.rows.worth) <= share * gauge.allowed:
+    worth, allowed = at.rows.worth, share * gauge.allowed
+    if allowed < worth <= _KINKS * allowed:
+        allowed += ROW_ROUNDING * at.rows.steepness(row_terms(model, at))
+    if not worth <= allowed:
         return f"The rows' violation is worth {worth:.1e} of the objective."
     return None
 

@@ -5,6 +5,7 @@ import numpy as np
 from proxpoint._linalg.arrays import EPS, Vector, generic_vector
 from proxpoint._linalg.operators import magnitudes
 from proxpoint._problem.oracle.model import Model
+from proxpoint._problem.oracle.nonlinear import Tangent
 from proxpoint._problem.oracle.objective import Iterate
 
 # Each entry of x moves by about this share of itself, and then by a tenth of that, and backwards.
@@ -31,26 +32,31 @@ def wrong_jacobian(model: Model, at: Iterate) -> str | None:
             * widths
             * np.copysign(1 + np.abs(generic_vector(sizes.size)), generic_vector(sizes.size))
         )
-        if name := _wrong_along(model, at, model.regularizer.project(at.point + move) - at.point):
+        move = model.regularizer.project(at.point + move) - at.point
+        if not _wrong_along(model, at.point, at.tangent, move):
+            continue
+        # Right beside a singularity a true Jacobian holds only for far shorter moves.
+        beside = model.nonlinear.tangent(at.point + move)
+        if beside and (name := _wrong_along(model, at.point + move, beside, -_SHARES[0] * move)):
             return name
     return None
 
 
-def _wrong_along(model: Model, at: Iterate, move: Vector) -> str | None:
-    assert model.nonlinear is not None and at.tangent is not None
-    image, J = at.tangent.image, at.tangent.jacobian
+def _wrong_along(model: Model, x: Vector, tangent: Tangent, move: Vector) -> str | None:
+    assert model.nonlinear is not None
+    image, J = tangent.image, tangent.jacobian
     sizes, expected = magnitudes(J), J.apply(move)
-    rounding = _ROUNDINGS * EPS * (np.abs(image) + sizes.apply(np.abs(at.point)))
+    rounding = _ROUNDINGS * EPS * (np.abs(image) + sizes.apply(np.abs(x)))
     for part, curve in model.nonlinear.curves:
         if curve.is_differenced:
             continue
         own = part.rows
-        rise = part.image(at.point + move) - image[own]
+        rise = part.image(x + move) - image[own]
         error = rise - expected[own]
         allowed = _ERROR * (sizes.apply(np.abs(move))[own] + np.abs(rise)) + rounding[own]
         is_wrong = (np.abs(error) > allowed) & (rise != 0)
         for share in _SHARES:
-            point = at.point + share * move
+            point = x + share * move
             if is_wrong.any() and model.regularizer.holds(point):
                 again = (part.image(point) - image[own]) / share - expected[own]
                 is_wrong &= np.abs(again - error) < 0.1 * np.abs(error)

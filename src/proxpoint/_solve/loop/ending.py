@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from proxpoint._linalg.arrays import norm
+from proxpoint._linalg.arrays import Vector, norm
 from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.objective import Iterate, Objective, with_multiplier
+from proxpoint._problem.oracle.rows import Rows
 from proxpoint._problem.verdicts.proofs.checks import (
     Proof,
     Ray,
@@ -50,14 +51,19 @@ def with_residual(model: Model, iterate: Iterate, step: float | None) -> Iterate
         end = objective.evaluate_prox(iterate.point - length * iterate.gradient, length)
         if end.loss < math.inf:
             break
-    slack, multiplier = iterate.rows.slack, iterate.rows.multiplier
+    return with_rows(model, end, iterate.rows, iterate.rows.multiplier) if model.rows else end
+
+
+def with_rows(model: Model, at: Iterate, rows: Rows, multiplier: Vector) -> Iterate:
+    """With their slack and this multiplier, made an exact pair where there are penalties."""
+    slack = rows.slack
     if model.has_penalties:
         # A start has no multipliers yet, and zero need not be a subgradient of a penalty.
-        pull = norm(multiplier) or abs(iterate.rows.value) / (norm(slack) or 1.0)
+        pull = norm(multiplier) or abs(rows.value) / (norm(slack) or 1.0)
         slack, multiplier = model.target.paired(
             slack, multiplier, 1e-4 * (norm(slack) or 1.0) / (pull or 1.0)
         )
-    return with_multiplier(model, end, slack, multiplier) if model.rows else end
+    return with_multiplier(model, at, slack, multiplier)
 
 
 def _step_of_size(share: float, at: Iterate) -> float:

@@ -32,6 +32,7 @@ class Record:
     def latest(self) -> Iterate:
         if self._sketch is not None and (iterate := self._sketch.iterate()).loss < math.inf:
             self.last_seen = iterate
+            self.consider(iterate)
         self._sketch = None
         return self.last_seen
 

@@ -8,10 +8,10 @@ import numpy as np
 from proxpoint._linalg.arrays import EPS, norm
 from proxpoint._problem.goal import Goal
 from proxpoint._problem.oracle.model import Model
-from proxpoint._problem.oracle.objective import Iterate, Objective, with_multiplier
+from proxpoint._problem.oracle.objective import Iterate, Objective
 from proxpoint._problem.units.gauge import Gauge
 from proxpoint._problem.verdicts.converged import Finding, judge
-from proxpoint._solve.loop.ending import with_residual
+from proxpoint._solve.loop.ending import with_residual, with_rows
 from proxpoint._solve.loop.trail import Trail
 
 # Leads that may come to nothing, before no more are taken.
@@ -124,7 +124,10 @@ class Referee:
 
     def _try_zero(self, iterate: Iterate, gauge: Gauge) -> Iterate | None:
         """No point but zero itself is relatively near an answer of zero, so offer it."""
-        if iterate.fun > self._last_fun:
+        if (
+            iterate.fun > self._last_fun
+            and abs(iterate.fun) > -gauge.accuracy.rtol * self._last_fun
+        ):
             # Coming back from too far, as after too weak a penalty, is no fading.
             self._peaks[:], self._largest_terms = 0.0, 0.0
         self._last_fun = iterate.fun
@@ -140,8 +143,8 @@ class Referee:
         ceiling = iterate.fun + 2 * iterate.rows.worth_of(iterate.rows)
         if not at.fun <= ceiling + gauge.allowed or at.infeasibility > iterate.infeasibility:
             return None
-        if self.model.rows and at.slope:
-            at = with_multiplier(self.model, at, at.rows.slack, iterate.rows.multiplier)
+        if self.model.rows and (at.slope or self.model.has_penalties):
+            at = with_rows(self.model, at, at.rows, iterate.rows.multiplier)
         if not objective.certify_in_place(at):
             at = with_residual(self.model, at, None)
         if not at.stationarity <= iterate.stationarity + gauge.accuracy.rtol * at.slope:

@@ -1,4 +1,4 @@
-"""For nonlinear rows: descend on their violation, to a point that meets them or one that is stuck."""
+"""Descend on the violation of nonlinear rows, to a point that meets them or one that is stuck."""
 
 import itertools
 import math

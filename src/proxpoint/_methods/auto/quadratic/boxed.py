@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Indices, Vector, norm, power_of_two
+from proxpoint._linalg.arrays import Indices, Vector, power_of_two
 from proxpoint._linalg.cones import Cones
 from proxpoint._linalg.saddle.choice import saddle_system
 from proxpoint._linalg.saddle.conic import ConicSystem
-from proxpoint._linalg.saddle.system import Entries, SaddleSystem
+from proxpoint._linalg.saddle.system import FROZEN, Entries, SaddleSystem
 from proxpoint._linalg.saddle.updated import Terms, UpdatedSystem
 from proxpoint._methods.auto.quadratic.equilibrium import equilibrated, typical
 from proxpoint._methods.auto.quadratic.estimate import Solution
@@ -40,12 +40,15 @@ class BoxedProgram:
         """`terms` are added to Q, and must leave it convex. `reach` is the ‖x‖ to expect."""
         self.size, self.linear, self.cones = c.size, c, cones
         diagonal = Q.diagonal()
-        rows, columns = equilibrated(A, cones, np.abs(diagonal), c, (lower, upper))
+        rows, columns = equilibrated(
+            A, cones, np.abs(diagonal), c, None if reach else (lower, upper)
+        )
         units = np.concatenate([columns, 1 / rows])
         sides = np.abs(np.concatenate([lower / units, upper / units]))
-        length = typical(
-            np.array([reach / norm(columns)]) if reach else sides[(sides > 0) & (sides < np.inf)]
-        )
+        if reach:
+            length = typical(reach / math.sqrt(c.size) / columns)
+        else:
+            length = typical(sides[(sides > 0) & (sides < np.inf)])
         columns = length * columns
         costs = np.abs(c) * columns + np.abs(diagonal) * columns * columns
         self.cost = typical(costs[costs > 0])
@@ -94,6 +97,13 @@ class BoxedProgram:
             own = units[np.concatenate(self.bounded)]
             pairs = solution.pairs[0] * own, solution.pairs[1] * cost / own
         return Solution(solution.values * units, solution.multipliers * cost / units, None, pairs)
+
+    def is_convex_on_equations(self, ridge: Vector) -> bool:
+        """With this added to the leading entries of Q's diagonal, in the caller's units."""
+        size, diagonal = self.size, np.where(self.is_fixed, -_ROUNDED, -FROZEN)
+        own = np.pad(ridge, (0, size - ridge.size)) * self.units[:size] ** 2 / self.cost
+        diagonal[:size] = np.where(self.is_fixed[:size], FROZEN, own + _ROUNDED)
+        return self.system.factor(diagonal, check=True)
 
     @cached_property
     def is_convex(self) -> bool:

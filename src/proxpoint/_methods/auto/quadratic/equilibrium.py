@@ -17,12 +17,17 @@ _WIDE, _EVENER = 1e3, 2.0
 
 
 def equilibrated(
-    A: Entries, cones: Cones | None, curvatures: Vector, c: Vector, sides: tuple[Vector, Vector]
+    A: Entries,
+    cones: Cones | None,
+    curvatures: Vector,
+    c: Vector,
+    sides: tuple[Vector, Vector] | None,
 ) -> tuple[Vector, Vector]:
     """Powers of two: geometric means, then norms as by Ruiz.
 
     Along a chain of rows, such as dynamics, A is as well scaled with units that grow from link to
-    link. Only the costs and the sides can tell that the means have drifted so.
+    link. Only the costs and the sides can tell that the means have drifted so. With no sides to
+    go by, the norms start from the units given.
     """
     owners = np.arange(A.shape[0])
     if cones is not None:
@@ -33,14 +38,22 @@ def equilibrated(
 
     def from_start(columns: Vector) -> tuple[Vector, Vector]:
         rows, columns = _by_norms(A, columns, curvatures)
+        if not all(
+            0 < scales.min(initial=1) <= scales.max(initial=1) < np.inf
+            for scales in (rows, columns)
+        ):
+            return np.ones(owners.size), np.ones(c.size)  # The entries' squares are out of range.
         return rows[owners], columns
 
     def unevenness(scales: tuple[Vector, Vector]) -> float:
+        assert sides is not None
         rows, columns = scales
         units = np.concatenate([columns, 1 / rows])
         costs = np.abs(c) * columns, np.sqrt(curvatures) * columns
         return sum(map(_spread, (*costs, np.abs(np.concatenate(sides) / np.tile(units, 2)))))
 
+    if sides is None:
+        return from_start(np.ones(c.size))
     found = from_start(means := _geometric(A))
     if means.max() <= _WIDE * means.min():
         return found

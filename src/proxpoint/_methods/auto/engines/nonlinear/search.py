@@ -26,6 +26,8 @@ _MEMORY = 4
 _HOPELESS = 4.0
 # A step is corrected for the rows' curve at most this many times.
 _CORRECTIONS = 3
+# The violation stays within this many times the size that the rows had at a nearly feasible point.
+_FUNNEL, _NEARLY = 10.0, 1e-6
 # A step is cut to no less than this share at a time, or the second if no gradient was spent on it.
 _LEAST_CUT, _LEAST_FREE_CUT = 0.1, 0.3
 
@@ -38,12 +40,21 @@ class Step:
 
 
 class Search:
-    """No step may end with a violation above `funnel`, in the rows' own units."""
+    """No step may end with a violation above `widest`, in the rows' own units."""
 
-    def __init__(self, model: Model, funnel: float) -> None:
-        self.funnel, self.bending = funnel, math.inf
+    def __init__(self, model: Model, widest: float) -> None:
+        self.funnel, self._widest, self.bending = 0.0, widest, math.inf
         self.model, self.objective, self.price = model, Objective(model), 0.0
+        self._lengths: Vector | None = None
         self._recent: deque[tuple[float, Vector]] = deque(maxlen=_MEMORY)
+
+    def _widen(self, problem: Subproblem) -> None:
+        """No price holds an f that falls faster than the violation grows, but a funnel does."""
+        here, lengths = problem.here, problem.lengths
+        gap = norm(problem.excess(problem.image))
+        if not self.funnel or gap <= norm(row_terms(problem.local, here)) * _NEARLY:
+            size = gap + norm(lengths) * (here.size or 1.0)
+            self.funnel = max(self.funnel, min(_FUNNEL * size, self._widest))
 
     def forget(self) -> None:
         self._recent.clear()
@@ -52,6 +63,7 @@ class Search:
         """None if the merit does not fall."""
         model, here = self.model, problem.here
         x, size = here.point, here.point.size
+        self._widen(problem)
         answer, image = solution.values[:size], problem.image
         move, expected = answer - x, problem.expected(answer)
         # By the model: the change in f + h, in the penalties, and in the violation.
@@ -84,7 +96,7 @@ class Search:
             # A second-order correction follows the rows' curve, and saves the full step.
             for _ in range(_CORRECTIONS):
                 shift = reached - problem.expected(solution.values[:size])
-                other = yield from problem.solve(solution, shift)
+                other = yield from problem.solve(solution, shift, is_optional=True)
                 if other is None or not norm(other.values[:size] - answer) <= norm(move):
                     break
                 corrected = model.image(other.values[:size])
@@ -136,6 +148,12 @@ class Search:
         held = [b.entries for b in self.model.target.blocks if not b.is_finite]
         pull = math.hypot(*(norm(q[own] * problem.lengths[own]) for own in held))
         price = max(needed / (1 - _KEPT), _MARGIN * pull, _LEAST_PRICE * problem.here.slope) or 1.0
+        if problem.violation and self._lengths is not None:
+            # Rows that have grown steeper weigh less, which must not make their violation cheaper.
+            self.price *= max(
+                norm(problem.excess(problem.image) / self._lengths) / problem.violation, 1
+            )
+        self._lengths = problem.lengths
         # It falls only by stages, or two points could each seem lower than the other.
         self.price = max(price, math.sqrt(price * self.price))
 

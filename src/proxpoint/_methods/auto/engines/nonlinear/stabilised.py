@@ -1,6 +1,7 @@
 """Sequential quadratic programming, on models that are kept solvable and near."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -23,6 +24,7 @@ from proxpoint._methods.auto.run import Run
 from proxpoint._methods.method import Steps
 from proxpoint._problem.oracle.objective import Iterate, Objective, with_multiplier
 from proxpoint._problem.oracle.tangent import linearised
+from proxpoint._problem.verdicts.challenge.newton_step import PATIENCE
 
 # The engine gives up after this many steps that lower no objective, residual or violation.
 _PATIENCE = 15
@@ -30,6 +32,8 @@ _PATIENCE = 15
 _REACH = 4.0
 # A full step has met rounding if it moves x by under this share of its length.
 _STILL = 1e-12
+# A step converges fast if it leaves less than this share of the residual.
+_FAST = 1e-3
 # Rows that are let off less than this share of their violation could as well be met.
 _NO_RELIEF = 1e-3
 
@@ -63,7 +67,7 @@ class Stabilised(Engine):
         here, guess = Objective(model).adopt(run.current), None
         search, progress = Search(model, max(self._funnel, here.infeasibility)), _Progress()
         q = np.zeros(model.rows) if run.state.multipliers is None else run.state.multipliers
-        lengths, reach = np.zeros(model.rows), here.size or 1.0
+        lengths, reach, residual = np.zeros(model.rows), here.size or 1.0, 0.0
         self._radius, self._damping, self._is_relieved, self._has_offered = (
             math.inf,
             0.0,
@@ -80,7 +84,14 @@ class Stabilised(Engine):
                 if shown.subgradient is not None:
                     run.advance(shown)
                 progress.note(problem, shown, search.price)
-                yield shown
+                # While steps gain digits this fast, one more costs far less than a challenge.
+                is_early = (
+                    size > PATIENCE
+                    and shown.stationarity < _FAST * residual
+                    and not shown.is_offered
+                )
+                residual = shown.stationarity
+                yield replace(shown, subgradient=None, stationarity=math.inf) if is_early else shown
                 step = yield from search.run(problem, solution)
             if step is None:
                 search.forget()
@@ -90,7 +101,7 @@ class Stabilised(Engine):
                 continue
             guess, way = step.solution, step.solution.values[:size] - here.point
             q = q + step.length * (self._multipliers(here, guess) - q)
-            bend = float(way.dot(hessian.times(way))) / (float(way.dot(way)) or 1.0)
+            bend = float(way.dot(problem.hessian.times(way))) / (float(way.dot(way)) or 1.0)
             hessians.learn(here, step.end, q, step.length, bend)
             reach = distance(step.end.point, here.point) or reach
             self._radius = max(_REACH * reach, self._radius if step.length == 1 else 0.0)
@@ -100,7 +111,7 @@ class Stabilised(Engine):
 
     def _solve(self, problem: Subproblem, guess: Solution | None) -> Steps[Solution | None]:
         x, violation = problem.here.point, problem.violation
-        if not violation:
+        if problem.is_feasible:
             return (yield from problem.solve(guess))
         solution = None if self._is_relieved else (yield from problem.solve(guess))
         if solution is not None and distance(solution.values[: x.size], x) <= self._radius:

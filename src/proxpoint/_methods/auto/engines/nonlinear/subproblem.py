@@ -22,6 +22,8 @@ from proxpoint._methods.method import Steps
 from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.objective import Iterate
 from proxpoint._problem.oracle.tangent import linearised
+from proxpoint._problem.units.row_scales import row_terms
+from proxpoint._problem.verdicts.feasible import ROW_ROUNDING
 
 # The damping of the least squares step starts here, for rows of length 1, and rises by this factor.
 _LEAST_DAMPING, _MOST_DAMPING, _DAMPING_RISE = 1e-10, 1e6, 10.0
@@ -29,8 +31,12 @@ _LEAST_DAMPING, _MOST_DAMPING, _DAMPING_RISE = 1e-10, 1e6, 10.0
 _SHARE = 0.9
 # A program is given up after this many signs that it has no answer, or this many steps.
 _SIGNS, _MOST_STEPS = 2, 80
-# No step is expected to be shorter than this share of x, near its rounding.
-_FINEST = 1e-12
+# Scaled for a step of this share of x, a program resolves x's last digit.
+_FINEST = 1e-4
+# Beyond this order, only a model that is needed is worth the way through the interior.
+_LARGE = 1000
+# A ridge that makes a model convex is sought from this share of its curvature, by this factor.
+_LEAST_RIDGE, _RIDGE_RISE = 1e-6, 4.0
 
 
 class Subproblem:
@@ -42,6 +48,8 @@ class Subproblem:
         self.here, self.hessian, self.lengths = here, hessian, lengths
         self.local, self.image = linearised(model, here), model.image(here.point, here.tangent)
         self.violation = self.violation_of(self.image)
+        terms = row_terms(self.local, here) / lengths
+        self.is_feasible = self.violation <= ROW_ROUNDING * norm(terms)
         self._focus = Focus(here.point, self.image, max(reach, self.violation, _FINEST * here.size))
         self.relief = np.zeros(model.rows)
         """What the rows are let off."""
@@ -57,14 +65,35 @@ class Subproblem:
     def violation_of(self, image: Vector) -> float:
         return norm(self.excess(image) / self.lengths)
 
-    def solve(self, guess: Solution | None, shift: Vector | float = 0.0) -> Steps[Solution | None]:
+    def solve(
+        self, guess: Solution | None, shift: Vector | float = 0.0, *, is_optional: bool = False
+    ) -> Steps[Solution | None]:
         """With `shift` added to the rows."""
         assert self.local.offset is not None
         shift = shift - self.relief
         model = replace(self.local, offset=self.local.offset - shift)
         focus = replace(self._focus, image=self.image + shift)
-        program = Programs(model).of(self.hessian, self.here.loss_gradient, focus)
-        return _answer(program, focus.center, focus.image, guess)
+        programs, start = Programs(model), _start(focus.center, focus.image)
+        program = programs.of(self.hessian, self.here.loss_gradient, focus)
+        if known := _on_known_face(program, start, guess):
+            return known
+        if is_optional and start.values.size > _LARGE:
+            return None
+        if ridge := self._convexifying_ridge(program):
+            self.hessian = self.hessian.plus(ridge)
+            program = programs.of(self.hessian, self.here.loss_gradient, focus)
+        return (yield from _from_interior(program, start))
+
+    def _convexifying_ridge(self, program: Program) -> float:
+        """Enough for convexity wherever the equations allow x to go, as IPOPT finds it."""
+        boxed, size = program.boxed, self.here.point.size
+        if self.hessian.is_convex or boxed.is_convex_on_equations(np.zeros(size)):
+            return 0.0
+        largest = float(abs(self.hessian.matrix).sum(axis=1).max())
+        ridge = _LEAST_RIDGE * largest
+        while ridge < largest and not boxed.is_convex_on_equations(np.full(size, ridge)):
+            ridge *= _RIDGE_RISE
+        return 2 * ridge
 
     def relieve(self, radius: float, damping: float) -> Steps[float]:
         """Ask the rows for no more than a step of this length gives. Returns the damping used."""
@@ -73,7 +102,10 @@ class Subproblem:
         move, focus = np.zeros(x.size), replace(self._focus, reach=self.violation)
         while damping < _MOST_DAMPING:
             program = least_violation(sets, self.lengths, damping, focus)
-            guess = yield from _answer(program, np.pad(x, (0, sets.rows)), self.image, guess)
+            start = _start(np.pad(x, (0, sets.rows)), self.image)
+            guess = _on_known_face(program, start, guess) or (
+                yield from _from_interior(program, start)
+            )
             if guess is None:
                 damping *= _DAMPING_RISE**2
                 continue
@@ -89,12 +121,17 @@ class Subproblem:
         return damping
 
 
-def _answer(
-    program: Program, x: Vector, image: Vector, guess: Solution | None
-) -> Steps[Solution | None]:
-    start, signs = Solution(np.concatenate([x, image]), np.zeros(x.size + image.size)), 0
-    if guess is not None and (known := program.on_known_face(replace(guess, values=start.values))):
-        return known.solution()
+def _start(x: Vector, image: Vector) -> Solution:
+    return Solution(np.concatenate([x, image]), np.zeros(x.size + image.size))
+
+
+def _on_known_face(program: Program, start: Solution, guess: Solution | None) -> Solution | None:
+    known = guess and program.on_known_face(replace(guess, values=start.values))
+    return known.solution() if known else None
+
+
+def _from_interior(program: Program, start: Solution) -> Steps[Solution | None]:
+    signs = 0
     for count, estimate in enumerate(program.from_interior(start)):
         if estimate.error < math.inf:
             return estimate.solution()
