@@ -9,7 +9,9 @@ from proxpoint._linalg.arrays import EPS, norm
 from proxpoint._problem.goal import Goal
 from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.objective import Iterate, Objective
+from proxpoint._problem.oracle.tangent import linearised
 from proxpoint._problem.units.gauge import Gauge
+from proxpoint._problem.units.row_scales import row_terms
 from proxpoint._problem.verdicts.converged import Finding, judge
 from proxpoint._solve.loop.ending import with_residual, with_rows
 from proxpoint._solve.loop.trail import Trail
@@ -74,10 +76,6 @@ class Referee:
 
     def take_lead(self) -> Iterate | None:
         lead, self.lead = self.lead, None
-        if lead is not None and self.model.nonlinear is not None:
-            # It was found on the rows' tangents, where f holds their bending.
-            lead = Objective(self.model).evaluate(lead.point)
-            return lead if lead.loss < math.inf else None
         return lead and Objective(self.model).adopt(lead)
 
     def tol_at(self, best: Iterate, is_solved: bool) -> float:
@@ -116,11 +114,19 @@ class Referee:
 
     def _judge(self, iterate: Iterate) -> Finding:
         self.finding = finding = self._examine(iterate)
+        if self.model.nonlinear and finding.better is not None:
+            finding = replace(finding, better=self._on_true_rows(iterate, finding.better))
         if finding.better is not None and self._leads_left and not iterate.is_provisional:
             self._leads_left -= not iterate.fun < self._lowest_refuted
             self._lowest_refuted = min(self._lowest_refuted, iterate.fun)
             self.lead = finding.better
         return finding
+
+    def _on_true_rows(self, iterate: Iterate, lead: Iterate) -> Iterate | None:
+        """A lead was found on the rows' tangents, which hold only near the iterate."""
+        lead = Objective(self.model).evaluate(lead.point)
+        sizes = norm(row_terms(linearised(self.model, iterate), iterate))
+        return lead if lead.loss < math.inf and lead.infeasibility <= _FADED * sizes else None
 
     def _try_zero(self, iterate: Iterate, gauge: Gauge) -> Iterate | None:
         """No point but zero itself is relatively near an answer of zero, so offer it."""

@@ -19,7 +19,7 @@ _SHARE, _MOST_ITERATIONS, _MOST_DESCENTS = 1e-6, 200, 8
 _FALLEN = 1e-4
 # A stationary point may be a peak, as where the Jacobian is zero. So x is nudged by these shares
 # of its size, and a descent that ends lower by this share goes on.
-_NUDGES, _LOWER = (1e-3, 1e-1), 1e-4
+_NUDGES, _LOWER = (1e-3, 1e-1, 1.0), 1e-4
 
 
 def row_lengths(model: Model, at: Iterate) -> Vector:

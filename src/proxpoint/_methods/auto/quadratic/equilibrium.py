@@ -14,6 +14,8 @@ _SETTLED = 0.5
 # Their scales are doubted if they span more than this, and are dropped for others that leave the
 # costs and sides this many times as even.
 _WIDE, _EVENER = 1e3, 2.0
+# With no sides to go by, a column's scale is at most this many times the typical one.
+_NEAR = 1024.0
 
 
 def equilibrated(
@@ -27,7 +29,7 @@ def equilibrated(
 
     Along a chain of rows, such as dynamics, A is as well scaled with units that grow from link to
     link. Only the costs and the sides can tell that the means have drifted so. With no sides to
-    go by, the norms start from the units given.
+    go by, the columns stay near the units given: a tangent's column may vanish by accident.
     """
     owners = np.arange(A.shape[0])
     if cones is not None:
@@ -53,7 +55,11 @@ def equilibrated(
         return sum(map(_spread, (*costs, np.abs(np.concatenate(sides) / np.tile(units, 2)))))
 
     if sides is None:
-        return from_start(np.ones(c.size))
+        columns = from_start(np.ones(c.size))[1]
+        columns = columns.clip(columns.min(), _NEAR * typical(columns.clip(max=1)))
+        squares = sums_at(A.rows, (A.values * columns[A.columns]) ** 2, A.shape[0])
+        squares = np.where((squares > 0) & (squares < np.inf), squares, 1)
+        return power_of_two(squares**-0.5)[owners], columns
     found = from_start(means := _geometric(A))
     if means.max() <= _WIDE * means.min():
         return found

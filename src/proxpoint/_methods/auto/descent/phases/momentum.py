@@ -49,7 +49,7 @@ class MomentumPhase:
                 step = 0.25 * step if curvature == math.inf else max(0.9 / curvature, 0.1 * step)
             elif step * curvature < 0.5:
                 step *= 1.1 if self._age > 3 else 0.7 / max(step * curvature, 0.2)
-            if not is_downhill:
+            if not is_downhill or there.loss == math.inf:
                 self._age, step = 0, 0.7 * step
             elif there.stationarity <= tolerance or _is_overshot(here, there):
                 here, self._age = there, 0
