@@ -14,6 +14,7 @@ from proxpoint._solve.result import Result, Status
 from proxpoint._solve.scipy_method import scipy_method
 from proxpoint._solve.solve import minimize, solve
 from proxpoint._solve.verify import verify
+from proxpoint._terms.contracts.low_rank import LowRank
 from proxpoint._terms.maps.smooth import Map
 from proxpoint._terms.penalties.concave import MCP, SCAD, LogSum
 from proxpoint._terms.penalties.entropy import Entropy
@@ -74,6 +75,7 @@ __all__ = [
     "LogDet",
     "LogSum",
     "Logistic",
+    "LowRank",
     "Map",
     "Max",
     "NonNegative",

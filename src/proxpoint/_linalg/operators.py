@@ -1,5 +1,6 @@
 """One interface to dense arrays, sparse matrices and matrix-free operators."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property, partial, reduce
 from typing import Any
@@ -72,7 +73,7 @@ class Operator:
 
     def columns(self, entries: Indices) -> "Operator | None":
         """The map on the variables `entries` alone, when the entries are known."""
-        return None if self.matrix is None else Operator.of_matrix(self.matrix[:, entries])
+        return None if self.matrix is None else Operator.of_matrix(columns_of(self.matrix, entries))
 
     @cached_property
     def norm(self) -> float:
@@ -129,6 +130,25 @@ class ScaledColumns(Operator):
         return (
             None if matrix is None else scaled_matrix(matrix, np.ones(self.shape[0]), self._scales)
         )
+
+
+def columns_of(matrix: Matrix, entries: Indices) -> Matrix:
+    """matrix[:, entries], for distinct entries. SciPy's own takes memory for every column."""
+    if not (sp.issparse(matrix) and matrix.format == "csr" and matrix.nnz < matrix.shape[1]):
+        return matrix[:, entries]
+    listed, order = matrix.tocoo(), np.argsort(entries)
+    is_kept = np.isin(listed.col, entries, kind="sort")
+    places = order[np.searchsorted(entries, listed.col[is_kept], sorter=order)]
+    shape = matrix.shape[0], len(entries)
+    return sp.csr_array((listed.data[is_kept], (listed.row[is_kept], places)), shape=shape)
+
+
+def as_row(array: Any, name: str) -> Matrix:
+    """A copy of a sparse array, flattened in C order into one row with 64-bit indices."""
+    listed = sp.coo_array(array)
+    places = np.ravel_multi_index(listed.coords, listed.shape).astype(np.int64)
+    cells = np.zeros_like(places), places
+    return sp.csr_array((as_real(listed.data, name), cells), shape=(1, math.prod(listed.shape)))
 
 
 def scaled_matrix(matrix: Matrix, rows: Vector, columns: Vector) -> Matrix:

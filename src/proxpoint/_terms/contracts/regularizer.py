@@ -41,6 +41,9 @@ class Regularizer(ABC):
     has_low_rank_point = False
     """Whether `low_rank_point` gives one."""
 
+    factored_trace: float | None = None
+    """Not None for a set that is all YYᵀ, with any trace (∞), or all those with this trace."""
+
     has_prox_derivative = False
     """Whether `prox_derivative` gives one."""
 

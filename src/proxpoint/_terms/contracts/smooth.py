@@ -142,6 +142,10 @@ class SmoothTerm(ABC):
         """A cheaper term in `entries` alone, with every other variable at zero."""
         return None
 
+    def sparse_maps(self) -> list[Matrix] | None:
+        """Matrices through which alone the term sees the variable. `restricted` then works."""
+        return None
+
     def stiffness(self, size: int) -> Vector | None:
         """The typical curvature along each of the `size` variables, if the term's data shows it."""
         return None
@@ -272,6 +276,12 @@ class Sum(SmoothTerm):
                 return None
             parts.append((weight, part))
         return Sum(parts, self.constant)
+
+    def sparse_maps(self) -> list[Matrix] | None:
+        found = [term.sparse_maps() for _, term in self.parts]
+        return (
+            None if any(own is None for own in found) else [A for own in found for A in own or ()]
+        )
 
     @property
     def has_exact_stiffness(self) -> bool:  # type: ignore[override]

@@ -56,6 +56,8 @@ class EigenvalueSet(ConvexSet):
 class PSDCone(EigenvalueSet):
     """The symmetric positive semidefinite matrices."""
 
+    factored_trace = math.inf
+
     def project_eigenvalues(self, descending: Vector) -> Vector:
         return np.maximum(descending, 0.0)
 
@@ -104,6 +106,10 @@ class Fantope(EigenvalueSet):
 
     def __init__(self, k: float) -> None:
         self.k = as_positive(k, "k")
+
+    @property
+    def factored_trace(self) -> float | None:  # type: ignore[override]
+        return self.k if self.k <= 1 else None
 
     def order(self, shape: Shape) -> int:
         order = super().order(shape)

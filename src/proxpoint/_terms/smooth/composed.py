@@ -180,6 +180,10 @@ class Composed(SmoothTerm):
         A = None if self.map.whole is None else self.map.whole.columns(entries)
         return None if A is None else Composed(self.term, A, self.offset)
 
+    def sparse_maps(self) -> list[Matrix] | None:
+        A = None if self.map.whole is None else self.map.whole.matrix
+        return None if A is None else [A]
+
     @property
     def has_exact_stiffness(self) -> bool:  # type: ignore[override]
         if self.map.blocks or not self.term.has_exact_stiffness:

@@ -217,6 +217,11 @@ class LinearModel(SmoothTerm):
         rows = self._rows.columns(entries)
         return None if rows is None else self._with_rows(rows)
 
+    def sparse_maps(self) -> list[Matrix] | None:
+        is_local = isinstance(self._rows, LocalRows) and self._blocks is None
+        A = self._rows.operator.matrix if is_local else None  # type: ignore[attr-defined]
+        return None if A is None else [A]
+
 
 class DataTerm(LinearModel):
     """A linear model of the user's data, where A may also be None or a dictionary of blocks."""

@@ -8,7 +8,14 @@ import scipy.sparse as sp
 
 from proxpoint._linalg.arrays import Indices, Vector, as_number, as_real
 from proxpoint._linalg.fused import plus_multiple
-from proxpoint._linalg.operators import Matrix, Operator, as_operator, extreme_eigenvalue
+from proxpoint._linalg.operators import (
+    Matrix,
+    Operator,
+    as_operator,
+    as_row,
+    columns_of,
+    extreme_eigenvalue,
+)
 from proxpoint._linalg.symmetric import Symmetric, diagonal
 from proxpoint._terms.contracts.smooth import Effort, SmoothTerm
 from proxpoint._terms.maps.structure import is_diagonal
@@ -20,15 +27,27 @@ class Quadratic(SmoothTerm):
     Args:
         Q: A square array, sparse matrix or operator, of which the symmetric part counts.
             None makes the term linear.
-        c: One coefficient for each entry of the variable; zero when left out.
+        c: One coefficient for each entry of the variable; zero when left out. A sparse matrix
+            gives the variable its shape.
         constant: Added to the value.
     """
 
     size: int
 
+    _row: Matrix | None = None
+    """A sparse c as one row. With no Q, nothing as long as the variable is made until needed."""
+
     def __init__(self, Q: Any, c: Any = None, constant: float = 0.0) -> None:
         if Q is None and c is None:
             raise ValueError("Quadratic needs Q, c or both.")
+        self.constant = as_number(constant, "constant")
+        if sp.issparse(c):
+            self._row = as_row(c, "c")
+            self.size, self.shape = self._row.shape[1], c.shape if min(c.shape) > 1 else None
+            if Q is None:
+                self._is_linear = True
+                return
+            c = c.toarray()
         linear = None if c is None else as_real(c, "c").ravel()
         given = as_operator(sp.csr_array((np.size(c),) * 2) if Q is None else Q, "Q")
         rows, self.size = given.shape
@@ -40,7 +59,24 @@ class Quadratic(SmoothTerm):
         self._is_linear = getattr(given.matrix, "nnz", None) == 0
         self.Q = Q if given.matrix is None else self._operator.matrix
         self.c = np.zeros(self.size) if linear is None else linear
-        self.constant = as_number(constant, "constant")
+
+    @cached_property
+    def c(self) -> Vector:
+        assert self._row is not None
+        return np.asarray(self._row.toarray().ravel())
+
+    @cached_property
+    def Q(self) -> Any:
+        return self._operator.matrix
+
+    @cached_property
+    def _operator(self) -> Operator:
+        return Operator.of_matrix(sp.csr_array((self.size, self.size)))
+
+    def sparse_maps(self) -> list[Matrix] | None:
+        if not self._is_linear:
+            return None
+        return [self.c[None] if self._row is None else self._row]
 
     def evaluate(self, x: Vector) -> tuple[float, Vector]:
         if self._is_linear:
@@ -83,6 +119,8 @@ class Quadratic(SmoothTerm):
         return None if (Q := self._operator.matrix) is None else np.abs(Q.diagonal())
 
     def restricted(self, entries: Indices) -> SmoothTerm | None:
+        if self._is_linear and self._row is not None:
+            return Quadratic(None, columns_of(self._row, entries).toarray(), self.constant)
         if (Q := self._operator.matrix) is None:
             return None
         return Quadratic(Q[entries][:, entries], self.c[entries], self.constant)
