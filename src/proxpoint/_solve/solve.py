@@ -1,22 +1,26 @@
 """The two ways in: `solve` for a Problem, and `minimize` for a function."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from proxpoint._linalg.arrays import as_count
+from proxpoint._methods.auto.auto import Auto
 from proxpoint._methods.catalogue import as_method
 from proxpoint._methods.method import Method
+from proxpoint._problem.factored.model import factored
 from proxpoint._problem.flatten import flatten
 from proxpoint._problem.implied import implied_layout
 from proxpoint._problem.problem import Problem
+from proxpoint._solve.factored.driver import run_factored
 from proxpoint._solve.loop.driver import run
 from proxpoint._solve.result import Result, Snapshot
 from proxpoint._solve.resume.archive import FilePath
 from proxpoint._solve.settings import Settings
 from proxpoint._solve.starts.search import run_many
 from proxpoint._terms.contracts.layout import Layout
+from proxpoint._terms.contracts.low_rank import LowRank
 from proxpoint._terms.contracts.smooth import SmoothTerm
 from proxpoint._terms.smooth.callback import Jacobian, Smooth
 
@@ -43,8 +47,8 @@ def solve(
 
     Args:
         problem: What to solve.
-        x0: The start: an array, or a tuple or dict of arrays. It need not be feasible. Zero
-            when left out, if the problem knows its shape.
+        x0: The start: an array, a tuple or dict of arrays, or a `LowRank`. It need not be
+            feasible. Zero when left out, if the problem knows its shape.
         method: "auto", "r-aipp", "r-aipp-c", "r-aipp-v1", "r-aipp-v2", "aipp", "ag",
             "nc-fista", "upfag", or a method object such as `RAIPP(step=1.0)`.
         tol: Absolute bound on ‖v‖₂. Left out, the answer is accurate to `rtol` instead.
@@ -83,6 +87,18 @@ def solve(
 
     if x0 is None and warm_start is not None:
         x0 = warm_start.x
+    is_plain = isinstance(settings.method, Auto) and starts == 1
+    if x0 is None and is_plain and hasattr(problem, "_default_start"):
+        x0 = problem._default_start()
+    start = x0 if warm_start is None else warm_start.x
+    if isinstance(start, LowRank):
+        if not is_plain:
+            raise ValueError('A LowRank variable needs method="auto" and starts=1.')
+        with np.errstate(all="ignore"):
+            return run_factored(factored(problem, start.shape[0]), start, settings)
+    blocks = x0.values() if isinstance(x0, Mapping) else x0 if isinstance(x0, tuple) else ()
+    if any(isinstance(block, LowRank) for block in blocks):
+        raise TypeError("A LowRank must be the whole variable, and not one of several blocks.")
     layout = implied_layout(problem) if x0 is None else Layout.of(x0, "x0")
     start = np.zeros(layout.size) if x0 is None else layout.flatten(x0, "x0", copy=False)
     model = flatten(problem, layout, start)

@@ -8,6 +8,7 @@ import numpy as np
 from proxpoint._linalg.arrays import EPS, Vector, as_positive, norm
 from proxpoint._methods.auto.auto import Auto
 from proxpoint._methods.method import Method
+from proxpoint._problem.factored.model import factored
 from proxpoint._problem.flatten import flatten
 from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.objective import Iterate, Objective, with_multiplier
@@ -26,8 +27,10 @@ from proxpoint._problem.verdicts.proofs.checks import (
     separated_distance,
 )
 from proxpoint._problem.verdicts.proofs.stuck import Stuck, is_stuck
+from proxpoint._solve.factored.verify import check_factored
 from proxpoint._solve.result import Result, Status
 from proxpoint._terms.contracts.layout import Layout
+from proxpoint._terms.contracts.low_rank import LowRank
 
 # Two ways to sum the objective, or to decompose its matrix, agree to this.
 _SAME_VALUE = 1e-9
@@ -50,6 +53,8 @@ def verify(
         feas_tol: Likewise for ‖Ax − s‖₂.
     """
     request = _request(result, tol, feas_tol)
+    if isinstance(result.x, LowRank):
+        return _verify_factored(problem, result, request)
     try:
         layout = Layout.of(result.x, "result.x")
     except ValueError as error:
@@ -74,9 +79,22 @@ def verify(
             )
         if model.has_penalties and at.rows is NO_ROWS:
             at = Objective(model).adopt(at)
-        if report.ok and not _has_value(model, at, result.fun):
-            message = f"fun is {result.fun:.10g}, but the objective at x is {at.fun:.10g}."
-            return replace(report, ok=False, message=message)
+        return _with_value_checked(report, model, at, result.fun)
+
+
+def _verify_factored(problem: Problem, result: Result, request: Request) -> Report:
+    with np.errstate(all="ignore"):
+        model = factored(problem, result.x.shape[0])
+        slack = _joined(model.flat, result.slacks, "result.slacks")
+        multiplier = _joined(model.flat, result.multipliers, "result.multipliers")
+        report, at = check_factored(model, result, slack, multiplier, request)
+        return _with_value_checked(report, model.flat, at, result.fun)
+
+
+def _with_value_checked(report: Report, model: Model, at: Iterate, fun: float) -> Report:
+    if report.ok and not _has_value(model, at, fun):
+        message = f"fun is {fun:.10g}, but the objective at x is {at.fun:.10g}."
+        return replace(report, ok=False, message=message)
     return report
 
 
@@ -96,16 +114,9 @@ def _check_solution(model: Model, at: Iterate, request: Request) -> Report:
     finding = judge(model, at, request)
     if name := wrong_jacobian(model, at):
         finding = replace(finding, fault=f"The Jacobian of {name} disagrees with its map.")
-    checked = [
-        f"the objective to rtol = {finding.rtol or request.rtol:.1e} in any units"
-        if request.tol is None
-        else f"‖v‖ ≤ {request.tol:.1e}"
-    ]
-    if model.rows:
-        checked.append(f"‖Ax − s‖ ≤ {request.feas_bound(model, at):.1e}")
-        checked += ["each row in its own units"] * (request.feas_tol is None)
+    checked = request.bounds_checked(model, at, finding.rtol or request.rtol)
     found = finding.fault or "x is stationary within the tolerances."
-    message = f"{found} Checked: {'; '.join(checked)}."
+    message = f"{found} {checked}"
     return Report(finding.fault is None, finding.stationarity, at.infeasibility, message)
 
 

@@ -118,10 +118,10 @@ def test_memory_does_not_grow_with_the_iterations(method):
 KILLED_RUN = """
 import os, signal, sys, time
 import proxpoint as pp
-import proxpoint._solve.loop.driver
+import proxpoint._solve.resume.checkpoint
 from tests.solve.resume.test_long_runs import valley
 
-proxpoint._solve.loop.driver._CHECKPOINT_SECONDS = 0
+proxpoint._solve.resume.checkpoint._SECONDS = 0
 def die(snapshot):
     time.sleep(0.01)
     if snapshot.nit == 12:

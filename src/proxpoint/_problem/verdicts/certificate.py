@@ -47,8 +47,8 @@ def check_certificate(model: Model, at: Iterate, tol: float) -> tuple[str | None
     for block in model.target.blocks if model.rows else ():
         # A normal vector is a subgradient of the indicator; its error reaches v through A.
         if gain := float(model.row_sizes[block.entries].max(initial=0)):
-            abnormal += gain * _miss(block, block.of(s), block.of(q), tol / gain)
-    miss = sum(_miss(b, b.of(x), b.of(u), tol) for b in model.regularizer.blocks)
+            abnormal += gain * miss_of(block, block.of(s), block.of(q), tol / gain)
+    miss = sum(miss_of(b, b.of(x), b.of(u), tol) for b in model.regularizer.blocks)
     # An honest multiplier balances the gradient, so only the gradient's rounding is forgiven.
     rounding = _ROUNDINGS * EPS * (at.slope + abs(at.regularization) / (at.size or math.inf) + tol)
     stationarity = at.stationarity + abnormal + max(0.0, miss - rounding)
@@ -78,7 +78,7 @@ def multiplier_rounding(model: Model, at: Iterate) -> Vector:
     return rounding
 
 
-def _miss(block: Block, x: Array, u: Array, resolution: float) -> float:
+def miss_of(block: Block, x: Array, u: Array, resolution: float) -> float:
     """How far u is from ∂h(x), beyond what rounding explains; errors of `resolution` show."""
     term = block.term
     if (interval := block.domain.interval(block.shape)) is not None:

@@ -44,6 +44,17 @@ class Request:
         own = self.rtol if self.is_rtol_given else None
         return self.feas_tol or absolute_bound(linearised(model, at), at, own)
 
+    def bounds_checked(self, model: Model, at: Iterate, rtol: float) -> str:
+        checked = [
+            f"the objective to rtol = {rtol:.1e} in any units"
+            if self.tol is None
+            else f"‖v‖ ≤ {self.tol:.1e}"
+        ]
+        if model.rows:
+            checked.append(f"‖Ax − s‖ ≤ {self.feas_bound(model, at):.1e}")
+            checked += ["each row in its own units"] * (self.feas_tol is None)
+        return f"Checked: {'; '.join(checked)}."
+
 
 @dataclass(frozen=True)
 class Finding:

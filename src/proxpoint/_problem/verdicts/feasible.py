@@ -16,7 +16,7 @@ ROW_ROUNDING = 16 * EPS
 """The error in a row, as a share of its terms."""
 
 # With `tol` given there is no rtol, and each row must hold to this share of its size.
-_ROW_ACCURACY = 1e-4
+ROW_ACCURACY = 1e-4
 
 
 def absolute_bound(model: Model, at: Iterate, given_rtol: float | None) -> float:
@@ -54,4 +54,4 @@ def holds_in_users_units(model: Model, at: Iterate) -> bool:
         if norm(excess / model.row_sizes) > FEAS_TOL:
             return False
     sizes = row_scales(model, at, np.full(at.point.size, max(at.size, FEAS_TOL)))[0]
-    return bool(relative_gaps(model, at, sizes).max() <= _ROW_ACCURACY)
+    return bool(relative_gaps(model, at, sizes).max() <= ROW_ACCURACY)

@@ -27,7 +27,6 @@ from proxpoint._solve.resume.checkpoint import Checkpoint, step_sizes
 from proxpoint._solve.resume.warm_start import warm_state
 from proxpoint._solve.settings import Settings
 
-_CHECKPOINT_SECONDS = 1.0
 # A factorisation cannot be interrupted, so none is begun that would outlast `max_time` by itself.
 _WORK_PER_SECOND = 2e9
 # A wrong Jacobian can keep a run going, so it is looked for after these iterations, and at the end.
@@ -59,7 +58,7 @@ class _Driver:
         if self.checkpoint is not None:
             x0, self.state = self.checkpoint.load() or (x0, self.state)
         if settings.max_time is not None:
-            self.state.most_work = _WORK_PER_SECOND * max(settings.max_time, _CHECKPOINT_SECONDS)
+            self.state.most_work = _WORK_PER_SECOND * max(settings.max_time, 1.0)
         self.model, self.start = settings.method.begin(model, x0, self.state, settings.tol)
         self.goal = Goal(self.model, self.start, settings.request)
         self.referee = Referee(self.model, self.start, self.goal, settings.method.takes_leads)
@@ -68,7 +67,6 @@ class _Driver:
         self.proof: Proof | None = None
         self.wrong_map: str | None = None
         self.iterations = 0
-        self.next_save = 0.0
 
     @property
     def elapsed(self) -> float:
@@ -191,10 +189,8 @@ class _Driver:
         return False
 
     def _save_if_due(self) -> None:
-        if self.checkpoint is not None and (now := self.elapsed) >= self.next_save:
+        if self.checkpoint is not None and self.checkpoint.is_due():
             self.checkpoint.save(self.record.latest.point, self.state)
-            # Writing never takes more than a twentieth of the time.
-            self.next_save = now + max(_CHECKPOINT_SECONDS, 20 * (self.elapsed - now))
 
     def finish(self, status: Status) -> Result:
         best = self.record.best

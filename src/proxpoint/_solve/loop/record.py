@@ -87,5 +87,8 @@ class Record:
         return max(iterate.infeasibility, self.feas_tol), (iterate.scaled or iterate).stationarity
 
     def history(self) -> dict[str, Array]:
-        table = np.array(self._rows).reshape(-1, len(_COLUMNS))
-        return dict(zip(_COLUMNS, table.T, strict=True))
+        return history_of(self._rows)
+
+
+def history_of(rows: "array[float]") -> dict[str, Array]:
+    return dict(zip(_COLUMNS, np.array(rows).reshape(-1, len(_COLUMNS)).T, strict=True))

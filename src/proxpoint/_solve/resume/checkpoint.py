@@ -7,11 +7,15 @@ Version 1 is a NumPy `.npz` archive with these members:
     point, multipliers  the flat x, and q if the method keeps one
     probe, fingerprint  a point, and measurements of f, ∇f, h, A and S taken from it
 
+For a `LowRank`, `point` is the factor, `probe` holds the entries of X that the problem touches,
+and `sizes` ends with the order and with checksums of those entries' places and of the trace.
+
 A change to the problem that shows only far from the probe can go unnoticed. The answer is still
 certified for the problem that was passed.
 """
 
 import math
+import time
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +26,7 @@ from proxpoint._problem.oracle.model import Model
 from proxpoint._solve.resume.archive import FilePath, read_archive, write_archive
 
 _KIND, _VERSION = "checkpoint", 1
+_SECONDS = 1.0
 # The fingerprint's rows for f at its two points.
 _VALUES, _GRADIENTS = [0, 3], [1, 4]
 # How far another machine's arithmetic may move a measurement, and a large constant in f.
@@ -31,8 +36,9 @@ _AGREEMENT, _ROUNDING = 1e-9, 64 * EPS
 class Checkpoint:
     """A problem is recognised by how it behaves at stored points, which works for callbacks too."""
 
-    def __init__(self, path: FilePath, model: Model) -> None:
-        self.path, self.model = Path(path), model
+    def __init__(self, path: FilePath, model: Model, marks: list[int] | None = None) -> None:
+        self.path, self.model, self._marks = Path(path), model, marks
+        self._next_save = -math.inf
         self._probe: Vector = np.empty(0)
         self._fingerprint: Vector = np.empty(0)
 
@@ -57,17 +63,25 @@ class Checkpoint:
             )
         return point, state
 
-    def save(self, point: Vector, state: State) -> None:
+    def is_due(self) -> bool:
+        return time.perf_counter() >= self._next_save
+
+    def save(self, point: Vector, state: State, probe: Vector | None = None) -> None:
+        began = time.perf_counter()
         if not self._probe.size:
-            self._probe, self._fingerprint = point, self._measure(point)
+            self._probe = point if probe is None else probe
+            self._fingerprint = self._measure(self._probe)
         arrays = {"point": point, "probe": self._probe, "fingerprint": self._fingerprint}
         if state.multipliers is not None:
             arrays["multipliers"] = state.multipliers
         header = {"sizes": self._sizes(), "state": step_sizes(state)}
         write_archive(self.path, _KIND, _VERSION, header, arrays)
+        # Writing never takes more than a twentieth of the time.
+        self._next_save = began + max(_SECONDS, 20 * (time.perf_counter() - began))
 
     def _sizes(self) -> list[list[int]]:
-        return [[self.model.rows], *(list(shape) for shape in self.model.layout.shapes)]
+        sizes = [[self.model.rows], *(list(shape) for shape in self.model.layout.shapes)]
+        return sizes if self._marks is None else [*sizes, self._marks]
 
     def _behaves_the_same(self) -> bool:
         (values, sizes), found = self._fingerprint.T, self._measure(self._probe)[:, 0]

@@ -1,0 +1,1 @@
+"""Solving for a `LowRank` variable, and verifying the result."""
