@@ -16,6 +16,7 @@ import proxpoint as pp
 from benchmarks.check import Vector
 from benchmarks.harness import Options, Report
 from benchmarks.public_sets.cutest_peers import is_feasible, peer_values
+from benchmarks.public_sets.cutest_polish import polished_value
 from benchmarks.public_sets.cutest_problems import Cutest, OutOfGradients, load, names
 from benchmarks.public_sets.tally import Outcome, tables
 
@@ -23,8 +24,7 @@ _MOST_GRADIENTS, _SPREAD = 2000, 4
 _FEAS_TOL = 1e-6
 # Relative to max(1, |f|): the peer is as good at the first, and has caught up at the second.
 _CLOSENESS, _SAME = 1e-6, 1e-8
-# The peer, started at an answer, refutes it by this gain at a point that is well inside _FEAS_TOL.
-_POLISH_GRADIENTS, _POLISH_FEAS_TOL = 100, 1e-8
+# The peer, started at an answer, refutes it by this gain at a point that is no less feasible.
 _RELATIVE_GAIN, _ABSOLUTE_GAIN = 1e-5, 1e-9
 _QUICK = "ROSENBR", "BEALE", "HS1", "HS38", "HS21", "HS35", "HS48", "HS71", "HS100"
 _KINDS = {"bounds or none": "ub", "linear constraints": "l", "nonlinear constraints": "n"}
@@ -32,11 +32,12 @@ _KINDS = {"bounds or none": "ub", "linear constraints": "l", "nonlinear constrai
 _NOTE = (
     f"Solved means converged in {_MOST_GRADIENTS:,} gradients. That is false if verify refuses it, "
     f"if it is {_FEAS_TOL:g} from feasible, or if the peer, started there in the problem's own "
-    f"units, gains {_RELATIVE_GAIN:g}|f| + {_ABSOLUTE_GAIN:g}. The peer has solved a problem if it "
-    f"comes within {_CLOSENESS:g} of our answer or below it, or finds any feasible point where we "
-    "have no answer. The ratios are geometric means over the problems that both solved. In the "
-    "first the peer stops by its own tight tolerances. In the second it is stopped as soon as it "
-    f"is within {_SAME:g} of our value, which it could not know, while we still pay for a verdict."
+    f"units, gains {_RELATIVE_GAIN:g}|f| + {_ABSOLUTE_GAIN:g} at a point that breaks no row by "
+    "more than ours does, to rounding. The peer has solved a problem if it comes within "
+    f"{_CLOSENESS:g} of our answer or below it, or finds any feasible point where we have no "
+    "answer. The ratios are geometric means over the problems that both solved. In the first the "
+    "peer stops by its own tight tolerances. In the second it is stopped as soon as it is within "
+    f"{_SAME:g} of our value, which it could not know, while we still pay for a verdict."
 )
 
 
@@ -70,7 +71,7 @@ def _race(name: str, spread: float, seed: int) -> Outcome:
     warnings.simplefilter("ignore")  # Trial points overflow. This process does nothing else.
     natural = load(name)
     problem = natural.rescaled(spread, seed) if spread else natural
-    values, least = peer_values(problem, problem.x0, _MOST_GRADIENTS, _FEAS_TOL)
+    values, least, _ = peer_values(problem, problem.x0, _MOST_GRADIENTS, _FEAS_TOL)
     details = {"variables": problem.x0.size, "rows": problem.low.size}
     details |= {"peer gradients": len(values), "peer f": f"{least:.9g}"}
     unfinished = partial(Outcome, name, peer_solved=math.isfinite(least), details=details)
@@ -127,8 +128,7 @@ def _flaw(natural: Cutest, problem: Cutest, result: pp.Result) -> str:
         return "infeasible" if result.status == "infeasible" and is_feasible(natural) else ""
     if not (violation := problem.violation(result.x)) <= _FEAS_TOL:
         return f"{violation:.0e} from feasible"
-    start = problem.scales * result.x
-    _, least = peer_values(natural, start, _POLISH_GRADIENTS, _POLISH_FEAS_TOL)
+    least = polished_value(natural, problem.scales * result.x)
     if result.fun - least > _RELATIVE_GAIN * abs(result.fun) + _ABSOLUTE_GAIN:
         return f"the peer goes on from {result.fun:.7g} to {least:.7g}"
     return ""

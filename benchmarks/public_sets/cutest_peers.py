@@ -14,21 +14,22 @@ from benchmarks.public_sets.cutest_problems import Cutest, OutOfGradients
 
 def peer_values(
     problem: Cutest, x0: Vector, most_gradients: int, feas_tol: float
-) -> tuple[list[float], float]:
-    """f at each point where the peer took a gradient, and the least f that it saw anywhere.
+) -> tuple[list[float], float, Vector]:
+    """f at each point where the peer took a gradient; the least f that it saw anywhere; and where.
 
     Infeasible points count as infinite. SLSQP's line search needs only values, which are free.
     """
     values: list[float] = []
-    least = math.inf
+    least, best = math.inf, x0
 
     @lru_cache(1)
     def evaluate(point: bytes) -> tuple[float, Vector, float]:
-        nonlocal least
+        nonlocal least, best
         x = np.frombuffer(point)
         value, gradient = problem.fun(x)
         worth = value if math.isfinite(value) and problem.violation(x) <= feas_tol else math.inf
-        least = min(least, worth)
+        if worth < least:
+            least, best = worth, x
         return value, gradient, worth
 
     def fun(x: Vector) -> float:
@@ -51,7 +52,7 @@ def peer_values(
     with suppress(OutOfGradients):
         start = np.clip(x0, problem.lower, problem.upper)
         scipy.optimize.minimize(fun, start, jac=jac, bounds=bounds, **settings)
-    return values, least
+    return values, least, best
 
 
 def is_feasible(problem: Cutest) -> bool:
