@@ -29,6 +29,8 @@ BENCHMARKS = {
     "cutest-rescaled": "public_sets.cutest:rescaled",
     "boxqp": "box_qp:run",
     "field": "field.standings:run",
+    "field-unlisted": "field.standings:unlisted",
+    "control": "control:run",
     "small": "overhead:small_problems",
     "import": "overhead:import_time",
     "memory": "scaling:memory",

@@ -2,10 +2,11 @@
 
 import statistics
 import sys
+from collections.abc import Callable
 from typing import Any
 
 from benchmarks.field.case import Case
-from benchmarks.field.problems import PROBLEMS
+from benchmarks.field.problems import PROBLEMS, UNLISTED
 from benchmarks.field.sides import FEASIBLE, MAX_TIME, Side, compete, describe
 from benchmarks.harness import Options, Ratio, Report, Table
 
@@ -16,18 +17,35 @@ _NOTES = [
     f"than {FEASIBLE:g}, and the difference is at most the tolerance.",
     "A peer runs at its default, or else at the loosest of a few settings that is feasible and "
     "within the tolerance of the best value known; 'short' marks one that none brought there. "
-    "Inexact ALM and Higham's projections are written here, and stop as early as will do. "
-    "Clarabel is called through CVXPY, and statsmodels alone is given rescaled columns.",
+    "Clarabel is called through CVXPY.",
 ]
+_OWN_TOOLS = (
+    "Inexact ALM and Higham's projections are written here, and stop as early as will do. "
+    "statsmodels alone is given rescaled columns."
+)
 
 
 def run(options: Options, scale: float | None = None) -> Report:
+    return _standings("everyday problems", PROBLEMS, [*_NOTES, _OWN_TOOLS], options, scale)
+
+
+def unlisted(options: Options, scale: float | None = None) -> Report:
+    return _standings("held-out everyday problems", UNLISTED, _NOTES, options, scale)
+
+
+def _standings(
+    title: str,
+    problems: dict[str, Callable[[int, float], Case]],
+    notes: list[str],
+    options: Options,
+    scale: float | None,
+) -> Report:
     scale = scale or (_QUICK_SCALE if options.quick else 1.0)
     rows, ratios, errors = [], [], []
-    for name in options.chosen(PROBLEMS, quick=["*"]):
+    for name in options.chosen(problems, quick=["*"]):
         print(f"  {name}", file=sys.stderr, flush=True)
         try:
-            case = PROBLEMS[name](options.seed, scale)
+            case = problems[name](options.seed, scale)
             ours, peer = compete(case, options)
         except Exception as error:  # One broken row must not cost the others.
             rows.append({"problem": name, "status": "failed", "passed": False})
@@ -40,7 +58,7 @@ def run(options: Options, scale: float | None = None) -> Report:
         if slower := row["ours / peer"]:
             flags = {"accurate": row["passed"], "at_least": peer.status == "short"}
             ratios.append(Ratio(name, case.peer_name, 1 / slower, **flags))
-    return Report([Table("Everyday problems", rows, _NOTES + errors), _summary(rows)], ratios)
+    return Report([Table(title.capitalize(), rows, notes + errors), _summary(title, rows)], ratios)
 
 
 def _row(case: Case, ours: Side, peer: Side) -> dict[str, Any]:
@@ -62,7 +80,7 @@ def _row(case: Case, ours: Side, peer: Side) -> dict[str, Any]:
     }
 
 
-def _summary(rows: list[dict[str, Any]]) -> Table:
+def _summary(title: str, rows: list[dict[str, Any]]) -> Table:
     ratios = {row["problem"]: row["ours / peer"] for row in rows if row.get("ours / peer")}
     slowest = max(ratios, key=ratios.get, default=None)
     summary = {
@@ -74,4 +92,4 @@ def _summary(rows: list[dict[str, Any]]) -> Table:
         "worst problem": slowest,
     }
     note = "Below 1, we are faster. Every row with both times counts, whether or not it passed."
-    return Table("Our time over the peer's, on everyday problems", [summary], [note])
+    return Table(f"Our time over the peer's, on {title}", [summary], [note])

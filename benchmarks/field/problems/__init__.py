@@ -1,6 +1,6 @@
 """The problems by name. Each is a function from a seed and a scale of its sizes to a `Case`."""
 
-from benchmarks.field.problems import decisions, fits, matrices, signals
+from benchmarks.field.problems import decisions, fits, matrices, signals, unlisted
 
 PROBLEMS = {
     "denoising": signals.denoising,
@@ -15,4 +15,12 @@ PROBLEMS = {
     "control": decisions.control,
     "ill-conditioned": fits.ill_conditioned_fit,
     "nmf": matrices.nonnegative_factorisation,
+}
+
+UNLISTED = {
+    "sensor-map": unlisted.sensor_map,
+    "table": unlisted.table_balancing,
+    "landing": unlisted.soft_landing,
+    "tomography": unlisted.state_tomography,
+    "blending": unlisted.safe_blending,
 }
