@@ -21,6 +21,8 @@ nav:
       - gallery/fits.md
       - gallery/matrices.md
       - gallery/decisions.md
+      - gallery/trajectory.md
+      - gallery/min-max.md
   - Applications:
       - completion.md
       - pca.md

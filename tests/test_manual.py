@@ -155,6 +155,19 @@ def comes_to_rest(e):
     return np.linalg.norm(state) < 0.01001 and abs(e.result.x["u"]).max() == pytest.approx(0.3)
 
 
+def touches_each_obstacle(e):
+    clearances = np.linalg.norm(e.result.x[:, None] - e.centers, axis=2) - e.radii
+    has_ends = np.allclose(e.result.x[[0, -1]], e.line[[0, -1]], atol=1e-6)
+    return has_ends and np.allclose(clearances.min(axis=0), 0, atol=1e-6)
+
+
+def equioscillates(e):
+    """The best fit by k exponentials has 2k + 1 alternating peaks of one height (Rice, 1962)."""
+    errors = e.model.fun(e.result.x) - 1 / e.t
+    signs = np.sign(errors[abs(errors) > (1 - 1e-5) * abs(errors).max()])
+    return e.squares.success and np.count_nonzero(np.diff(signs)) == 6
+
+
 # For each picture in the gallery, something that is known without solving.
 FACTS = {
     "denoising": lambda e: error(e.result.x, e.truth) < 0.3 * error(e.y, e.truth),
@@ -174,6 +187,8 @@ FACTS = {
     "transport": is_sinkhorns_plan,
     "portfolio": gains_with_few_trades,
     "control": comes_to_rest,
+    "obstacles": touches_each_obstacle,
+    "min-max": equioscillates,
 }
 
 

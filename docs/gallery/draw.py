@@ -14,6 +14,7 @@ from types import SimpleNamespace
 import matplotlib as mpl
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.patches import Circle
 from PIL import Image
 
 FOLDER = Path(__file__).resolve().parent
@@ -205,6 +206,33 @@ def control(figure, e):
     force.stairs(e.result.x["u"], baseline=None, color=GREEN, linewidth=1.8)
     force.hlines([-0.3, 0.3], 0, 100, color=INK, linestyles="dashed", linewidth=0.8, zorder=0)
     force.set(title="Force, u (limits dashed)", xlabel="Step")
+
+
+def obstacles(figure, e):
+    ax = figure.subplots()
+    for center, radius in zip(e.centers, e.radii, strict=True):
+        ax.add_patch(Circle(center, radius, color=GREY, alpha=0.6, linewidth=0))
+    ax.plot(*e.line.T, label="Start", **TRUTH)
+    ax.plot(*e.result.x.T, "o-", markersize=3, linewidth=1, label="Path, p")
+    ax.plot(*e.line[[0, -1]].T, "o", color=ORANGE, label="Fixed")
+    ax.set(aspect="equal")
+    _legend_beside(ax)
+
+
+def min_max(figure, e):
+    (terms, errors), x = figure.subplots(1, 2, width_ratios=[1, 1.5]), e.result.x
+    parts = x["a"] * np.exp(-np.outer(e.t, x["b"]))
+    terms.plot(e.t, parts, color=GREY, linewidth=1)
+    terms.plot(e.t, parts.sum(axis=1))
+    terms.plot(e.t, 1 / e.t, **TRUTH)
+    terms.set(title="Three terms and their sum (1/t dashed)", xlabel="t")
+    for found, label, color in [(e.squares, "Least squares", ORANGE), (e.result, "Min-max", BLUE)]:
+        errors.semilogx(e.t, e.model.fun(found.x) - 1 / e.t, color=color, label=label)
+    errors.hlines([-e.result.fun, e.result.fun], 1, 10, color=GREY, linewidth=0.8, zorder=0)
+    errors.set_xticks([1, 2, 3, 5, 10], ["1", "2", "3", "5", "10"])
+    errors.minorticks_off()
+    errors.set(title="Error", xlabel="t")
+    errors.legend(loc="lower center", ncols=2)
 
 
 def save(name: str, entry: SimpleNamespace) -> None:
