@@ -15,8 +15,12 @@ from proxpoint._linalg.operators import Matrix
 
 # Up to this order a dense decomposition is quicker, and takes about a megabyte.
 _DENSE_ORDER = 300
-# The chance that the random start is too nearly orthogonal to an eigenvector to show it.
-_MISS = 1e-6
+# The chance that the random start is too nearly orthogonal to an eigenvector to show it:
+# for a verdict, and for a search that will be repeated.
+_MISS, _SEARCH_MISS = 1e-6, 0.1
+
+# A vector, its diagonal entry, and the length of what leads to the next.
+_Step = tuple[Vector, float, float]
 
 
 def spread(matrix: Matrix) -> float:
@@ -25,40 +29,61 @@ def spread(matrix: Matrix) -> float:
 
 
 def least_shift(matrix: Matrix, basis: Array, shifts: Vector, most_steps: int) -> float:
-    """The least of the ascending shifts that is shown to make the matrix semidefinite; or ∞.
+    """The least of the shifts that is shown to make the matrix semidefinite; or ∞."""
+    if _is_trivial(matrix, basis):
+        is_enough = shifts >= 0
+    elif len(basis) <= _DENSE_ORDER:
+        is_enough = shifts >= -_dense_pairs(matrix, basis)[0][0]
+    else:
+        walk = itertools.islice(_lanczos(matrix, basis, seed=0), most_steps)
+        is_enough = _are_enough(walk, shifts, len(basis) / _MISS**2)[0]
+    return float(shifts[is_enough].min(initial=math.inf))
+
+
+def lowest_pairs(
+    matrix: Matrix, basis: Array, count: int, ceiling: float, most_steps: int
+) -> tuple[Vector, Array]:
+    """Up to `count` ascending Ritz values below the ceiling, with orthonormal vectors."""
+    values, vectors = np.empty(0), basis[:, :0]
+    if _is_trivial(matrix, basis):
+        return values, vectors
+    if len(basis) <= _DENSE_ORDER:
+        values, vectors = _dense_pairs(matrix, basis)
+    else:
+        seed = 1 + basis.shape[1] + most_steps
+        walk = itertools.islice(_lanczos(matrix, basis, seed), most_steps)
+        is_clear, steps = _are_enough(walk, np.array([-ceiling]), len(basis) / _SEARCH_MISS**2)
+        if not is_clear[0]:
+            vectors = _ritz_vectors(matrix, basis, count, 2 * (steps + count) + 20, seed)
+            values, rotation = np.linalg.eigh(vectors.T @ (matrix @ vectors))
+            vectors = vectors @ rotation
+    count = min(count, int(np.sum(values < ceiling)))
+    return values[:count], vectors[:, :count]
+
+
+def _is_trivial(matrix: Matrix, basis: Array) -> bool:
+    return basis.shape[1] == len(basis) or not matrix.data.any()
+
+
+def _are_enough(walk: Iterator[_Step], shifts: Vector, odds: float) -> tuple[np.ndarray, int]:
+    """Which shifts leave no negative eigenvalue, and the steps that it took to tell.
 
     If the Lanczos polynomials have no root below t, the start has at most the weight 1/Σpₖ(t)² on
-    eigenvalues below t (Chebyshev and Markov). A random start has more than that on any vector.
+    eigenvalues below t (Chebyshev and Markov). A random start has more than 1/odds on any vector.
     """
-    order = matrix.shape[0]
-    if order <= _DENSE_ORDER or basis.shape[1] == order or not matrix.data.any():
-        least = _dense_pairs(matrix, basis)[0].min(initial=0.0) if order <= _DENSE_ORDER else 0.0
-        return float(shifts[shifts >= -least].min(initial=math.inf))
     before, value, total = np.zeros_like(shifts), np.ones_like(shifts), np.ones_like(shifts)
-    is_shown, is_open, last = np.zeros(shifts.size, bool), np.ones(shifts.size, bool), 0.0
-    for _, diagonal, length in itertools.islice(_lanczos(matrix, basis, seed=0), most_steps):
-        before, value, last = value, ((diagonal + shifts) * value - last * before) / length, length
+    is_shown, is_open = np.zeros(shifts.size, bool), np.ones(shifts.size, bool)
+    last, steps = 0.0, 0
+    for _, diagonal, length in walk:
+        before, value = value, ((diagonal + shifts) * value - last * before) / length
+        last, steps = length, steps + 1
         total += value * value
         is_open &= value > 0
-        is_shown |= is_open & (total > order / _MISS**2)
+        is_shown |= is_open & (total > odds)
         is_open &= ~is_shown
         if not is_open.any():
             break
-    return float(shifts[is_shown].min(initial=math.inf))
-
-
-def lowest_pairs(matrix: Matrix, basis: Array, count: int, steps: int) -> tuple[Vector, Array]:
-    """Up to `count` ascending negative Ritz values, with orthonormal vectors."""
-    if matrix.shape[0] <= _DENSE_ORDER:
-        values, vectors = _dense_pairs(matrix, basis)
-    elif basis.shape[1] == len(basis) or not matrix.data.any():
-        return np.empty(0), basis[:, :0]
-    else:
-        vectors = _ritz_vectors(matrix, basis, count, steps)
-        values, rotation = np.linalg.eigh(vectors.T @ (matrix @ vectors))
-        vectors = vectors @ rotation
-    count = min(count, int(np.sum(values < 0)))
-    return values[:count], vectors[:, :count]
+    return is_shown, steps
 
 
 def _dense_pairs(matrix: Matrix, basis: Array) -> tuple[Vector, Array]:
@@ -67,8 +92,7 @@ def _dense_pairs(matrix: Matrix, basis: Array) -> tuple[Vector, Array]:
     return values, rest @ vectors
 
 
-def _ritz_vectors(matrix: Matrix, basis: Array, count: int, steps: int) -> Array:
-    seed = 1 + basis.shape[1] + steps
+def _ritz_vectors(matrix: Matrix, basis: Array, count: int, steps: int, seed: int) -> Array:
     walk = itertools.islice(_lanczos(matrix, basis, seed), steps)
     diagonal, lengths = np.array([step[1:] for step in walk]).T
     # Lost orthogonality repeats eigenvalues, so ask for spares.
@@ -85,8 +109,7 @@ def _ritz_vectors(matrix: Matrix, basis: Array, count: int, steps: int) -> Array
     return np.asarray(orth(vectors - basis @ (basis.T @ vectors), rcond=1e-4))
 
 
-def _lanczos(matrix: Matrix, basis: Array, seed: int) -> Iterator[tuple[Vector, float, float]]:
-    """Each vector, its diagonal entry, and the length of what leads to the next."""
+def _lanczos(matrix: Matrix, basis: Array, seed: int) -> Iterator[_Step]:
     vector = np.random.default_rng(seed).standard_normal(len(basis))
     vector -= basis @ (vector @ basis)
     vector /= norm(vector)

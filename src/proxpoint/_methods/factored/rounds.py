@@ -21,6 +21,8 @@ _TIGHTER, _NEARER = 0.3, 0.5
 _STIFFER, _STIFFEST = 3.0, 1 / EPS
 # The rank may double in a round, and may always grow by this.
 _NEW_COLUMNS = 4
+# An eigenvalue becomes a column if it is this many times the slope on the present columns.
+_PROMISE, _PROMISE_WHEN_AMPLE = 2.0, 1e3
 # Steps of the first round. Each round that uses its steps up gives the next this many times more.
 _FIRST_STEPS, _LONGER = 50, 1.5
 # The run ends after this many rounds in a row that gain nothing.
@@ -44,7 +46,7 @@ class Rounds:
         self.is_stuck = False
         """Whether the penalty has risen and the violation has not answered."""
         self._target, self._budget, self._violation = math.inf, float(_FIRST_STEPS), math.inf
-        self._taken = 0
+        self._taken = self._search_steps = 0
 
     def steps(self) -> Iterator[tuple[Point, bool]]:
         idle, least = 0, math.inf
@@ -88,11 +90,15 @@ class Rounds:
     def _grow(self, offer: Point, slope: float) -> bool:
         """Add columns if they promise more than the present ones have left to give."""
         factor, S = offer.factor, self.model.dual_slack(offer, offer.at.gradient)
-        count, steps = max(factor.shape[1], _NEW_COLUMNS), max(self._taken, _FIRST_STEPS)
-        values, vectors = lowest_pairs(S, np.linalg.qr(factor)[0], count, steps)
-        is_worthy = values < min(-slope, 0.1 * values.min(initial=0))
-        if not is_worthy.any():
+        rank, room = factor.shape[1], self.model.ample_rank - factor.shape[1]
+        count = min(max(rank, _NEW_COLUMNS), max(room, 1))
+        ceiling = -slope * (_PROMISE if room > 0 else _PROMISE_WHEN_AMPLE)
+        self._search_steps = max(self._search_steps + _FIRST_STEPS, 10 * self._taken)
+        basis = np.linalg.qr(factor)[0]
+        values, vectors = lowest_pairs(S, basis, count, ceiling, self._search_steps)
+        if not values.size:
             return False
+        is_worthy = values < 0.1 * values[0]
         wider = grown(
             self.model, self.objective, self.point, values[is_worthy], vectors[:, is_worthy]
         )

@@ -42,6 +42,7 @@ class FactoredModel:
     spheres: Spheres
     scales: Vector
     trace: float  # what h fixes; ∞ on the cone
+    ample_rank: int  # m linear measurements of X can be met at a rank of √(2m) (Barvinok; Pataki)
 
     @cached_property
     def units(self) -> Vector:
@@ -115,9 +116,9 @@ def factored(problem: Problem, order: int) -> FactoredModel:
     sides = np.empty(0) if flat.operator is None else flat.row_sides
     maps = [flat.operator.matrix] * bool(flat.rows) if flat.operator else []
     maps += [_on(A, entries) for A in own]
-    return FactoredModel(
-        flat, pattern, spheres, factor_scales(pattern, maps, sides, spheres), trace
-    )
+    scales = factor_scales(pattern, maps, sides, spheres)
+    measurements = 1 + sum(A.shape[0] for A in maps)
+    return FactoredModel(flat, pattern, spheres, scales, trace, math.isqrt(2 * measurements) + 1)
 
 
 def _maps_of(term: SmoothTerm) -> list[Matrix]:
