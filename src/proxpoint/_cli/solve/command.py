@@ -10,12 +10,19 @@ from proxpoint._cli.arguments.options import JsonFlag, PlotFile, option
 from proxpoint._cli.display.convergence import save_convergence_plot
 from proxpoint._cli.display.exits import exit_with_status
 from proxpoint._cli.display.figures import check_plot
-from proxpoint._cli.display.output import print_json, printable, to_json, wants_progress
+from proxpoint._cli.display.output import (
+    print_json,
+    print_notes,
+    printable,
+    to_json,
+    wants_progress,
+)
 
 
 def solve(
     model: Annotated[
-        Path, typer.Argument(metavar="MODEL", help="An MPS, QPS or LP file, compressed or not.")
+        Path,
+        typer.Argument(metavar="MODEL", help="An MPS, QPS, LP or SDPA file, compressed or not."),
     ],
     method: Annotated[
         str,
@@ -49,7 +56,7 @@ def solve(
     ] = None,
     plot: PlotFile = None,
 ) -> None:
-    """Solve a linear or quadratic program from a model file.
+    """Solve a linear, quadratic or semidefinite program from a model file.
 
     The objective need not be convex. The answer is a checked stationary point, which for a
     nonconvex model need not be the global optimum: --starts looks for better ones. Ctrl-C stops
@@ -57,6 +64,7 @@ def solve(
     """
     from proxpoint._cli.solve.report import model_answer, print_answer
     from proxpoint._io.models.reader import read_problem
+    from proxpoint._io.models.sdpa.problem import SemidefiniteProblem
     from proxpoint._solve.solve import solve as solve_problem
 
     check_writable(output, plot, checkpoint, inputs=[model])
@@ -65,6 +73,9 @@ def solve(
     is_piped = output == Path("-")
     check_one_printed(json=json, is_piped=is_piped)
     problem = read_problem(model)
+    if starts > 1 and isinstance(problem, SemidefiniteProblem):
+        print_notes(["a semidefinite program is convex, so one start is enough and only one runs."])
+        starts = 1
     result = solve_problem(
         problem,
         method=method,
@@ -104,11 +115,14 @@ def _check_output(path: Path | None) -> None:
 def _save_answer(path: Path, answer: dict[str, Any]) -> None:
     import pandas as pd
 
+    from proxpoint._cli.solve.matrices import table_columns
     from proxpoint._io.tables.output import write_table
     from proxpoint._solve.resume.archive import atomic_write
 
     if path.suffix.lower() == ".json":
         with atomic_write(path) as file:
             file.write(f"{to_json(answer)}\n".encode())
+    elif "block_sizes" in answer:
+        write_table(pd.DataFrame(table_columns(answer["x"])), path)
     else:
         write_table(pd.DataFrame(answer["x"].items(), columns=["variable", "value"]), path)

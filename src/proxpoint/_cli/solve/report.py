@@ -1,6 +1,7 @@
 """A result in the words of its model file: the file's names, and the objective in its sense."""
 
 from collections.abc import Mapping, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,9 @@ import numpy as np
 import scipy.sparse.linalg
 
 from proxpoint._cli.display.output import print_facts, print_table, say
-from proxpoint._io.models.reader import ModelProblem
+from proxpoint._cli.solve import matrices
+from proxpoint._io.models.problem import ModelProblem
+from proxpoint._io.models.sdpa.problem import SemidefiniteProblem
 from proxpoint._linalg.arrays import Vector
 from proxpoint._solve.result import Result
 from proxpoint._solve.verify import verify
@@ -40,7 +43,9 @@ def model_answer(problem: ModelProblem, result: Result, starts: int) -> dict[str
     """What `--json` prints. A verdict stands only if `verify` confirms it."""
     report = verify(problem, result)
     status = result.status.value
-    message = _MESSAGES.get(status, result.message)
+    is_semidefinite = isinstance(problem, SemidefiniteProblem)
+    messages = _MESSAGES | matrices.MESSAGES if is_semidefinite else _MESSAGES
+    message = messages.get(status, result.message)
     if status == "stalled" and result.infeasibility > result.feas_tol:
         message = _UNMET_ROWS
     if status in _VERDICTS and not report.ok:
@@ -60,16 +65,21 @@ def model_answer(problem: ModelProblem, result: Result, starts: int) -> dict[str
         "iterations": result.nit,
         "gradients": result.njev,
         "time": result.time,
-        "x": dict(zip(problem.variable_names, result.x.tolist(), strict=True)),
+        "x": matrices.labelled(result.x) if is_semidefinite else _named(problem, result.x),
         "multipliers": dict(zip(problem.row_names, multipliers.tolist(), strict=True)),
     }
+    if isinstance(problem, SemidefiniteProblem):
+        answer["block_sizes"] = problem.block_sizes
+        answer["dual_objective"] = float(problem.constraints[0].S.b @ multipliers)
     if starts > 1:
         answer["starts"] = starts
         answer["start_values"] = [problem.objective(value) for value in result.start_values]
         answer["distinct_values"] = result.distinct_values
     if status == "infeasible":
         answer["conflict"] = _largest_first(problem.row_names, _proof_shares(problem, multipliers))
-    if status == "unbounded" and result.direction is not None:
+    if status == "unbounded" and result.direction is not None and is_semidefinite:
+        answer["direction"] = matrices.labelled(result.direction)
+    elif status == "unbounded" and result.direction is not None:
         direction = result.direction / np.abs(result.direction).max()
         answer["direction"] = _largest_first(problem.variable_names, direction)
     return answer
@@ -77,13 +87,15 @@ def model_answer(problem: ModelProblem, result: Result, starts: int) -> dict[str
 
 def print_answer(path: Path, problem: ModelProblem, answer: Mapping[str, Any]) -> None:
     status = answer["status"]
-    sizes = f"{_count(len(answer['x']), 'variable')}, {_count(len(problem.row_names), 'row')}"
+    sizes = f"{_variables(problem)}, {_count(len(problem.row_names), 'row')}"
     facts = {
         "Model": f"{path.name}: {problem.sense}imise, {sizes}",
         "Status": f"{status} (verified)" if answer["verified"] else status,
     }
     if status not in {"infeasible", "unbounded"}:
         facts["Objective"] = f"{answer['objective']:.10g}"
+        if "dual_objective" in answer:
+            facts["Dual objective"] = f"{answer['dual_objective']:.10g}"
         asked = f"{answer['tol']:.1e}" if answer["rtol"] is None else f"rtol {answer['rtol']:.1e}"
         facts["Stationarity"] = f"{answer['stationarity']:.1e} (asked: {asked})"
     if problem.row_names and status != "unbounded":
@@ -101,10 +113,23 @@ def print_answer(path: Path, problem: ModelProblem, answer: Mapping[str, Any]) -
     say(answer["message"])
     if "conflict" in answer:
         _print_conflict(problem, answer)
+    elif isinstance(problem, SemidefiniteProblem):
+        _print_matrices(answer)
     elif "direction" in answer:
         _print_direction(answer["direction"])
     else:
         _print_point(answer["x"], "" if status == "converged" else "The best point so far:")
+
+
+def _named(problem: ModelProblem, x: Vector) -> dict[str, float]:
+    return dict(zip(problem.variable_names, x.tolist(), strict=True))
+
+
+def _variables(problem: ModelProblem) -> str:
+    if not isinstance(problem, SemidefiniteProblem):
+        return _count(len(problem.variable_names), "variable")
+    order = sum(map(abs, problem.block_sizes))
+    return f"a matrix of order {order:,} in {_count(len(problem.block_sizes), 'block')}"
 
 
 def _proof_shares(problem: ModelProblem, separator: Vector) -> Vector:
@@ -152,6 +177,24 @@ def _print_point(x: Mapping[str, float], title: str) -> None:
         title = f"{title.removesuffix(':') or 'The answer'}, largest values first:"
     print_table(("variable", "value"), rows, title=title)
     _print_omitted(len(x) - len(rows), "-o FILE saves them all")
+
+
+def _print_matrices(answer: Mapping[str, Any]) -> None:
+    if "direction" in answer:
+        _print_blocks(answer["direction"], "The direction", "--json lists its entries")
+    elif answer["status"] != "unbounded":
+        name = "X" if answer["status"] == "converged" else "The best X so far"
+        _print_blocks(answer["x"], name, "-o FILE saves it")
+        rows = list(islice(answer["multipliers"].items(), _SHOWN_CAUSES))
+        print_table(("row", "y"), rows, title="The multipliers, which are the dual's variables:")
+        _print_omitted(len(answer["multipliers"]) - len(rows), "--json lists them all")
+
+
+def _print_blocks(x: Mapping[str, Any], name: str, advice: str) -> None:
+    rows = matrices.summary(x)
+    title = f"{name}, block by block ({advice}):"
+    print_table(("block", "order", "kept as", "trace"), rows[:_SHOWN_CAUSES], title=title)
+    _print_omitted(len(rows[_SHOWN_CAUSES:]), "--json lists them all")
 
 
 def _print_omitted(count: int, advice: str) -> None:

@@ -1,31 +1,26 @@
-"""Problems from MPS, QPS and LP files."""
+"""Problems from MPS, QPS, LP and SDPA files."""
 
 import os
 import re
 import warnings
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
 from proxpoint._io.models.highs import INFINITE_COEFFICIENT, Model
 from proxpoint._io.models.lp import read_lp
 from proxpoint._io.models.mps.reader import read_mps
+from proxpoint._io.models.problem import ModelProblem
+from proxpoint._io.models.sdpa.reader import is_sdpa, read_sdpa
 from proxpoint._io.models.text import ModelError, line_at, quoted, read_text
 from proxpoint._linalg.arrays import Vector, all_finite
-from proxpoint._problem.problem import Constraint, Problem
+from proxpoint._problem.problem import Constraint
 from proxpoint._terms.sets.box import Box
 from proxpoint._terms.smooth.quadratic import Quadratic
 
 
-class ModelProblem(Problem):
-    """A problem from a model file. It is always a minimisation: a maximised objective is negated.
-
-    Attributes:
-        variable_names: One name for each entry of x.
-        row_names: One name for each row of the constraint, in the order of its multipliers.
-        sense: "min" or "max", as the file has it.
-    """
+class QuadraticProblem(ModelProblem):
+    """A linear or quadratic program on one vector."""
 
     def __init__(self, model: Model) -> None:
         sign = -1.0 if model.is_maximised else 1.0
@@ -37,15 +32,11 @@ class ModelProblem(Problem):
         )
         self.variable_names = tuple(model.variable_names)
         self.row_names = tuple(model.row_names)
-        self.sense: Literal["min", "max"] = "max" if model.is_maximised else "min"
-
-    def objective(self, fun: float) -> float:
-        """A result's `fun` in the file's own sense."""
-        return (-fun if self.sense == "max" else fun) + 0.0
+        self.sense = "max" if model.is_maximised else "min"
 
 
 def read_problem(path: str | os.PathLike[str]) -> ModelProblem:
-    """Read a linear or quadratic program, convex or not, from an MPS, QPS or LP file.
+    """Read a linear, quadratic or semidefinite program from an MPS, QPS, LP or sparse SDPA file.
 
     Args:
         path: The file. Its content decides the format, and it may be compressed.
@@ -53,6 +44,7 @@ def read_problem(path: str | os.PathLike[str]) -> ModelProblem:
     Returns:
         A `Problem` that also has `variable_names`, `row_names` and `sense`. A maximised objective
         is negated; `problem.objective(result.fun)` gives its value in the file's own sense.
+        An SDPA file's problem has `block_sizes`, and its `variable_names` are empty.
 
     Raises:
         ValueError: The file is malformed or too large, or its model has integer variables or
@@ -63,15 +55,22 @@ def read_problem(path: str | os.PathLike[str]) -> ModelProblem:
         raise TypeError(f"path must be a file name, not {type(path).__name__}.")
     notes: list[str] = []
     try:
-        text = read_text(Path(path), notes)
-        model = read_lp(text) if _is_lp(text) else read_mps(text, notes)
-        _check(model)
+        problem = _problem(read_text(Path(path), notes), notes)
     except ModelError as error:
         place = f", line {error.line}" if error.line else ""
         raise ValueError(f"{os.fspath(path)}{place}: {error}") from None
     for note in notes:
         warnings.warn(f"{os.fspath(path)}: {note}", stacklevel=2)
-    return ModelProblem(model)
+    return problem
+
+
+def _problem(text: str, notes: list[str]) -> ModelProblem:
+    if is_sdpa(text):
+        notes.clear()  # It has no names that a guess at the encoding could misspell.
+        return read_sdpa(text, notes)
+    model = read_lp(text) if _is_lp(text) else read_mps(text, notes)
+    _check(model)
+    return QuadraticProblem(model)
 
 
 def _is_lp(text: str) -> bool:
@@ -85,7 +84,7 @@ def _is_lp(text: str) -> bool:
         return True
     raise ModelError(
         f"{quoted(first[1].strip())} does not start a model. An MPS or QPS file starts with NAME "
-        "or ROWS, and an LP file with Minimize or Maximize.",
+        "or ROWS, an LP file with Minimize or Maximize, and an SDPA file with a number.",
         line_at(text, first.start()),
     )
 

@@ -61,7 +61,7 @@ def _content(path: Path) -> bytes:
             "Build a larger model in Python, from sparse matrices."
         ) from None
     if content.startswith(b"PK\x03\x04"):
-        raise ModelError("it is a zip archive or a workbook. Give an MPS, QPS or LP file.")
+        raise ModelError("it is a zip archive or a workbook. Give an MPS, QPS, LP or SDPA file.")
     return content
 
 

@@ -1,0 +1,1 @@
+"""Semidefinite programs in the sparse SDPA format."""
