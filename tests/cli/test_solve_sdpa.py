@@ -62,3 +62,12 @@ def test_a_factor_is_written_as_it_is():
     columns = pd.DataFrame(matrices.table_columns(x)).to_dict("list")
     assert columns == {"row": [1, 2, 3], "factor_1": [1, 3, 5], "factor_2": [2, 4, 6]}
     assert matrices.summary(x)[0][-1] == 91
+
+
+def test_one_block_is_solved_and_saved_as_a_factor(run):
+    text = "2\n1\n2\n4 1\n0 1 1 2 1\n1 1 1 1 1\n2 1 2 2 1\n"
+    code, out, _ = run(text, "--json", "-o", "x.csv")
+    answer = json.loads(out)
+    assert code == 0 and answer["multipliers"] == pytest.approx({"F1": 0.5, "F2": 2}, abs=1e-4)
+    for factor in np.array(answer["x"]["factor"]), pd.read_csv("x.csv", index_col="row").to_numpy():
+        assert np.allclose(factor @ factor.T, [[4, 2], [2, 1]], atol=1e-4)
