@@ -88,12 +88,14 @@ def solve(
     if x0 is None and warm_start is not None:
         x0 = warm_start.x
     is_plain = isinstance(settings.method, Auto) and starts == 1
-    if x0 is None and is_plain and hasattr(problem, "_default_start"):
+    if x0 is None and hasattr(problem, "_default_start"):
         x0 = problem._default_start()
     start = x0 if warm_start is None else warm_start.x
     if isinstance(start, LowRank):
         if not is_plain:
-            raise ValueError('A LowRank variable needs method="auto" and starts=1.')
+            raise ValueError(
+                'A factored variable needs method="auto" and starts=1. Otherwise, give a dense x0.'
+            )
         with np.errstate(all="ignore"):
             return run_factored(factored(problem, start.shape[0]), start, settings)
     blocks = x0.values() if isinstance(x0, Mapping) else x0 if isinstance(x0, tuple) else ()

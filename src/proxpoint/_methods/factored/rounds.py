@@ -19,6 +19,8 @@ from proxpoint._problem.oracle.objective import Objective
 # A round lowers the slope to this share, and the violation should follow to this one.
 _TIGHTER, _NEARER = 0.3, 0.5
 _STIFFER, _STIFFEST = 3.0, 1 / EPS
+# A violation whose pull is under this many times the slope may be due to the descent alone.
+_EXACT = 10.0
 # The rank may double in a round, and may always grow by this.
 _NEW_COLUMNS = 4
 # An eigenvalue becomes a column if it is this many times the slope on the present columns.
@@ -27,8 +29,8 @@ _PROMISE, _PROMISE_WHEN_AMPLE = 2.0, 1e3
 _FIRST_STEPS, _LONGER = 50, 1.5
 # The run ends after this many rounds in a row that gain nothing.
 _IDLE_ROUNDS = 8
-# A factor that grows by this much in one round is running away.
-_RUNAWAY = 1e20
+# A trace that has grown by this much is far, and is off the rows if they miss by this share of it.
+_FAR, _OFF = 1e13, 1e-6
 
 
 class Rounds:
@@ -39,57 +41,70 @@ class Rounds:
     ) -> None:
         self.model, self.state, self._holds = model, state, holds
         self.point = placed(model, Objective(model.flat), self._with_no_empty_sphere(factor))
-        self._first_penalty = self._balanced_penalty()
-        state.penalty = state.penalty or self._first_penalty
+        self._balance = self._balanced_penalty()
+        self._stiffening = state.penalty / self._balance if state.penalty else 1.0
         self._aim()
-        self.has_run_away = False
+        self._shorten_start()
         self.is_stuck = False
         """Whether the penalty has risen and the violation has not answered."""
+        self._first_trace = max(self.point.trace, len(factor))
         self._target, self._budget, self._violation = math.inf, float(_FIRST_STEPS), math.inf
         self._taken = self._search_steps = 0
+
+    @property
+    def is_far(self) -> bool:
+        """Whether the start and the rows' sides are lost in the rounding of the point."""
+        return self.point.trace > _FAR * self._first_trace
 
     def steps(self) -> Iterator[tuple[Point, bool]]:
         idle, least = 0, math.inf
         yield self._offer(), True
-        while idle < _IDLE_ROUNDS:
+        while idle < _IDLE_ROUNDS and self._stiffening < _STIFFEST:
             start = self.point
             slope = yield from self._descend()
-            if self.has_run_away:
-                if not self._restrain(start):
-                    return
+            if self._has_escaped(start):
+                self.point, self._stiffening = start, self._stiffening * _STIFFER**2
+                self._aim()
                 continue
             self.point = trimmed(self.model, self.objective, self.point)
             yield (offer := self._offer()), True
-            fall = start.at.merit - self.point.at.merit
-            has_gained = fall > 100 * self.objective.rounding(start.at) or slope < _NEARER * least
-            least = min(least, slope)
-            if not self._grow(offer, slope):
-                self._target = _TIGHTER * max(slope, self._target)
-                has_gained |= self._update_multipliers(offer)
-            idle = 0 if has_gained else idle + 1
-            if not self.state.penalty < _STIFFEST * self._first_penalty:  # type: ignore[operator]
+            if self.point.trace > _FAR**4 * self._first_trace:
                 return
+            if start.at.merit - self.point.at.merit > 100 * self.objective.rounding(start.at):
+                least = math.inf
+            has_gained, least = slope < _NEARER * least, min(least, slope or least)
+            if not self._grow(slope):
+                has_gained |= self._update_multipliers(offer, slope)
+                self._target *= _TIGHTER if slope <= self._target else 1.0
+            idle = 0 if has_gained else idle + 1
 
     def _descend(self) -> Generator[tuple[Point, bool], None, float]:
         start = Point(orthogonal(self.point.factor), self.point.at)
         descent = Descent(self.model, self.objective, start)
         if self._target == math.inf or not self._target:
             self._target = _TIGHTER * descent.here.slope
-        self._taken, limit = 0, _RUNAWAY * max(start.trace, len(start.factor))
+        self._taken, limit = 0, _FAR * max(start.trace, self._first_trace)
         for trial in descent.steps():
             self.point, self._taken = trial.point, self._taken + 1
-            self.has_run_away = trial.point.trace > limit
             yield trial.point, False
-            if trial.slope <= self._target or self.has_run_away:
+            if trial.slope <= self._target or trial.point.trace > limit:
                 break
             if self._taken >= self._budget:
                 self._budget *= _LONGER
                 break
+        else:
+            self._target = descent.here.slope  # Rounding allows no better.
         return descent.here.slope
 
-    def _grow(self, offer: Point, slope: float) -> bool:
+    def _has_escaped(self, start: Point) -> bool:
+        """Whether f has outrun the penalty, and taken the point far from the rows."""
+        trace, gaps = self.point.trace, self.point.at.rows.gap / self.model.row_lengths
+        return trace > _FAR * max(start.trace, self._first_trace) and norm(gaps) > _OFF * trace
+
+    def _grow(self, slope: float) -> bool:
         """Add columns if they promise more than the present ones have left to give."""
-        factor, S = offer.factor, self.model.dual_slack(offer, offer.at.gradient)
+        whole = self.model.completed(self.point)
+        factor, S = whole.factor, self.model.dual_slack(whole, whole.at.gradient)
         rank, room = factor.shape[1], self.model.ample_rank - factor.shape[1]
         count = min(max(rank, _NEW_COLUMNS), max(room, 1))
         ceiling = -slope * (_PROMISE if room > 0 else _PROMISE_WHEN_AMPLE)
@@ -107,31 +122,24 @@ class Rounds:
             self.point = wider
         return gain > noise and -values[0] > slope / _TIGHTER**2
 
-    def _update_multipliers(self, offer: Point) -> bool:
-        """Tells whether the rows came nearer."""
+    def _update_multipliers(self, offer: Point, slope: float) -> bool:
+        """Tells whether the rows came nearer. A stiffer penalty is no cure for a hard descent."""
         if not self.model.flat.rows:
             return False
         rows = self.point.at.rows
         before, self._violation = self._violation, norm(rows.gap / self.model.row_lengths)
         is_nearer = self._violation < _NEARER * before
         self.state.multipliers, self.is_stuck = rows.multiplier, False
-        if not is_nearer and not self._holds(offer):
+        pull, is_solved = self._stiffening * self._balance * self._violation, slope <= self._target
+        if pull < _EXACT * slope or self._holds(offer):
+            self._stiffening /= 1.0 if is_solved else _STIFFER
+        elif not is_nearer:
             self.is_stuck = self._violation > 0.9 * before
-            self.state.penalty *= _STIFFER  # type: ignore[operator]
+            self._stiffening *= _STIFFER
+        # The start may have been much steeper than the answer.
+        self._balance = min(self._balance, _STIFFER * self._balanced_penalty())
         self._aim()
         return is_nearer
-
-    def _restrain(self, start: Point) -> bool:
-        """Go back with a stiffer penalty, if the rows could stop the fall."""
-        assert self.state.penalty is not None
-        violation = norm(self.point.at.rows.gap / self.model.row_lengths)
-        is_outside = violation > math.sqrt(EPS) * self.point.trace
-        self.point = start
-        if is_outside and self.state.penalty < _STIFFEST * self._first_penalty:
-            self.state.penalty *= _STIFFER**2
-            self.has_run_away = False
-            self._aim()
-        return not self.has_run_away
 
     def _offer(self) -> Point:
         point = self.point
@@ -141,12 +149,13 @@ class Rounds:
         return self.model.completed(point)
 
     def _aim(self) -> None:
-        penalties = (self.state.penalty or 0.0) * self.model.row_lengths**-2
+        self.state.penalty = self._stiffening * self._balance
+        penalties = self.state.penalty * self.model.row_lengths**-2
         self.objective = Objective(self.model.flat, penalties, self.state.multipliers)
         self.point = Point(self.point.factor, self.objective.adopt(self.point.at))
 
     def _balanced_penalty(self) -> float:
-        """The gradient's size over that of X."""
+        """The gradient's size over that of X, or the curvature of f if that is more."""
         model, at = self.model, self.point.at
         if not model.flat.rows:
             return 1.0
@@ -154,7 +163,16 @@ class Rounds:
         if model.flat.has_penalties:
             pull += at.rows.steepness(model.row_lengths) / math.sqrt(model.flat.rows)
         size = norm(model.flat.row_sides / model.row_lengths)
-        return (pull or 1.0) / max(size, len(self.point.factor))
+        curvature = model.bending(self.point) / (norm(at.point / model.units) ** 2 or 1.0)
+        return max(pull / max(size, len(self.point.factor)), curvature) or 1.0
+
+    def _shorten_start(self) -> None:
+        """A start in careless units can lie far along a flat valley."""
+        lengths = np.linalg.norm(self.point.factor, axis=1, keepdims=True)
+        if self.model.trace == math.inf and lengths.max() > 1:
+            nearer = placed(self.model, self.objective, self.point.factor / np.maximum(lengths, 1))
+            if nearer.at.merit < self.point.at.merit:
+                self.point = nearer
 
     def _with_no_empty_sphere(self, factor: Array) -> Array:
         spheres = self.model.spheres

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from proxpoint._linalg.arrays import Array, Indices, Vector, norm
+from proxpoint._linalg.arrays import Array, Indices, Vector, generic_vector, norm
 from proxpoint._linalg.operators import Matrix, columns_of
 from proxpoint._linalg.pattern import Pattern
 from proxpoint._problem.factored.scales import factor_scales
@@ -21,6 +21,7 @@ from proxpoint._terms.contracts.smooth import SmoothTerm, Sum
 from proxpoint._terms.maps.linear import LinearMap
 
 _ADVICE = "With LowRank, every map must be a sparse matrix with n² columns."
+_NUDGE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -58,8 +59,19 @@ class FactoredModel:
         inverses = self.flat.target.alike(1 / lengths)
         return np.where(inverses < math.inf, 1 / inverses, 1.0)
 
+    def entries(self, factor: Array) -> Vector:
+        return self.units * self.pattern.sample(factor)
+
     def point(self, factor: Array, objective: Objective) -> Point:
-        return Point(factor, objective.evaluate(self.units * self.pattern.sample(factor), 0.0))
+        return Point(factor, objective.evaluate(self.entries(factor), 0.0))
+
+    def bending(self, point: Point) -> float:
+        """About Σ Hᵢᵢxᵢ² for the Hessian H of f, from a short move with random signs."""
+        at = point.at
+        move = _NUDGE * at.point * np.sign(generic_vector(at.point.size))
+        moved = Objective(self.flat.unconstrained()).evaluate(at.point + move, 0.0)
+        bend = abs(float(move.dot(moved.loss_gradient - at.loss_gradient))) / _NUDGE**2
+        return bend if moved.loss < math.inf else 0.0
 
     def matrix(self, gradient: Vector) -> Matrix:
         """A gradient in the entries, as a symmetric matrix in the model's units."""

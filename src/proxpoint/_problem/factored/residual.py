@@ -19,25 +19,23 @@ from proxpoint._terms.contracts.low_rank import FactoredResidual
 MOST_STEPS = 100_000
 """Of Lanczos, in showing that a shift is enough."""
 
-# A residual that is only reported is not worth more steps than this.
-_REPORT_STEPS = 300
 _ROUNDING = 1e3 * EPS
 
 
-def residual_at(model: FactoredModel, point: Point, within: float | None) -> FactoredResidual:
-    """If its norm must be `within` a bound, and cannot be, the shift is left infinite."""
+def residual_at(
+    model: FactoredModel, point: Point, within: float | None, steps: int = MOST_STEPS
+) -> FactoredResidual:
+    """With the least shift that so many steps can show; ∞ if it must be `within` a norm and is not."""
     S, basis = _in_users_units(model, point), orth(model.scales[:, None] * point.factor)
     partner = _partner(S, basis)
     along, root = FactoredResidual(basis, partner, 0.0).norm, math.sqrt(len(basis))
     if within is not None:
         room = np.array([0.99 * math.sqrt(max(within**2 - along**2, 0.0)) / root])
-        shift = least_shift(S, basis, room, MOST_STEPS) if along < within else math.inf
+        shift = least_shift(S, basis, room, steps) if along < within else math.inf
         return FactoredResidual(basis, partner, shift)
     largest = spread(S)
     shifts = max(0.1 * along / root, _ROUNDING * largest) * 2.0 ** np.arange(45)
-    return FactoredResidual(
-        basis, partner, min(least_shift(S, basis, shifts, _REPORT_STEPS), largest)
-    )
+    return FactoredResidual(basis, partner, min(least_shift(S, basis, shifts, steps), largest))
 
 
 def is_residual(model: FactoredModel, point: Point, v: FactoredResidual) -> bool:

@@ -8,11 +8,10 @@ import math
 
 import numpy as np
 
-from proxpoint._linalg.arrays import EPS, Vector, all_finite, generic_vector, norm
+from proxpoint._linalg.arrays import EPS, Vector, all_finite, norm
 from proxpoint._linalg.lowest import least_shift, spread
 from proxpoint._problem.factored.model import FactoredModel, Point
 from proxpoint._problem.factored.residual import MOST_STEPS, residual_at
-from proxpoint._problem.oracle.objective import Objective
 from proxpoint._problem.oracle.unsplit import unsplit
 from proxpoint._problem.verdicts.certificate import miss_of
 from proxpoint._problem.verdicts.converged import Request
@@ -22,8 +21,6 @@ from proxpoint._problem.verdicts.feasible import ROW_ACCURACY, ROW_ROUNDING, rel
 _LEEWAY = 2.0
 # An objective below this share of its terms counts as zero, and has no relative accuracy.
 _NEAR_ZERO = 1e-4
-# The relative move that measures the curvature of f.
-_NUDGE = 1e-4
 
 
 def fault_at(model: FactoredModel, point: Point, request: Request) -> str | None:
@@ -58,10 +55,7 @@ def allowance(model: FactoredModel, point: Point, request: Request) -> float:
     at = point.at
     if request.tol is not None:
         return request.tol * norm(model.scales[:, None] * point.factor) ** 2
-    move = _NUDGE * at.point * np.sign(generic_vector(at.point.size))
-    moved = Objective(model.flat.unconstrained()).evaluate(at.point + move, 0.0)
-    bending = abs(float(move.dot(moved.loss_gradient - at.loss_gradient))) / _NUDGE**2
-    shared = (bending if moved.loss < math.inf else 0.0) + at.rows.terms
+    shared = model.bending(point) + at.rows.terms
     slopes = np.abs(at.loss_gradient)
     terms = float(slopes.dot(np.abs(at.point))) + shared
     usual = float(slopes.dot(model.units)) * point.trace / len(point.factor) + shared

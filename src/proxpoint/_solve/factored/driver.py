@@ -9,12 +9,14 @@ import numpy as np
 
 from proxpoint._linalg.arrays import Array, as_real
 from proxpoint._methods.factored.rounds import Rounds
+from proxpoint._methods.factored.unbounded import endless_ray
 from proxpoint._methods.method import State
 from proxpoint._problem.factored.model import FactoredModel, Point
+from proxpoint._problem.factored.proofs import separates, violation_at, without_objective
 from proxpoint._problem.factored.residual import residual_at
-from proxpoint._problem.factored.separation import separates, violation_at, without_objective
 from proxpoint._problem.factored.verdict import allowance, fault_at, row_fault
 from proxpoint._problem.oracle.unsplit import unsplit
+from proxpoint._problem.verdicts.feasible import FEAS_TOL
 from proxpoint._problem.verdicts.gradient_check import gradient_disagrees
 from proxpoint._solve.loop.messages import Ending, describe
 from proxpoint._solve.loop.progress import ProgressLine
@@ -26,7 +28,9 @@ from proxpoint._solve.resume.warm_start import warm_multipliers
 from proxpoint._solve.settings import Settings
 from proxpoint._terms.contracts.low_rank import LowRank
 
-_RUNAWAY = "The objective fell as x grew without end, so the problem may be unbounded."
+_RUNAWAY = " x has grown enormously, so the problem may be unbounded."
+# Lanczos steps for a residual that is only reported, and for each iteration of a finished run.
+_REPORT_STEPS, _STEPS_PER_ITERATION = 300, 3
 
 
 def run_factored(model: FactoredModel, x0: LowRank, settings: Settings) -> Result:
@@ -53,6 +57,7 @@ class _Driver:
             raise ValueError("f or its gradient is NaN or infinite at x0.")
         self.display = ProgressLine(settings.display_sign) if settings.progress else None
         self.fault: str | None = None
+        self.direction: LowRank | None = None
         self.iterations, self._rows = 0, array("d")
 
     @property
@@ -75,8 +80,6 @@ class _Driver:
         if any(gradient_disagrees(self.model.flat, p.at) for p in (self.point, self.start)):
             self.fault = None
             return Status.FAILED
-        if self.rounds.has_run_away:
-            self.point, self.fault = self.rounds.point, _RUNAWAY
         return Status.STALLED
 
     def _holds(self, point: Point) -> bool:
@@ -94,6 +97,12 @@ class _Driver:
                     self.point.factor, self.point.at.under(0.0, proof.at.gradient, proof.at.rows)
                 )
                 return Status.INFEASIBLE
+        feas_tol = self.request.feas_tol or FEAS_TOL
+        if self.rounds.is_far and (
+            ray := endless_ray(self.model, self.point, self.start, feas_tol)
+        ):
+            self.point, self.direction = ray[0], LowRank(self.model.scales[:, None] * ray[1])
+            return Status.UNBOUNDED
         return None
 
     def _observe(self) -> Status | None:
@@ -141,7 +150,8 @@ class _Driver:
             self._save()
         at = self.point.at if status == Status.INFEASIBLE else unsplit(flat, self.point.at)
         point = Point(self.point.factor, at)
-        residual = residual_at(model, point, None)
+        earned = _STEPS_PER_ITERATION * self.iterations * (status == Status.CONVERGED)
+        residual = residual_at(model, point, None, _REPORT_STEPS + earned)
         if status == Status.CONVERGED and request.tol and residual.norm > request.tol:
             residual = residual_at(model, point, request.tol)
         at.stationarity = residual.norm
@@ -151,12 +161,13 @@ class _Driver:
             at.stationarity if status == Status.CONVERGED else request.rtol * at.slope
         )
         rtol, feas_tol = None if request.tol else request.rtol, request.feas_bound(flat, at)
+        is_adrift = self.rounds.is_far and status not in (Status.CONVERGED, Status.UNBOUNDED)
         ending = Ending(status, at, self.fault, tol, rtol, feas_tol, self.iterations, self.elapsed)
         return Result(
             x=LowRank(self._factor()),
             fun=at.fun,
             status=status,
-            message=describe(flat, at, at, ending),
+            message=describe(flat, at, at, ending) + _RUNAWAY * is_adrift,
             residual=residual,
             multipliers=flat.target.split(at.rows.multiplier),
             slacks=flat.target.split(at.rows.slack.copy()),
@@ -170,6 +181,7 @@ class _Driver:
             nprox=0,
             time=self.elapsed,
             history=history_of(self._rows),
+            direction=self.direction,
             start_values=[at.fun] if status == Status.CONVERGED else [],
             distinct_values=int(status == Status.CONVERGED),
             rtol=rtol,

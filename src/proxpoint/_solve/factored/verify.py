@@ -4,15 +4,16 @@ import math
 
 from proxpoint._linalg.arrays import Vector, all_finite
 from proxpoint._problem.factored.model import FactoredModel, Point
+from proxpoint._problem.factored.proofs import is_endless, separates, without_objective
 from proxpoint._problem.factored.residual import is_residual
-from proxpoint._problem.factored.separation import separates, without_objective
 from proxpoint._problem.factored.verdict import fault_at
 from proxpoint._problem.oracle.objective import Iterate, Objective, with_multiplier
 from proxpoint._problem.oracle.unsplit import convex_part, unsplit
 from proxpoint._problem.verdicts.certificate import Report
 from proxpoint._problem.verdicts.converged import Request
+from proxpoint._problem.verdicts.feasible import FEAS_TOL
 from proxpoint._solve.result import Result, Status
-from proxpoint._terms.contracts.low_rank import FactoredResidual
+from proxpoint._terms.contracts.low_rank import FactoredResidual, LowRank
 
 
 def check_factored(
@@ -29,6 +30,15 @@ def check_factored(
         message = "Infeasible: the separating vector keeps Ax away from S."
         if not is_proved:
             message = "The result does not prove that the problem is infeasible."
+        return Report(is_proved, math.inf, infeasibility, message), point.at
+    if result.status == Status.UNBOUNDED:
+        ray, feas_tol = result.direction, request.feas_tol or FEAS_TOL
+        is_proved = isinstance(ray, LowRank) and is_endless(
+            model, point.factor, ray.factor / model.scales[:, None], feas_tol
+        )
+        message = "Unbounded: the objective keeps falling along a feasible ray."
+        if not is_proved:
+            message = "The result does not prove that the problem is unbounded."
         return Report(is_proved, math.inf, infeasibility, message), point.at
     fault = fault_at(model, point, request)
     whole = Point(point.factor, unsplit(model.flat, point.at))

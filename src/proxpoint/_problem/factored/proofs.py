@@ -1,17 +1,17 @@
-"""The proof that no semidefinite matrix meets the constraints."""
+"""The proofs that a problem in a factored matrix is infeasible, or unbounded."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from proxpoint._linalg.arrays import norm
+from proxpoint._linalg.arrays import Array, norm
 from proxpoint._linalg.lowest import least_shift, spread
 from proxpoint._problem.factored.model import FactoredModel, Point
 from proxpoint._problem.factored.residual import MOST_STEPS
 from proxpoint._problem.factored.verdict import is_normal
 from proxpoint._problem.oracle.objective import Objective
-from proxpoint._problem.verdicts.proofs.checks import CANCELLED
+from proxpoint._problem.verdicts.proofs.checks import CANCELLED, Ray, is_endless_descent
 
 
 def without_objective(model: FactoredModel) -> FactoredModel:
@@ -40,3 +40,9 @@ def separates(bare: FactoredModel, point: Point) -> bool:
         return False
     S = bare.dual_slack(point, at.gradient)
     return least_shift(S, point.factor[:, :0], np.array([shift]), MOST_STEPS) < math.inf
+
+
+def is_endless(model: FactoredModel, factor: Array, direction: Array, feas_tol: float) -> bool:
+    """The cone holds every ray between two factored matrices, so only the entries need a check."""
+    ray = Ray(model.entries(factor), model.entries(direction))
+    return model.trace == math.inf and is_endless_descent(model.flat, ray, feas_tol)
