@@ -11,8 +11,8 @@ from proxpoint._linalg.lbfgs import InverseHessian
 from proxpoint._problem.factored.model import FactoredModel, Point
 from proxpoint._problem.oracle.objective import Objective
 
-# Wolfe's constants, and the trials of one search.
-_DECREASE, _FLATTER, _TRIALS = 1e-4, 0.9, 30
+# Wolfe's constants, the trials of one search, and how far it may stretch a step.
+_DECREASE, _FLATTER, _TRIALS, _LONGEST = 1e-4, 0.9, 30, 1e3
 # The pairs that L-BFGS keeps: as many as fit this many numbers, within these limits.
 _CACHE, _FEWEST, _MOST = 200_000, 4, 30
 
@@ -54,20 +54,21 @@ class Descent:
     def _search(self, move: Vector) -> Trial | None:
         """Slopes decide where values are lost to rounding (Hager and Zhang)."""
         here = self.here
-        slope, noise = float(here.gradient.dot(move)), self.objective.rounding(here.point.at)
+        slope, noise = float(here.gradient.dot(move)), here.point.rounding
         short, long, step, best = 0.0, math.inf, 1.0, None
         for _ in range(_TRIALS if slope < 0 else 0):
             there = self._trial(here.coordinates + step * move)
             rise, end = there.point.at.merit - here.point.at.merit, float(there.gradient.dot(move))
-            is_level = rise <= 10 * noise and end <= -_FLATTER * slope
-            if not (rise <= _DECREASE * step * slope - noise or is_level):
+            is_lower = rise <= _DECREASE * step * slope - noise
+            if not (is_lower or (rise <= 10 * noise and end <= -_FLATTER * slope)):
                 long = step
                 share = slope / (slope - end) if end > 0 and rise < math.inf else 0.3
                 step = short + (long - short) * min(max(share, 0.05), 0.7)
-            elif end < _FLATTER * slope and (best is None or long == math.inf):
-                short, best, step = step, there, min(4 * step, 0.5 * (step + long))
-            else:
+            elif end >= _FLATTER * slope or (is_lower and (step > _LONGEST or long < math.inf)):
                 return there
+            else:
+                best = there if is_lower else best
+                short, step = step, min(4 * step, 0.5 * (step + long))
         return best
 
     def _trial(self, coordinates: Vector) -> Trial:

@@ -18,9 +18,10 @@ def placed(model: FactoredModel, objective: Objective, factor: Array) -> Point:
 
 def orthogonal(factor: Array) -> Array:
     """A factor of the same matrix, whose columns are orthogonal and in descending order."""
-    left, lengths, _ = np.linalg.svd(factor, full_matrices=False)
-    is_kept = lengths > EPS * lengths.max(initial=0)
-    return np.ascontiguousarray(left[:, is_kept] * lengths[is_kept])
+    turned = factor @ np.linalg.svd(np.linalg.qr(factor, mode="r"), full_matrices=False)[2].T
+    # A column that is short beside the others may be all that a short row has.
+    matters = turned**2 > EPS**2 * np.einsum("ij,ij->i", turned, turned)[:, None]
+    return np.ascontiguousarray(turned[:, matters.any(axis=0)])
 
 
 def trimmed(model: FactoredModel, objective: Objective, point: Point) -> Point:
@@ -37,9 +38,9 @@ def trimmed(model: FactoredModel, objective: Objective, point: Point) -> Point:
         drops.insert(0, np.arange(squares.size))
     for drop in drops:
         trial = placed(model, objective, np.delete(factor, drop, axis=1))
-        if trial.at.merit <= point.at.merit + objective.rounding(point.at):
+        if trial.at.merit <= point.at.merit + point.rounding:
             return trial
-    return placed(model, objective, factor)
+    return Point(factor, point.at)
 
 
 def grown(
@@ -52,7 +53,7 @@ def grown(
         added = math.sqrt(share * (point.trace or len(vectors))) * columns
         return placed(model, objective, np.hstack([point.factor, added]))
 
-    noise, share = objective.rounding(point.at), 1e-2
+    noise, share = point.rounding, 1e-2
     best = with_share(share)
     ratio = _WIDER if with_share(_WIDER * share).at.merit < best.at.merit else 1 / _WIDER
     for _ in range(_MOST_TRIALS):

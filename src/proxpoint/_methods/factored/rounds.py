@@ -70,7 +70,7 @@ class Rounds:
             yield (offer := self._offer()), True
             if self.point.trace > _FAR**4 * self._first_trace:
                 return
-            if start.at.merit - self.point.at.merit > 100 * self.objective.rounding(start.at):
+            if start.at.merit - self.point.at.merit > 100 * start.rounding:
                 least = math.inf
             has_gained, least = slope < _NEARER * least, min(least, slope or least)
             if not self._grow(slope):
@@ -118,7 +118,7 @@ class Rounds:
             self.model, self.objective, self.point, values[is_worthy], vectors[:, is_worthy]
         )
         gain = self.point.at.merit - wider.at.merit
-        if (noise := self.objective.rounding(self.point.at)) >= -gain:
+        if (noise := self.point.rounding) >= -gain:
             self.point = wider
         return gain > noise and -values[0] > slope / _TIGHTER**2
 

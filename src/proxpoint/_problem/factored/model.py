@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from proxpoint._linalg.arrays import Array, Indices, Vector, generic_vector, norm
+from proxpoint._linalg.arrays import EPS, Array, Indices, Vector, generic_vector, norm
 from proxpoint._linalg.operators import Matrix, columns_of
 from proxpoint._linalg.pattern import Pattern
 from proxpoint._problem.factored.scales import factor_scales
@@ -21,7 +21,7 @@ from proxpoint._terms.contracts.smooth import SmoothTerm, Sum
 from proxpoint._terms.maps.linear import LinearMap
 
 _ADVICE = "With LowRank, every map must be a sparse matrix with n² columns."
-_NUDGE = 1e-4
+_NUDGE, _ROUNDING = 1e-4, 8 * EPS
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,13 @@ class Point:
     @property
     def trace(self) -> float:
         return norm(self.factor) ** 2
+
+    @property
+    def rounding(self) -> float:
+        """The error in the merit, from the sizes of its terms, which no change of units alters."""
+        at = self.at
+        slopes = np.abs(at.loss_gradient) + np.abs(at.gradient - at.loss_gradient)
+        return _ROUNDING * (abs(at.loss) + abs(at.penalty) + float(slopes.dot(np.abs(at.point))))
 
 
 @dataclass(frozen=True)

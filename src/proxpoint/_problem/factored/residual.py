@@ -25,7 +25,7 @@ _ROUNDING = 1e3 * EPS
 def residual_at(
     model: FactoredModel, point: Point, within: float | None, steps: int = MOST_STEPS
 ) -> FactoredResidual:
-    """With the least shift that so many steps can show; ∞ if it must be `within` a norm and is not."""
+    """With the least shift that these steps can show, which is ∞ if it fails to be `within`."""
     S, basis = _in_users_units(model, point), orth(model.scales[:, None] * point.factor)
     partner = _partner(S, basis)
     along, root = FactoredResidual(basis, partner, 0.0).norm, math.sqrt(len(basis))
