@@ -22,6 +22,7 @@ ROOT = Path(__file__).resolve().parents[1]
 
 SOLVING = """
     Constraint(A, S)
+    Map(fun, jac=None, hess=None)
     Penalty(A, g, b=None)
     Problem(smooth, regularizer=None, constraints=(), bounds=None, *, shape=None, penalties=())
     minimize(fun, x0, *, args=(), jac=None, hess=None, hessp=None, regularizer=None,
@@ -219,7 +220,7 @@ def test_fields_of_results_snapshots_and_reports():
 
 def test_statuses_in_the_order_that_numbers_them_for_scipy():
     assert " ".join(pp.Status) == (
-        "converged infeasible unbounded max_iter max_time stalled stopped failed"
+        "converged infeasible unbounded max_iter max_time stalled stopped failed locally_infeasible"
     )
     assert all(status.name.lower() == status for status in pp.Status)
 

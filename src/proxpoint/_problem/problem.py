@@ -9,7 +9,11 @@ from proxpoint._terms.adapters.foreign import as_regularizer, as_set
 from proxpoint._terms.contracts.regularizer import ConvexSet
 from proxpoint._terms.contracts.smooth import SmoothTerm
 from proxpoint._terms.maps.linear import LinearMap
-from proxpoint._terms.maps.scipy_constraints import as_map_and_box, is_scipy_nonlinear
+from proxpoint._terms.maps.scipy_constraints import (
+    as_map_and_box,
+    is_scipy_nonlinear,
+    warn_if_kept_feasible,
+)
 from proxpoint._terms.maps.smooth import Map
 from proxpoint._terms.sets.box import Box
 
@@ -143,9 +147,11 @@ def _as_constraint(given: Any, name: str) -> Constraint:
             f"not {type(given).__name__}."
         )
     try:
-        return Constraint(getattr(given, "A", None), Box(given.lb, given.ub))
+        constraint = Constraint(getattr(given, "A", None), Box(given.lb, given.ub))
     except (TypeError, ValueError) as error:
         raise type(error)(f"{name}: {error}") from None
+    warn_if_kept_feasible(given, constraint.S, name)
+    return constraint
 
 
 def _as_bounds(given: Any) -> tuple[Any, Any] | None:

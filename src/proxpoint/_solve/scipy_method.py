@@ -45,8 +45,14 @@ def scipy_method(
 
     def call_back(snapshot: Snapshot) -> None:
         assert callback is not None
-        if set(inspect.signature(callback).parameters) == {"intermediate_result"}:
-            callback(intermediate_result=OptimizeResult(vars(snapshot)))
+        signature, state = inspect.signature(callback), OptimizeResult(vars(snapshot))
+        if set(signature.parameters) == {"intermediate_result"}:
+            callback(intermediate_result=state)
+        elif _needs_two_arguments(signature):
+            # As in trust-constr, which stops if this returns True.
+            state.constr_violation = snapshot.infeasibility
+            if callback(snapshot.x, state):
+                raise StopIteration
         else:
             callback(snapshot.x)
 
@@ -59,3 +65,11 @@ def scipy_method(
     if jac is not None:
         fields["jac"] = Smooth(fun, jac, args=args).gradient(result.x)
     return OptimizeResult(fields)
+
+
+def _needs_two_arguments(signature: inspect.Signature) -> bool:
+    try:
+        signature.bind(None)
+    except TypeError:
+        return True
+    return False

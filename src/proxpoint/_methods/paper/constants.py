@@ -10,7 +10,12 @@ _SYMBOLS = {"lipschitz": "M", "weak_convexity": "m"}
 
 
 def require_constants(model: Model, method: str, *names: str) -> None:
-    """Raise ValueError unless f knows each of the named constants."""
+    """Raise ValueError unless f knows each of the named constants, and the rows keep them true."""
+    if model.nonlinear is not None:
+        raise ValueError(
+            f"{method} needs bounds on the curvature, and {model.nonlinear.curves[0][1].name} has "
+            'a nonlinear map, which gives none. Choose a method such as "auto" or "r-aipp".'
+        )
     if missing := [name for name in names if getattr(model.smooth, name) is None]:
         symbols = " and ".join(_SYMBOLS[name] for name in missing)
         arguments = " and ".join(f"{name}=" for name in missing)

@@ -115,7 +115,7 @@ class Model:
         if self.operator is not None and self.operator.is_identity:
             return 1.0
         sizes = self.row_sizes
-        return float(sizes[0]) ** -2 if sizes.size and sizes.min() == sizes.max() else sizes**-2
+        return float(sizes[0] ** -2) if sizes.size and sizes.min() == sizes.max() else sizes**-2
 
     @cached_property
     def right_side(self) -> Vector | None:

@@ -12,27 +12,28 @@ from proxpoint._problem.oracle.objective import Iterate
 _WIDTH, _SHARES = 1e-5, (0.1, -1.0)
 # A row is suspect if its slope is out by this share of its terms, and by this many roundings.
 _ERROR, _ROUNDINGS = 1e-2, 1e3
+# The widths must agree to this share of that error, and of the slope that they measure.
+_AGREED = 0.1
 
 
 def wrong_jacobian(model: Model, at: Iterate) -> str | None:
     """The name of a map in which a row's slope is out by one same amount at three widths.
 
-    Noise would grow at the narrower width, curvature would shrink, and a kink would turn.
+    Noise would grow at the narrower width, curvature would shrink, and a kink would turn. A map
+    that swings within these widths shows no slope at all.
     """
     if model.nonlinear is None or at.tangent is None:
         return None
     sizes = np.abs(at.point)
     usual = float(sizes.mean()) or 1.0
     # An entry near zero may be so by accident, so the usual size is tried too.
-    for widths in (sizes + usual, np.where(sizes > 0, sizes, usual))[
-        : 1 + (usual > 1e3 * sizes.min())
-    ]:
-        move = (
-            _WIDTH
-            * widths
-            * np.copysign(1 + np.abs(generic_vector(sizes.size)), generic_vector(sizes.size))
-        )
-        move = model.regularizer.project(at.point + move) - at.point
+    choices = [sizes + usual]
+    if usual > 1e3 * sizes.min():
+        choices.append(np.where(sizes > 0, sizes, usual))
+    way = generic_vector(sizes.size)
+    way = np.copysign(1 + np.abs(way), way)
+    for widths in choices:
+        move = model.regularizer.project(at.point + _WIDTH * widths * way) - at.point
         if not _wrong_along(model, at.point, at.tangent, move):
             continue
         # Right beside a singularity a true Jacobian holds only for far shorter moves.
@@ -58,8 +59,8 @@ def _wrong_along(model: Model, x: Vector, tangent: Tangent, move: Vector) -> str
         for share in _SHARES:
             point = x + share * move
             if is_wrong.any() and model.regularizer.holds(point):
-                again = (part.image(point) - image[own]) / share - expected[own]
-                is_wrong &= np.abs(again - error) < 0.1 * np.abs(error)
+                again = (part.image(point) - image[own]) / share
+                is_wrong &= np.abs(again - rise) < _AGREED * np.minimum(np.abs(error), np.abs(rise))
         if is_wrong.any():
             return f"{curve.name}, in row {int(is_wrong.argmax())},"
     return None

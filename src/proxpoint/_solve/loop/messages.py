@@ -12,6 +12,8 @@ from proxpoint._solve.result import Status
 _GO_ON = "Pass warm_start=result to go on."
 # A computed constant is good to this, and so is a value whose noise is no more.
 _CLOSE = 1e-3
+# x has run away once it is this many times as long as at the start.
+_FAR = 1e20
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ def describe(model: Model, start: Iterate, latest: Iterate, end: Ending) -> str:
         if cause := _too_small_lipschitz(model, start, latest):
             message += f" {cause}"
         elif end.status == Status.STALLED:
-            message += f" {_cause_of_stall(model, end)}"
+            message += f" {_runaway(model, start, end) or _cause_of_stall(model, end)}"
     if model.nonlinear is not None and model.nonlinear.is_differenced:
         message += " A Jacobian came from finite differences; pass its jac for speed."
     if model.smooth.difference_calls:
@@ -85,6 +87,19 @@ def _too_small_lipschitz(model: Model, start: Iterate, latest: Iterate) -> str |
     )
 
 
+def _runaway(model: Model, start: Iterate, end: Ending) -> str | None:
+    """No ray can be checked along a nonlinear map, so this is never the status `unbounded`."""
+    best = end.best
+    if model.nonlinear is None or not best.fun < start.fun:
+        return None
+    if not best.size > _FAR * (start.size or 1.0):
+        return None
+    return (
+        f"The objective fell to {best.fun:.1e} as x grew, and may be unbounded below. "
+        "A bound or a constraint may be missing."
+    )
+
+
 def _cause_of_stall(model: Model, end: Ending) -> str:
     gaps = end.best.rows.gap
     if end.best.infeasibility > end.feas_tol or (end.fault and "row" in end.fault):
@@ -97,10 +112,15 @@ def _cause_of_stall(model: Model, end: Ending) -> str:
                 f"The slack of {model.names[index]} is {abs(gaps[worst]):.1e} from its map, in "
                 f"row {worst - block.entries.start}. Check that its prox is exact, or raise rtol."
             )
+        other_cause = (
+            "A static penalty may be too small."
+            if model.nonlinear is None
+            else "A map may have a kink near x, or lose its slope there."
+        )
         return (
             f"The constraints are not met: row {worst - block.entries.start} of "
             f"{model.names[index]} is off by {abs(gaps[worst]):.1e}. They may conflict, though no "
-            "proof of that was found. A static penalty may be too small."
+            f"proof of that was found. {other_cause}"
         )
     if end.rtol is None:
         return (

@@ -29,6 +29,19 @@ def as_map_and_box(given: Any, name: str) -> tuple[Map, Box]:
     return _of_dictionary(given, name) if isinstance(given, Mapping) else _of_object(given, name)
 
 
+def warn_if_kept_feasible(given: Any, box: Box, name: str) -> None:
+    asked = getattr(given, "keep_feasible", False)
+    try:
+        # To SciPy too, the option means nothing for an equation.
+        is_kept = np.any(np.logical_and(asked, box.lower != box.upper))
+    except ValueError:
+        raise ValueError(
+            f"{name}: keep_feasible must be one value, or one for each entry of lb and ub."
+        ) from None
+    if is_kept:
+        _warn(f"{name}: keep_feasible is ignored. Points on the way may violate the constraint.")
+
+
 def _of_dictionary(given: Mapping[Any, Any], name: str) -> tuple[Map, Box]:
     kind = given.get("type")
     if not isinstance(kind, str) or kind.lower() not in ("eq", "ineq"):
@@ -56,15 +69,7 @@ def _of_object(given: Any, name: str) -> tuple[Map, Box]:
         box = Box(given.lb, given.ub)
     except (TypeError, ValueError) as error:
         raise type(error)(f"{name}: its bounds lb and ub are wrong: {error}") from None
-    try:
-        # To SciPy too, the option means nothing for an equation.
-        is_kept = np.any(np.logical_and(given.keep_feasible, box.lower != box.upper))
-    except ValueError:
-        raise ValueError(
-            f"{name}: keep_feasible must be one value, or one for each entry of lb and ub."
-        ) from None
-    if is_kept:
-        _warn(f"{name}: keep_feasible is ignored. Points on the way may violate the constraint.")
+    warn_if_kept_feasible(given, box, name)
     if function.jac is None and given.finite_diff_rel_step is not None:
         _warn(f"{name}: finite_diff_rel_step is ignored. Differences choose their own widths.")
     if function.jac is None and given.finite_diff_jac_sparsity is not None:

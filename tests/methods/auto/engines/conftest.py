@@ -10,6 +10,8 @@ from proxpoint._methods.auto.engines.dual.ascent import DualAscent
 from proxpoint._methods.auto.engines.dual.primal_dual import PrimalDual
 from proxpoint._methods.auto.engines.first_order import FirstOrder
 from proxpoint._methods.auto.engines.interior import Interior
+from proxpoint._methods.auto.engines.nonlinear.restoring import Restoring
+from proxpoint._methods.auto.engines.nonlinear.stabilised import Stabilised
 from proxpoint._methods.auto.engines.sequential.newton import Newton
 from proxpoint._methods.auto.engines.sequential.quasi_newton import QuasiNewton
 from proxpoint._methods.auto.engines.slices import Slices
@@ -50,7 +52,8 @@ class Trace:
 @pytest.fixture
 def trace(monkeypatch):
     found, estimates = Trace(), SemismoothNewton.estimates
-    for engine in (FirstOrder, Interior, Newton, QuasiNewton, DualAscent, PrimalDual, Slices):
+    linear = Interior, Newton, QuasiNewton, DualAscent, PrimalDual, Slices
+    for engine in (FirstOrder, *linear, Stabilised, Restoring):
         monkeypatch.setattr(engine, "iterates", found.watching(engine.__name__, engine.iterates))
 
     def noted(*given):

@@ -44,17 +44,19 @@ def restore(model: Model, start: Iterate) -> Steps[Vector | Stuck | None]:
     here, nudges = objective.evaluate(start.point), list(_NUDGES)
     enough, random = _FALLEN * here.fun, np.random.default_rng(0)
     for _ in range(_MOST_DESCENTS):
+        before = here.fun
         here = yield from _descend(objective, here, enough)
         if here.fun <= enough:
             return here.point
         finding = judge_violation(violation, here)
-        if finding.fault or finding.is_doubtful:
+        # A doubt is settled by a descent that gains nothing. Near x = 0 it would never end.
+        if finding.fault or (finding.is_doubtful and here.fun < before):
             here = objective.evaluate((finding.better or here).point)
             continue
         while nudges:
             nudge = random.standard_normal(here.point.size)
             nudge *= nudges.pop(0) * (here.size or start.size or 1.0) / norm(nudge)
-            near = objective.evaluate(violation.regularizer.project(here.point + nudge))
+            near = objective.evaluate(_reflected(violation, here.point + nudge))
             near = yield from _descend(objective, near, enough)
             if near.fun < (1 - _LOWER) * here.fun:
                 here = near
@@ -62,6 +64,12 @@ def restore(model: Model, start: Iterate) -> Steps[Vector | Stuck | None]:
         else:
             return Stuck(here.point, weights)
     return None
+
+
+def _reflected(model: Model, point: Vector) -> Vector:
+    """Into dom h. A projection would stay on its faces, where a product of entries is flat."""
+    project = model.regularizer.project
+    return project(2 * project(point) - point)
 
 
 def _descend(objective: Objective, start: Iterate, enough: float) -> Steps[Iterate]:

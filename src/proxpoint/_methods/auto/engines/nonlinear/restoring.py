@@ -20,6 +20,10 @@ class Restoring(Engine):
     def iterates(self) -> Steps[Proof | None]:
         run = self.run
         found = yield from restore(run.model, run.current)
+        if isinstance(found, Stuck) and not np.array_equal(run.start.point, run.current.point):
+            # The objective may have led x into a trap that the rows alone would pass by.
+            afresh = yield from restore(run.model, run.start)
+            found = afresh if isinstance(afresh, np.ndarray) else found
         if isinstance(found, Stuck):
             return (yield from conclusion(run.model, found, run.goal))
         if found is not None and (end := Objective(run.model).evaluate(found)).loss < np.inf:

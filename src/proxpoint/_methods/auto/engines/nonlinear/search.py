@@ -115,16 +115,15 @@ class Search:
             change += length * (model.regularizer.value_inside(answer) - here.regularization)
             room = ceiling - merit + _SUFFICIENT_DECREASE * length * min(slope, 0.0) + rounding
             # f's own bending may make up for the rows, as far as the last step has shown any.
-            hope = min(self.bending * distance(point, x) ** 2, length * (abs(rise) + abs(slope)))
+            way = distance(point, x)
+            hope = min(self.bending * way * way, length * (abs(rise) + abs(slope)))
             least = _LEAST_FREE_CUT
             if change <= room + _HOPELESS * hope:
                 least = _LEAST_CUT
                 end = self.objective.evaluate(point)
                 change = end.loss + end.regularization + cost(reached) - merit
                 if change <= room:
-                    self.bending = distance(end.loss_gradient, here.loss_gradient) / (
-                        distance(point, x) or 1.0
-                    )
+                    self.bending = distance(end.loss_gradient, here.loss_gradient) / (way or 1.0)
                     return Step(end, length, solution)
             excess = change - length * slope
             # The least of the slope plus a square; or plus a cube, along a path that is corrected.

@@ -36,6 +36,8 @@ _STILL = 1e-12
 _FAST = 1e-3
 # Rows that are let off less than this share of their violation could as well be met.
 _NO_RELIEF = 1e-3
+# In a search around a saddle, leaving the rows costs this many times the Lagrangian's curvature.
+_STIFF_ROWS = 10.0
 
 
 class Stabilised(Engine):
@@ -83,6 +85,10 @@ class Stabilised(Engine):
                 shown = self._certified(problem, solution)
                 if shown.subgradient is not None:
                     run.advance(shown)
+                    if run.is_suspect(shown) and (lower := (yield from self._escape(problem))):
+                        here, guess, progress = Objective(model).adopt(lower), None, _Progress()
+                        search.forget()
+                        continue
                 progress.note(problem, shown, search.price)
                 # While steps gain digits this fast, one more costs far less than a challenge.
                 is_early = (
@@ -124,6 +130,17 @@ class Stabilised(Engine):
             problem.relief[:] = 0.0
             return solution
         return (yield from problem.solve(solution or guess)) or solution
+
+    def _escape(self, problem: Subproblem) -> Steps[Iterate | None]:
+        """From the current point, on an augmented Lagrangian whose rows are stiffer than it."""
+        at, probe = self.run.current, np.ones(problem.here.point.size)
+        curvature = norm(problem.hessian.times(probe)) / norm(probe)
+        curvature = max(curvature, _cautious_curvature(at, problem.lengths))
+        penalties = _STIFF_ROWS * curvature / problem.lengths**2
+        objective = Objective(self.run.model, penalties, at.rows.multiplier)
+        near = objective.adopt(at)
+        near.stationarity = at.stationarity
+        return self.run.escape(objective, near)
 
     def _multipliers(self, here: Iterate, solution: Solution) -> Vector:
         """With nothing to balance, zero is exact, where the model's own are not."""
