@@ -1,4 +1,4 @@
-"""Whether each map's Jacobian belongs to it."""
+"""Whether each map's Jacobian belongs to it, and describes it near x."""
 
 import numpy as np
 
@@ -12,15 +12,15 @@ from proxpoint._problem.oracle.objective import Iterate
 _WIDTH, _SHARES = 1e-5, (0.1, -1.0)
 # A row is suspect if its slope is out by this share of its terms, and by this many roundings.
 _ERROR, _ROUNDINGS = 1e-2, 1e3
-# The widths must agree to this share of that error, and of the slope that they measure.
+# Neither the measured slope nor the given one may vary by this share of that error.
 _AGREED = 0.1
 
 
 def wrong_jacobian(model: Model, at: Iterate) -> str | None:
     """The name of a map in which a row's slope is out by one same amount at three widths.
 
-    Noise would grow at the narrower width, curvature would shrink, and a kink would turn. A map
-    that swings within these widths shows no slope at all.
+    Noise would grow at the narrower width, curvature would shrink, and a kink would turn. Where
+    the map swings within these widths, its Jacobian swings too.
     """
     if model.nonlinear is None or at.tangent is None:
         return None
@@ -43,6 +43,19 @@ def wrong_jacobian(model: Model, at: Iterate) -> str | None:
     return None
 
 
+def is_swamped(model: Model, at: Iterate) -> bool:
+    """Whether the last digits of x change the Jacobian, as they do that of sin(x) far out."""
+    if model.nonlinear is None or at.tangent is None:
+        return False
+    way = at.point * generic_vector(at.point.size)
+    there = model.nonlinear.tangent(model.regularizer.project(at.point + _ROUNDINGS * EPS * way))
+    if there is None:
+        return True
+    J, weights = at.tangent.jacobian, np.abs(at.rows.multiplier)
+    change = np.abs(there.jacobian.apply(way) - J.apply(way))
+    return bool(weights.dot(change) > _ERROR * weights.dot(magnitudes(J).apply(np.abs(way))))
+
+
 def _wrong_along(model: Model, x: Vector, tangent: Tangent, move: Vector) -> str | None:
     assert model.nonlinear is not None
     image, J = tangent.image, tangent.jacobian
@@ -59,8 +72,12 @@ def _wrong_along(model: Model, x: Vector, tangent: Tangent, move: Vector) -> str
         for share in _SHARES:
             point = x + share * move
             if is_wrong.any() and model.regularizer.holds(point):
-                again = (part.image(point) - image[own]) / share
-                is_wrong &= np.abs(again - rise) < _AGREED * np.minimum(np.abs(error), np.abs(rise))
+                if (there := part.tangent(point)) is None:
+                    is_wrong[:] = False
+                    break
+                by_values = (there.image - image[own]) / share - rise
+                by_slopes = there.jacobian.apply(move) - expected[own]
+                is_wrong &= np.abs(by_values) + np.abs(by_slopes) < _AGREED * np.abs(error)
         if is_wrong.any():
             return f"{curve.name}, in row {int(is_wrong.argmax())},"
     return None

@@ -13,6 +13,7 @@ from proxpoint._problem.oracle.tangent import linearised
 from proxpoint._problem.units.gauge import Gauge
 from proxpoint._problem.units.row_scales import row_terms
 from proxpoint._problem.verdicts.converged import Finding, judge
+from proxpoint._problem.verdicts.jacobian_check import is_swamped
 from proxpoint._solve.loop.ending import with_residual, with_rows
 from proxpoint._solve.loop.trail import Trail
 
@@ -22,6 +23,8 @@ _FRUITLESS_LEADS = 5
 _FADED = 0.1
 # Before this many iterations, reviews are too close for a level objective to mean anything.
 _SETTLING = 16
+# x has gone far once it is this many times as long as at the start.
+_FAR = 1e8
 
 
 class Referee:
@@ -97,16 +100,20 @@ class Referee:
         return abs(earlier - iterate.fun) <= gauge.allowed and self.goal.is_feasible(iterate)
 
     def _examine(self, iterate: Iterate) -> Finding:
-        """The test at the point, and then two refusals that need the run as a whole."""
+        """The test at the point, and then the refusals that need the run as a whole."""
         finding = judge(self.model, iterate, self.goal.request)
         largest = max(abs(iterate.fun), abs(self._first_fun))
-        if (finding.value_error or 0.0) > largest > 0 and not self.model.rows:
+        is_lost = (finding.value_error or 0.0) > largest > 0
+        if is_lost and not self.model.rows:
             # Every value in this run passes for zero, which is right only if it began at an answer.
             has_run_off = iterate.fun < -abs(self._first_fun) or iterate.size > 2 * self._first_size
             fault = "x has gone so far that its rounding swamps f." if has_run_off else None
             finding = replace(
                 finding, fault=finding.fault or fault, is_doubtful=iterate.stationarity > 0
             )
+        is_far = self.model.nonlinear and iterate.size > _FAR * (self._first_size or 1.0)
+        if not finding.fault and is_far and (is_lost or is_swamped(self.model, iterate)):
+            finding = replace(finding, fault="x has gone so far that its rounding swamps a map.")
         rtol = self.goal.accuracy.rtol
         if not finding.fault and self._trail and self._trail.goes_on_falling(iterate, rtol):
             finding = replace(finding, fault="The objective still falls along the way that x came.")

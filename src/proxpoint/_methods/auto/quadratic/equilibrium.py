@@ -1,6 +1,7 @@
 """Scales for the rows and columns of a program."""
 
 import math
+import sys
 
 import numpy as np
 
@@ -72,7 +73,8 @@ def typical(sizes: Vector) -> float:
     """The power of two at the median, which a few huge or tiny sizes do not move."""
     if not sizes.size:
         return 1.0
-    return math.ldexp(1.0, math.frexp(np.partition(sizes, sizes.size // 2)[sizes.size // 2])[1])
+    exponent = math.frexp(np.partition(sizes, sizes.size // 2)[sizes.size // 2])[1]
+    return math.ldexp(1.0, min(exponent, sys.float_info.max_exp - 1))
 
 
 def _geometric(A: Entries) -> Vector:

@@ -100,7 +100,7 @@ def _likely_errors(fit: Fit, rounding: Rounding) -> Vector:
 
     They are infinite for an output that does not move, and NaN for one that is undefined.
     """
-    quadratic = np.abs(fit.bend) * fit.width**2
+    quadratic = np.abs(fit.bend) * fit.width * fit.width
     natural = np.abs(fit.slope) * fit.width + np.sqrt(rounding.level) * np.sqrt(quadratic)
     errors = rounding.noise(fit) / natural + (quadratic / natural) ** 2
     return np.where(rounding.is_blind(fit), np.inf, np.minimum(errors, 1.0))

@@ -8,6 +8,10 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import aslinearoperator
 
 import proxpoint as pp
+from proxpoint._problem.flatten import flatten
+from proxpoint._problem.oracle.objective import Objective
+from proxpoint._problem.verdicts.jacobian_check import is_swamped
+from proxpoint._terms.contracts.layout import Layout
 from tests.methods.auto.engines.known_answers import assert_verdict
 from tests.methods.auto.engines.nonlinear.curved import (
     entrywise,
@@ -109,3 +113,10 @@ def test_verify_refuses_a_tampered_answer(tamper):
 def test_verify_refuses_a_tampered_violation(tamper):
     result = pp.solve(two_discs(), [1.0, 1.0])
     assert not pp.verify(two_discs(), replace(result, **tamper(result))).ok
+
+
+@pytest.mark.parametrize(("size", "expected"), [(1.0, False), (1e6, False), (1e14, True)])
+def test_rounding_swamps_a_sine_only_far_out(size, expected):
+    problem, x = on_slope(pp.Constraint(entrywise(np.sin, np.cos), pp.Point(0))), size * np.ones(2)
+    model = flatten(problem, Layout.of(x, "x"), x)
+    assert is_swamped(model, Objective(model, 1.0).evaluate(x)) == expected

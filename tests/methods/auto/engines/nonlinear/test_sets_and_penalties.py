@@ -136,3 +136,22 @@ def test_orthonormal_columns_find_the_largest_eigenvalues():
     result = pp.solve(problem, np.ones((4, 2)))
     assert_verdict(problem, result)
     assert result.fun == pytest.approx(-7)
+
+
+@pytest.mark.parametrize("g", [pp.L1(), pp.LInf(), pp.L2()], ids=by_class)
+@pytest.mark.parametrize("size", [0, 1e-6, 1e-4])
+def test_a_fit_of_squares_leaves_the_peak_at_zero(g, size):
+    A, answer = np.random.default_rng(0).standard_normal((20, 3)), np.array([1.0, 2, 3])
+    squares = pp.Map(lambda x: (A @ x) ** 2, lambda x: 2 * (A @ x)[:, None] * A)
+    problem = pp.Problem(None, penalties=pp.Penalty(squares, g, squares.fun(answer)))
+    result = pp.solve(problem, size * np.array([1, 0.5, 0.2]))
+    assert_verdict(problem, result)
+    assert np.abs(result.x) == pytest.approx(answer)
+
+
+def test_models_with_cones_finish_without_the_multiplier_method(trace):
+    problem = pp.Problem(distance_of_sinh(VECTOR), constraints=pp.Constraint(SINH, pp.Ball(1.0)))
+    result = pp.solve(problem, np.zeros(4))
+    assert_verdict(problem, result)
+    assert trace.begun == {"Stabilised"}
+    assert result.njev <= 20

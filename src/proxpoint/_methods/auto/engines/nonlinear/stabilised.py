@@ -22,12 +22,15 @@ from proxpoint._methods.auto.quadratic.program import has_programs
 from proxpoint._methods.auto.quadratic.translation import row_entries
 from proxpoint._methods.auto.run import Run
 from proxpoint._methods.method import Steps
+from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.objective import Iterate, Objective, with_multiplier
 from proxpoint._problem.oracle.tangent import linearised
 from proxpoint._problem.verdicts.challenge.newton_step import PATIENCE
 
 # The engine gives up after this many steps that lower no objective, residual or violation.
 _PATIENCE = 15
+# After this many of them, it asks for a verdict.
+_IDLE = 2
 # The next step may be this many times as long as the last, before the rows are relieved.
 _REACH = 4.0
 # A full step has met rounding if it moves x by under this share of its length.
@@ -38,6 +41,10 @@ _FAST = 1e-3
 _NO_RELIEF = 1e-3
 # In a search around a saddle, leaving the rows costs this many times the Lagrangian's curvature.
 _STIFF_ROWS = 10.0
+# A prox step moves a penalty's rows by at least this share of their length.
+_FINEST_PROX = 1e-6
+# x is growing if the last step and the next make it this many times as long.
+_OUTWARDS = 1.1
 
 
 class Stabilised(Engine):
@@ -69,34 +76,29 @@ class Stabilised(Engine):
         here, guess = Objective(model).adopt(run.current), None
         search, progress = Search(model, max(self._funnel, here.infeasibility)), _Progress()
         q = np.zeros(model.rows) if run.state.multipliers is None else run.state.multipliers
-        lengths, reach, residual = np.zeros(model.rows), here.size or 1.0, 0.0
-        self._radius, self._damping, self._is_relieved, self._has_offered = (
-            math.inf,
-            0.0,
-            False,
-            False,
-        )
+        lengths, reach = np.zeros(model.rows), here.size or 1.0
+        last = replace(here, stationarity=0.0)
+        self._radius, self._damping = math.inf, 0.0
+        self._is_relieved = self._has_offered = False
         while progress.idle < _PATIENCE:
             lengths = np.maximum(row_lengths(model, here), lengths / 2)
-            if (hessian := hessians.at(here, q, _cautious_curvature(here, lengths))) is None:
+            if (hessian := hessians.at(here, q, _cautious_curvature(model, here, lengths))) is None:
                 return
             problem, step = Subproblem(model, here, hessian, lengths, reach), None
             if (solution := (yield from self._solve(problem, guess))) is not None:
                 shown = self._certified(problem, solution)
+                progress.note(problem, shown, search.price)
+                # A model with cones is solved only so finely, and its steps never come to rest.
+                if progress.idle == _IDLE and run.goal.is_feasible(progress.best):
+                    shown = replace(progress.best, is_offered=True)
                 if shown.subgradient is not None:
                     run.advance(shown)
                     if run.is_suspect(shown) and (lower := (yield from self._escape(problem))):
                         here, guess, progress = Objective(model).adopt(lower), None, _Progress()
                         search.forget()
                         continue
-                progress.note(problem, shown, search.price)
-                # While steps gain digits this fast, one more costs far less than a challenge.
-                is_early = (
-                    size > PATIENCE
-                    and shown.stationarity < _FAST * residual
-                    and not shown.is_offered
-                )
-                residual = shown.stationarity
+                is_early = _is_early(problem, solution, shown, last)
+                last = shown
                 yield replace(shown, subgradient=None, stationarity=math.inf) if is_early else shown
                 step = yield from search.run(problem, solution)
             if step is None:
@@ -135,9 +137,10 @@ class Stabilised(Engine):
         """From the current point, on an augmented Lagrangian whose rows are stiffer than it."""
         at, probe = self.run.current, np.ones(problem.here.point.size)
         curvature = norm(problem.hessian.times(probe)) / norm(probe)
-        curvature = max(curvature, _cautious_curvature(at, problem.lengths))
-        penalties = _STIFF_ROWS * curvature / problem.lengths**2
-        objective = Objective(self.run.model, penalties, at.rows.multiplier)
+        model, q = self.run.model, at.rows.multiplier
+        curvature = max(curvature, _cautious_curvature(model, problem.here, problem.lengths))
+        steps = _resolved(problem, q, problem.lengths**2 / (_STIFF_ROWS * curvature))
+        objective = Objective(model, 1 / steps, q)
         near = objective.adopt(at)
         near.stationarity = at.stationarity
         return self.run.escape(objective, near)
@@ -155,6 +158,7 @@ class Stabilised(Engine):
         q, moved = self._multipliers(here, solution), norm(solution.values[:size] - here.point)
         pull = max(here.slope, norm(q * problem.lengths)) or 1.0
         steps = problem.lengths**2 * ((max(here.size, moved) or 1.0) / pull)
+        steps = _resolved(problem, q, steps)
         shown = with_multiplier(model, here, *paired(model.target, problem.image, q, steps))
         if not Objective(model).certify_in_place(shown) and here.subgradient is not None:
             shown.certify(here.subgradient)
@@ -163,14 +167,41 @@ class Stabilised(Engine):
         return shown
 
 
-def _cautious_curvature(here: Iterate, lengths: Vector) -> float:
+def _is_early(problem: Subproblem, solution: Solution, shown: Iterate, last: Iterate) -> bool:
+    """Whether to keep the certificate from the referee. `last` was shown before it."""
+    size = shown.point.size
+    # While steps gain digits this fast, one more costs far less than a challenge.
+    is_fast = size > PATIENCE and shown.stationarity < _FAST * last.stationarity
+    # Beside a peak at zero all gains look negligible, until x has grown.
+    is_growing = norm(solution.values[:size]) > _OUTWARDS * last.size > 0
+    return (is_fast or (is_growing and problem.is_feasible)) and not shown.is_offered
+
+
+def _resolved(problem: Subproblem, q: Vector, steps: Vector) -> Vector:
+    """Prox steps long enough that a penalty's subgradient is not lost in its rows' rounding."""
+    for own in (block.entries for block in problem.local.target.blocks if not block.is_set):
+        least = _FINEST_PROX * norm(problem.image[own]) / (norm(q[own]) or math.inf)
+        steps[own] = np.maximum(steps[own], least)
+    return steps
+
+
+def _cautious_curvature(model: Model, here: Iterate, lengths: Vector) -> float:
     """One that makes the first step about as long as x, or as its way to the rows."""
     length = max(here.size, norm(here.rows.gap / lengths)) or 1.0
-    return (here.slope or abs(here.fun) / length) / length or 1.0
+    slope = here.slope or abs(here.fun) / length
+    if model.has_penalties and not here.slope:
+        # Where the maps are flat, the penalties change far less than their value suggests.
+        image = model.image(here.point, here.tangent)
+        change = model.penalties_of(image + lengths * length) - model.penalties_of(image)
+        slope = min(slope, abs(change) / length) or slope
+    return slope / length or 1.0
 
 
 class _Progress:
     """Counts the steps since one that no earlier point matched, or that lowered the residual."""
+
+    best: Iterate
+    """The one with the least residual, from that step on."""
 
     def __init__(self) -> None:
         self.idle, self._residual = 0, math.inf
@@ -185,6 +216,8 @@ class _Progress:
         is_new = all(gap < CLEAR_FALL * old or at.fun < fun - margin for old, fun in self._filter)
         self.idle = 0 if is_new or at.stationarity < CLEAR_FALL * self._residual else self.idle + 1
         self._residual = at.stationarity if not self.idle else self._residual
+        if not self.idle or at.stationarity < self.best.stationarity:
+            self.best = at
         if is_new:
             kept = [(old, fun) for old, fun in self._filter if old < gap or fun < at.fun]
             self._filter = [*kept, (gap, at.fun)]
