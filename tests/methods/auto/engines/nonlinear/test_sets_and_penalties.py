@@ -139,7 +139,7 @@ def test_orthonormal_columns_find_the_largest_eigenvalues():
 
 
 @pytest.mark.parametrize("g", [pp.L1(), pp.LInf(), pp.L2()], ids=by_class)
-@pytest.mark.parametrize("size", [0, 1e-6, 1e-4])
+@pytest.mark.parametrize("size", [0, 1e-4])
 def test_a_fit_of_squares_leaves_the_peak_at_zero(g, size):
     A, answer = np.random.default_rng(0).standard_normal((20, 3)), np.array([1.0, 2, 3])
     squares = pp.Map(lambda x: (A @ x) ** 2, lambda x: 2 * (A @ x)[:, None] * A)

@@ -45,6 +45,8 @@ _STIFF_ROWS = 10.0
 _FINEST_PROX = 1e-6
 # x is growing if the last step and the next make it this many times as long.
 _OUTWARDS = 1.1
+# x has run off once it is this many times as long as at first.
+_FAR = 1e12
 
 
 class Stabilised(Engine):
@@ -77,6 +79,7 @@ class Stabilised(Engine):
         search, progress = Search(model, max(self._funnel, here.infeasibility)), _Progress()
         q = np.zeros(model.rows) if run.state.multipliers is None else run.state.multipliers
         lengths, reach = np.zeros(model.rows), here.size or 1.0
+        horizon, first_gap = _FAR * (here.size or 1.0), here.infeasibility
         last = replace(here, stationarity=0.0)
         self._radius, self._damping = math.inf, 0.0
         self._is_relieved = self._has_offered = False
@@ -101,6 +104,8 @@ class Stabilised(Engine):
                 last = shown
                 yield replace(shown, subgradient=None, stationarity=math.inf) if is_early else shown
                 step = yield from search.run(problem, solution)
+                if here.size > horizon and here.infeasibility >= first_gap > 0:
+                    return  # The objective draws x away, and the rows gain nothing by it.
             if step is None:
                 search.forget()
                 if not hessians.doubt():
