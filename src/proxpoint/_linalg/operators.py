@@ -198,6 +198,11 @@ def as_operator(A: Any, name: str) -> Operator:
     """Accept a matrix, or an object with `shape`, `matvec` and `rmatvec` (SciPy, PyLops)."""
     if isinstance(A, Operator):
         return A
+    if callable(getattr(A, "fun", A)) and not hasattr(A, "matvec"):
+        raise TypeError(
+            f"{name} must be linear here. A nonlinear Map(fun, jac) stands alone as the A of a "
+            "Constraint or a Penalty."
+        )
     if not hasattr(A, "matvec"):
         return Operator.of_matrix(as_matrix(A, name))
     if np.dtype(getattr(A, "dtype", None)).kind == "c":

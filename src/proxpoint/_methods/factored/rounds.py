@@ -19,6 +19,8 @@ from proxpoint._problem.oracle.objective import Objective
 # A round lowers the slope to this share, and the violation should follow to this one.
 _TIGHTER, _NEARER = 0.3, 0.5
 _STIFFER, _STIFFEST = 3.0, 1 / EPS
+# A round need go no lower than this share of the slope that it began with.
+_JOLT = 0.03
 # A violation whose pull is under this many times the slope may be due to the descent alone.
 _EXACT = 10.0
 # The rank may double in a round, and may always grow by this.
@@ -83,6 +85,8 @@ class Rounds:
         descent = Descent(self.model, self.objective, start)
         if self._target == math.inf or not self._target:
             self._target = _TIGHTER * descent.here.slope
+        # New multipliers will undo whatever is gained far below the jolt that the last ones gave.
+        self._target = max(self._target, min(_JOLT * descent.here.slope, self._target / _TIGHTER))
         self._taken, limit = 0, _FAR * max(start.trace, self._first_trace)
         for trial in descent.steps():
             self.point, self._taken = trial.point, self._taken + 1
