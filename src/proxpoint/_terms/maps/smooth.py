@@ -18,7 +18,7 @@ from proxpoint._terms.maps.returned import Jacobian, as_floats, as_jac, precisio
 
 
 class Map:
-    """A smooth map of your own, which may stand wherever a linear A may.
+    """A smooth map of your own, as the A of a `Constraint` or a `Penalty`.
 
     Args:
         fun: Called as `fun(x)`, with `x` in the shape of the starting point. Returns a number,

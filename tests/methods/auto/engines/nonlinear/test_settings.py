@@ -86,3 +86,16 @@ def test_a_problem_and_its_result_pickle():
     problem, result = pickle.loads(pickle.dumps((problem, pp.solve(problem, [3.0, 4.0]))))
     assert_verdict(problem, result)
     assert result.fun == pytest.approx(18)
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda A: pp.LeastSquares(A, [1.0]),
+        lambda A: pp.LeastSquares(None, [1.0]).of(A),
+        lambda A: pp.Constraint({"a": A}, pp.Point(0)),
+    ],
+)
+def test_a_map_where_only_a_linear_one_fits_is_sent_to_penalty(build):
+    with pytest.raises(TypeError, match="Constraint or a Penalty"):
+        build(pp.Map(np.sin))
