@@ -48,6 +48,7 @@ def generic_vector(size: int) -> Vector:
 
 def as_real(values: Any, name: str, *, allow_infinite: bool = False) -> Array:
     """`values` as a float64 array, without a copy where possible. Errors speak of `name`."""
+    refuse_masked(values, name)
     try:
         array = np.asarray(values)
         if array.dtype.kind in "biuf" or (array.dtype.kind == "O" and values is not None):
@@ -67,6 +68,17 @@ def as_real(values: Any, name: str, *, allow_infinite: bool = False) -> Array:
         if not allow_infinite:
             raise ValueError(f"{name} contains an infinite value.")
     return array
+
+
+def refuse_masked(values: Any, name: str) -> None:
+    """NumPy's conversions drop a mask, and so bring the hidden values back."""
+    is_nested = isinstance(values, list | tuple) and values and not np.isscalar(values[0])
+    for part in values if is_nested else (values,):
+        if isinstance(part, np.ndarray) and type(part) is not np.ndarray and np.ma.is_masked(part):
+            raise ValueError(
+                f"{name} has masked entries, which have no value to use. Leave them out, or fill "
+                "them with its method filled."
+            )
 
 
 def all_finite(array: Array) -> bool:

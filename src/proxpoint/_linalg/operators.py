@@ -213,8 +213,12 @@ def as_operator(A: Any, name: str) -> Operator:
 
 
 def _guarded(product: Callable[[Vector], Any]) -> Callable[[Vector], Vector]:
+    return partial(_on_a_copy, product)
+
+
+def _on_a_copy(product: Callable[[Vector], Any], x: Vector) -> Vector:
     # A user's product may overwrite its argument or reuse its output buffer.
-    return lambda x: np.array(product(x.copy()), dtype=np.float64).ravel()
+    return np.array(product(x.copy()), dtype=np.float64).ravel()
 
 
 def _check_adjoint(operator: Operator, name: str) -> None:

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Array, Shape, Vector, as_real, fit_to
+from proxpoint._linalg.arrays import Array, Shape, Vector, fit_to
+from proxpoint._problem.bounds import sides_for
 from proxpoint._problem.oracle.model import Model, Ridged
 from proxpoint._problem.problem import Constraint, Penalty, Problem
 from proxpoint._problem.stack import Where, blaming, stacked
@@ -17,7 +18,7 @@ from proxpoint._terms.contracts.layout import Layout, consecutive
 from proxpoint._terms.contracts.regularizer import Regularizer
 from proxpoint._terms.contracts.smooth import SmoothTerm, Sum
 from proxpoint._terms.penalties.clipped import with_bounds
-from proxpoint._terms.sets.box import Box, WholeSpace
+from proxpoint._terms.sets.box import Box, WholeSpace, as_side
 from proxpoint._terms.smooth.quadratic import Ridge
 
 
@@ -42,7 +43,12 @@ def flatten(problem: Problem, layout: Layout, start: Vector | None = None) -> Mo
     constraints = list(problem.constraints)
     if problem.bounds is not None:
         with blaming("bounds"):
-            sides = zip(problem.bounds, (-np.inf, np.inf), ("lower", "upper"), strict=True)
+            sides = zip(
+                sides_for(problem.bounds, layout),
+                (-np.inf, np.inf),
+                ("lower", "upper"),
+                strict=True,
+            )
             box = Box(*(_flat_side(side, end, name, layout) for side, end, name in sides))
             if not _absorb_bounds(terms, shapes, box):
                 constraints.append(Constraint(None, box))
@@ -103,6 +109,8 @@ def _regularizers(given: Any, layout: Layout) -> tuple[list[Regularizer], list[S
     terms = []
     for (name, member), shape in zip(members.items(), shapes, strict=True):
         terms.append(WholeSpace() if member is None else as_regularizer(member, name))
+        if not math.prod(shape):
+            terms[-1] = WholeSpace()  # An empty block has nothing to pay or to meet.
         with blaming(name):
             terms[-1].check(shape)
     return terms, shapes
@@ -110,10 +118,7 @@ def _regularizers(given: Any, layout: Layout) -> tuple[list[Regularizer], list[S
 
 def _flat_side(side: Any, open_end: float, name: str, layout: Layout) -> Vector:
     def fitted(values: Any, shape: Shape) -> Array:
-        if isinstance(values, list | tuple):
-            values = [open_end if value is None else value for value in values]
-        values = as_real(open_end if values is None else values, name, allow_infinite=True)
-        return fit_to(values, shape, name).reshape(-1)
+        return fit_to(as_side(values, open_end, name), shape, name).reshape(-1)
 
     if layout.kind == "array":
         return fitted(side, layout.shapes[0])

@@ -5,6 +5,7 @@ from typing import Any
 
 from proxpoint._linalg.arrays import as_real
 from proxpoint._linalg.operators import Operator
+from proxpoint._problem.bounds import as_bounds
 from proxpoint._terms.adapters.foreign import as_regularizer, as_set
 from proxpoint._terms.contracts.regularizer import ConvexSet
 from proxpoint._terms.contracts.smooth import SmoothTerm
@@ -71,8 +72,8 @@ class Problem:
             them, with None for a free block.
         constraints: A `Constraint`, or SciPy's `LinearConstraint`, `NonlinearConstraint` or
             dictionary; or a list of them.
-        bounds: `(lower, upper)` or a SciPy `Bounds`. With block variables, each side is one
-            number, a flat vector, or a tuple or dict that mirrors them.
+        bounds: `(lower, upper)`, SciPy's pairs or `Bounds`, or a table of two columns. With block
+            variables, each side is one number, a flat vector, or a tuple or dict that mirrors them.
         shape: The variable's shape, so that `solve` needs no starting point. Most built-in
             terms imply it.
         penalties: A `Penalty`, or a list of them.
@@ -103,7 +104,7 @@ class Problem:
         self.regularizer = regularizer
         self.constraints = _as_constraints(constraints)
         self.penalties = _as_penalties(penalties)
-        self.bounds = _as_bounds(bounds)
+        self.bounds = as_bounds(bounds)
         self.shape = (shape,) if isinstance(shape, int) else shape
 
 
@@ -152,23 +153,3 @@ def _as_constraint(given: Any, name: str) -> Constraint:
         raise type(error)(f"{name}: {error}") from None
     warn_if_kept_feasible(given, constraint.S, name)
     return constraint
-
-
-def _as_bounds(given: Any) -> tuple[Any, Any] | None:
-    if given is None:
-        return None
-    if hasattr(given, "lb") and hasattr(given, "ub"):
-        return given.lb, given.ub
-    if isinstance(given, Box):
-        return given.lower, given.upper
-    if not hasattr(given, "__len__") or isinstance(given, Mapping | str):
-        raise TypeError(f"bounds must be (lower, upper) or a Bounds, not {type(given).__name__}.")
-    are_pairs = all(hasattr(member, "__len__") and len(member) == 2 for member in given)
-    if are_pairs and len(given) not in (0, 2):
-        return [low for low, _ in given], [high for _, high in given]
-    if len(given) != 2:
-        raise ValueError(f"bounds must be (lower, upper), but has {len(given)} members.")
-    if are_pairs and isinstance(given, list) and all(isinstance(m, tuple) for m in given):
-        # SciPy's way to write them: a list with one (low, high) tuple for each variable.
-        return [given[0][0], given[1][0]], [given[0][1], given[1][1]]
-    return given[0], given[1]

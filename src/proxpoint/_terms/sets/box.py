@@ -25,8 +25,8 @@ class Box(AnyScales, ConvexSet):
     has_lift = True
 
     def __init__(self, lower: Any = None, upper: Any = None) -> None:
-        self.lower = _side(lower, -np.inf, "lower")
-        self.upper = _side(upper, np.inf, "upper")
+        self.lower = as_side(lower, -np.inf, "lower")
+        self.upper = as_side(upper, np.inf, "upper")
         try:
             low, high = np.broadcast_arrays(self.lower, self.upper)
         except ValueError:
@@ -36,9 +36,9 @@ class Box(AnyScales, ConvexSet):
         empty = (low > high) | (low == np.inf) | (high == -np.inf)
         if empty.any():
             at = int(empty.argmax())
+            shown = (repr(float(side.flat[at])).removesuffix(".0") for side in (low, high))
             raise ValueError(
-                f"lower = {low.flat[at]:g} and upper = {high.flat[at]:g} leave no value "
-                f"for entry {at}."
+                f"lower = {' and upper = '.join(shown)} leave no value for entry {at}."
             )
         self.shape = low.shape if low.size > 1 else None
 
@@ -157,9 +157,11 @@ class BoxChart(Chart):
         return x.ravel()
 
 
-def _side(values: Any, open_end: float, name: str) -> Array:
+def as_side(values: Any, open_end: float, name: str) -> Array:
     if values is None:
         values = open_end
+    elif isinstance(values, np.ndarray) and values.dtype == object:
+        values = np.where(np.equal(values, None), open_end, values)  # type: ignore[call-overload]
     elif isinstance(values, list | tuple):
         values = [open_end if value is None else value for value in values]
     return as_real(values, name, allow_infinite=True)

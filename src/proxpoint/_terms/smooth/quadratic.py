@@ -1,6 +1,6 @@
 """The quadratic term."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -153,9 +153,11 @@ def _symmetric_part(Q: Operator) -> Operator:
     if Q.matrix is not None:
         return Operator.of_matrix(0.5 * (Q.matrix + Q.matrix.T))
 
-    def apply(x: Vector) -> Vector:
-        return 0.5 * (Q.apply(x) + Q.adjoint(x))
-
+    apply = partial(_mean_product, Q)
     probe = np.random.default_rng(0).standard_normal(Q.shape[0])
     is_symmetric = np.allclose(Q.apply(probe), Q.adjoint(probe), rtol=1e-12, atol=0)
     return Q if is_symmetric else Operator(Q.shape, apply, apply)
+
+
+def _mean_product(Q: Operator, x: Vector) -> Vector:
+    return 0.5 * (Q.apply(x) + Q.adjoint(x))
