@@ -1,8 +1,10 @@
 """The paper's five problems, against alpaqa and L-BFGS-B."""
 
 import math
+import tempfile
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import scipy.sparse as sp
@@ -28,11 +30,15 @@ _LCQM_PEERS = {
 _SPARSE_PCA_PEER = Alpaqa(5, 10, growth=4, first_tol=1e5, single_penalty=True)
 _COMPLETION_PEER = Alpaqa(2, 1, first_tol=1, single_penalty=True)
 
-_RIDGES, _RIDGE_MEMORIES = (30, 300, 1500), (2, 5, 10, 20)
+_PAPERS_ORDER = 200
+_RIDGE_ORDERS, _RIDGE_MEMORIES = (60, _PAPERS_ORDER, 500), (2, 5, 10, 20)
+# For each weight of the ridge, the ratio aimed for at the paper's order.
+_RIDGE_TARGETS = {30: 12, 300: 2.5, 1500: 1.2}
 # Eigenvalues below this share of the trace do not count towards the rank.
 _NEGLIGIBLE = 1e-8
 
 _MAX_TIME = 120.0
+_TIGHT, _TIGHT_TIME = 1e-5, 30.0
 _LOG_WEIGHT, _THETA = math.sqrt(2) / 2, 2.0
 
 
@@ -57,17 +63,23 @@ def qm(options: Options) -> Report:
 def qm_with_ridge(options: Options) -> Report:
     """A ridge raises the rank of QM's answer, and so takes away what a low rank saves."""
     require("alpaqa")
-    n = 60 if options.quick else 200
+    orders = {f"n={n}": n for n in _RIDGE_ORDERS}
+    chosen = options.chosen(orders, ["n=60"])
+    return sum((_ridge_rows(orders[name], options) for name in chosen), Report())
+
+
+def _ridge_rows(n: int, options: Options) -> Report:
     contest = Contest(f"QM plus (w/2)‖X‖²: l = 50, n = {n}, M = 1e4, ρ = 1e-7", options, {})
     plain, notes = experiments.qm(n=n, M=1e4, seed=options.seed), []
-    for weight in _RIDGES:
+    for weight, target in _RIDGE_TARGETS.items():
         instance = _with_ridge(plain, weight)
         task = callback_task(instance, proxes.spectraplex)
         peers = {f"memory {m}": partial(Alpaqa(m).solve, task, options) for m in _RIDGE_MEMORIES}
         setting, peer = fastest(peers, task, options)
         ours = _ours(instance, task, options)
         rank = np.linalg.matrix_rank(ours().x.reshape(n, n), _NEGLIGIBLE, hermitian=True)
-        contest.run(f"QM, w = {weight}, rank {rank}", task, {OURS: ours, PANOC: peer})
+        contest.targets = {PANOC: target} if n == _PAPERS_ORDER else {}
+        contest.run(f"QM, n = {n}, w = {weight}, rank {rank}", task, {OURS: ours, PANOC: peer})
         notes.append(f"At w = {weight}, PANOC has L-BFGS {setting}.")
     return contest.report(*notes)
 
@@ -131,23 +143,49 @@ def sparse_pca(options: Options) -> Report:
 
 def bounded_completion(options: Options) -> Report:
     require("alpaqa")
+    build = partial(experiments.matrix_completion, seed=options.seed)
+    data = {
+        "synthetic": lambda: build(shape=(60, 400), density=0.1),
+        "digits": lambda: _digits(options.seed),
+        "MovieLens": lambda: build(options.data_path("movielens/ratings.csv")),
+    }
 
-    def entrants(instance: Instance) -> tuple[Task, dict[str, Solver]]:
-        task = completion_task(instance)
-        peer = partial(_COMPLETION_PEER.solve, task, options)
-        split = partial(_COMPLETION_PEER.solve, split_completion_task(instance), options)
-        return task, {OURS: _ours(instance, task, options), ALM: peer, "ALM, paper's split": split}
+    def entrants(instance: Instance, cap: float) -> tuple[Task, dict[str, Solver]]:
+        task, split = completion_task(instance), split_completion_task(instance)
+        peer = replace(_COMPLETION_PEER, max_time=cap)
+        return task, {
+            OURS: _ours(instance, task, options, cap),
+            ALM: partial(peer.solve, task, options),
+            "ALM, paper's split": partial(peer.solve, split, options),
+        }
 
-    small = experiments.matrix_completion(shape=(60, 400), density=0.1, seed=options.seed)
-    contest = Contest("Bounded completion: the paper's parameters", options, {ALM: 5}, 1e-3)
-    if options.quick:
-        contest.run("Completion, synthetic", *entrants(small))
-    else:
-        instance = experiments.matrix_completion(options.data_path("movielens/ratings.csv"))
-        for solver in entrants(small)[1].values():
-            solver()
-        contest.run("Completion, MovieLens", *entrants(instance), warm_up=False)
-    return contest.report(f"alpaqa has {_COMPLETION_PEER}, and {_COMPLETION_PEER.max_time:g} s.")
+    loose_cap, tight_cap = (1.0, 1.0) if options.quick else (_MAX_TIME, _TIGHT_TIME)
+    for solver in entrants(data["synthetic"](), 1.0)[1].values():
+        solver()
+    loose = Contest("Bounded completion: the paper's ρ = 5e-2, η = 1e-2", options, {}, 1e-3)
+    once = replace(options, repeats=1)
+    tight = Contest(f"Bounded completion: ρ = η = {_TIGHT:g}", once, {}, 1e-3)
+    for name in options.chosen(data, ["synthetic", "digits"]):
+        instance = data[name]()
+        loose.targets = {ALM: 5} if name == "MovieLens" else {}
+        loose.run(f"Completion, {name}", *entrants(instance, loose_cap), warm_up=False)
+        instance = replace(instance, rho=_TIGHT, feas_tol=_TIGHT)
+        tight.run(f"Completion, {name}, tight", *entrants(instance, tight_cap), warm_up=False)
+    note = (
+        f"Each solver has {tight_cap:g} s, and alpaqa the same settings. Where proxpoint has not "
+        "met the tolerance, compare the objectives: the ratio of times means nothing."
+    )
+    return loose.report(f"alpaqa has {_COMPLETION_PEER}, and {loose_cap:g} s.") + tight.report(note)
+
+
+def _digits(seed: int) -> Instance:
+    """30% of the pixels of 1,797 handwritten digits, scaled to [0, 5]. Most lie on a bound."""
+    pixels = require("sklearn.datasets").load_digits().data.T * (5 / 16)
+    is_seen = np.random.default_rng(seed).random(pixels.shape) < 0.3
+    with tempfile.TemporaryDirectory() as folder:
+        path, cells = Path(folder, "digits.csv"), np.c_[np.argwhere(is_seen), pixels[is_seen]]
+        np.savetxt(path, cells, "%g", ",", header="user,item,rating", comments="")
+        return experiments.matrix_completion(path)
 
 
 def callback_task(instance: Instance, prox: Prox) -> Task:
@@ -197,6 +235,6 @@ def split_completion_task(instance: Instance) -> Task:
     return replace(whole, fun=fun, prox=proxes.nuclear(slope, shape))
 
 
-def _ours(instance: Instance, task: Task, options: Options) -> Solver:
-    settings = {"tol": task.tol, "feas_tol": task.feas_tol, "max_time": _MAX_TIME}
+def _ours(instance: Instance, task: Task, options: Options, max_time: float = _MAX_TIME) -> Solver:
+    settings = {"tol": task.tol, "feas_tol": task.feas_tol, "max_time": max_time}
     return partial(solve_with_proxpoint, instance.problem, instance.x0, options, **settings)

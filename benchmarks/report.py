@@ -21,7 +21,7 @@ from benchmarks.plot import plot_ratios
 _PACKAGES = [
     "proxpoint", "numpy", "scipy", "numba", "alpaqa", "piqp", "highspy", "optiprofiler", "skglm",
     "scikit-learn", "scikit-surprise", "dask", "cvxpy", "clarabel", "scikit-image", "statsmodels",
-    "POT", "casadi",
+    "POT", "casadi", "scs",
 ]  # fmt: skip
 
 

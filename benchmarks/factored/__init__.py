@@ -1,0 +1,1 @@
+"""Problems in a matrix that is kept as a factor."""
