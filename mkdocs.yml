@@ -20,6 +20,7 @@ nav:
       - gallery/signals.md
       - gallery/fits.md
       - gallery/matrices.md
+      - gallery/max-cut.md
       - gallery/decisions.md
       - gallery/trajectory.md
       - gallery/min-max.md

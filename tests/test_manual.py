@@ -168,6 +168,14 @@ def equioscillates(e):
     return e.squares.success and np.count_nonzero(np.diff(signs)) == 6
 
 
+def rounds_as_guaranteed(e):
+    """The multipliers prove the bound, and rounding keeps 0.878 of it (Goemans and Williamson)."""
+    (y,), bound = e.result.multipliers, -e.result.fun
+    dual = y.sum() + e.n * np.linalg.eigvalsh(e.L.toarray() / 4 - np.diag(y))[-1]
+    best = e.best @ e.L @ e.best / 4
+    return dual == pytest.approx(bound, rel=1e-4) and 0.878 * bound < e.cuts.mean() < best <= bound
+
+
 # For each picture in the gallery, something that is known without solving.
 FACTS = {
     "denoising": lambda e: error(e.result.x, e.truth) < 0.3 * error(e.y, e.truth),
@@ -183,6 +191,7 @@ FACTS = {
     "robust-pca": lambda e: error(e.result.x, e.truth) < 0.01,
     "robust-pca-mcp": beats_its_convex_version,
     "correlation": is_nearer_than_the_truth,
+    "max-cut": rounds_as_guaranteed,
     "nmf": finds_each_source,
     "transport": is_sinkhorns_plan,
     "portfolio": gains_with_few_trades,

@@ -27,6 +27,7 @@ SOLVING = """
     minimize(fun, x0, *, args=(), jac=None, hess=None, hessp=None, regularizer=None,
         constraints=(), bounds=None, penalties=(), **settings)
     read_problem(path)
+    LowRank(Y)
     scipy_method(fun, x0, args=(), *, jac=None, hess=None, hessp=None, bounds=None,
         constraints=(), callback=None, **options)
     solve(problem, x0=None, *, method='auto', tol=None, rtol=None, feas_tol=None,

@@ -235,6 +235,20 @@ def min_max(figure, e):
     errors.legend(loc="lower center", ncols=2)
 
 
+def max_cut(figure, e):
+    graph, sizes = figure.subplots(1, 2, width_ratios=[1.7, 1])
+    edges, is_cut = e.places[np.c_[e.i, e.j]], e.best[e.i] != e.best[e.j]
+    graph.plot(*edges[is_cut].T, color=INK, linewidth=0.7)
+    graph.plot(*edges[~is_cut].T, color=GREY, linewidth=0.7, zorder=0)
+    graph.scatter(*e.places.T, s=16, c=np.where(e.best > 0, BLUE, ORANGE), linewidths=0, zorder=3)
+    graph.set(title=f"{is_cut.sum()} of {is_cut.size} edges cut (dark)", aspect="equal")
+    graph.margins(0.02)
+    graph.set_axis_off()
+    sizes.bar(*np.unique(e.cuts, return_counts=True), color=BLUE)
+    sizes.axvline(-e.result.fun, **TRUTH)
+    sizes.set(title="1,000 roundings (bound dashed)", xlabel="Edges cut")
+
+
 def save(name: str, entry: SimpleNamespace) -> None:
     with mpl.rc_context(STYLE):
         figure, drawn = Figure(figsize=(7.2, 2.5), layout="constrained"), io.BytesIO()
