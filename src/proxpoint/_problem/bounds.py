@@ -62,7 +62,7 @@ def sides_for(bounds: Sides, layout: Layout) -> Sides:
 
 def _length(member: Any) -> int | None:
     is_sized = hasattr(member, "__len__") and not isinstance(member, Mapping)
-    return len(member) if is_sized and getattr(member, "ndim", 1) else None
+    return len(member) if is_sized and getattr(member, "ndim", 1) > 0 else None
 
 
 def _transposed(pairs: Iterable[Any]) -> Sides:
