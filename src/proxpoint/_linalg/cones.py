@@ -13,6 +13,7 @@ from proxpoint._linalg.arrays import Indices, Vector
 class Cones:
     def __init__(self, sizes: Indices) -> None:
         self.count, self.size = sizes.size, int(sizes.sum())
+        self.degree = self.count
         self.heads, self.owners = sizes.cumsum() - sizes, np.arange(sizes.size).repeat(sizes)
         self.identity = np.zeros(self.size)
         self.identity[self.heads] = 1.0
@@ -31,6 +32,21 @@ class Cones:
     def determinants(self, x: Vector) -> Vector:
         heads, widths = x[self.heads], np.sqrt(self.tail_dots(x, x))
         return np.asarray((heads - widths) * (heads + widths))
+
+    def depth(self, x: Vector) -> float:
+        """The least share that an eigenvalue has of its cone's mean one."""
+        return float((self.margins(x) / x[self.heads]).min())
+
+    def skew(self, t: Vector, z: Vector) -> float:
+        """At least 1, and 1 where t and z face each other exactly."""
+        return float(
+            (self.sums(t * z) / np.sqrt(self.determinants(t) * self.determinants(z))).max()
+        )
+
+    def scaling(self, t: Vector, z: Vector) -> "Scaling":
+        if not np.isfinite((found := Scaling.between(self, t, z)).unit).all():
+            raise np.linalg.LinAlgError("A point is not inside its cone.")
+        return found
 
     def product(self, first: Vector, second: Vector) -> Vector:
         """Jordan's, for which first∘second = 0 is complementarity."""
@@ -69,15 +85,23 @@ class Scaling:
     cones: Cones
     unit: Vector
     sizes: Vector  # one for each cone
+    z: Vector
 
     @classmethod
     def between(cls, cones: Cones, t: Vector, z: Vector) -> "Scaling":
         own, dual = np.sqrt(cones.determinants(t)), np.sqrt(cones.determinants(z))
-        t, z = t / own[cones.owners], z / dual[cones.owners]
-        unit = t + (cones.identity - cones.in_tail) * z
-        unit /= np.sqrt(2 + 2 * cones.sums(t * z))[cones.owners]
+        unit_t, unit_z = t / own[cones.owners], z / dual[cones.owners]
+        unit = unit_t + (cones.identity - cones.in_tail) * unit_z
+        unit /= np.sqrt(2 + 2 * cones.sums(unit_t * unit_z))[cones.owners]
         unit[cones.heads] = np.sqrt(1 + cones.tail_dots(unit, unit))
-        return cls(cones, unit, np.sqrt(own / dual))
+        return cls(cones, unit, np.sqrt(own / dual), z)
+
+    def aim(self, wanted: float, ahead: tuple[Vector, Vector] | None) -> Vector:
+        """What dt + W²dz must add to −t for products of `wanted`, after the changes `ahead`."""
+        products = wanted * self.cones.identity
+        if ahead is not None:
+            products -= self.cones.product(self.inverse_times(ahead[0]), self.times(ahead[1]))
+        return self.times(self.cones.quotient(products, self.times(self.z)))
 
     def times(self, x: Vector) -> Vector:
         return self.sizes[self.cones.owners] * self.cones.turned(self.unit, x)

@@ -15,7 +15,7 @@ from proxpoint._methods.auto.engines.nonlinear.stabilised import Stabilised
 from proxpoint._methods.auto.engines.sequential.newton import Newton
 from proxpoint._methods.auto.engines.sequential.quasi_newton import QuasiNewton
 from proxpoint._methods.auto.engines.slices import Slices
-from proxpoint._methods.auto.quadratic.program import has_programs
+from proxpoint._methods.auto.quadratic.program import has_programs, has_spectra
 from proxpoint._methods.auto.run import Run
 from proxpoint._problem.oracle.objective import Objective
 
@@ -24,6 +24,8 @@ from proxpoint._problem.oracle.objective import Objective
 _QUICK_FACTORISATION, _QUICK_MODEL = 2e10, 1e6
 # They are slower still on the kinks of a penalty, so there a model may take a tenth of a second.
 _QUICK_LIFT = 2e8
+# On a semidefinite cone they are often quick, so they yield only to steps of some milliseconds.
+_QUICK_SEMIDEFINITE = 1e7
 # Otherwise descent gets this many gradients, or the cost of this many of the dearer steps.
 _LEAST_GRADIENTS, _DEARER_STEPS = 200, 20
 # Beside its factorisation, an interior step costs this much, and this for each variable and row.
@@ -47,7 +49,8 @@ def engines(run: Run) -> Iterator[Engine]:
     stepwise = PrimalDual(run, partial(_outweighs, interior))
     if model.has_penalties and stepwise.step_cost() is not None:
         yield stepwise
-    has_tried = bool(model.rows) and _costs_at_most(interior, _QUICK_FACTORISATION)
+    quick = _QUICK_SEMIDEFINITE if has_spectra(model) else _QUICK_FACTORISATION
+    has_tried = bool(model.rows) and _costs_at_most(interior, quick)
     if has_tried:
         yield interior  # It finds its own units.
     elif (ascent := DualAscent(run)).step_cost() is not None:

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from proxpoint._linalg.arrays import Array, Indices, Vector
 from proxpoint._linalg.operators import Matrix
+from proxpoint._linalg.semidefinite import Triangle
 
 _nothing = partial(np.empty, 0)
 
@@ -18,6 +19,8 @@ class Lift:
 
     The rows r = own·z + extra·t must lie between `lower` and `upper`. The last of them are held by
     second-order cones instead: there r − lower is in each cone, head first, and `upper` is ∞.
+    With an `order`, z is a matrix: the first rows make it symmetric, and the last pack it for a
+    semidefinite cone.
     """
 
     own: Matrix
@@ -29,6 +32,7 @@ class Lift:
     floors: Vector = field(default_factory=_nothing)
     cones: Indices = field(default_factory=lambda: np.empty(0, np.intp))  # their sizes
     bounds: tuple[Vector, Vector] | None = None
+    order: int = 0
 
     def within(self, lower: Vector, upper: Vector) -> "Lift":
         if self.bounds is not None:
@@ -106,6 +110,17 @@ class Lift:
         """The set ‖z[1:]‖₂ ≤ z[0]."""
         rows = cls.rows(sp.eye_array(size), np.zeros(size), np.full(size, np.inf))
         return replace(rows, cones=np.array([size]))
+
+    @classmethod
+    def semidefinite(cls, order: int, trace: float = np.inf) -> "Lift":
+        """The symmetric positive semidefinite matrices, with this trace if it is finite."""
+        triangle = Triangle(order)
+        skew, traces = triangle.skew_rows(), np.full(int(trace < np.inf), trace)
+        diagonal = sp.csr_array(sp.eye_array(order).reshape((1, -1)))[: traces.size]
+        own = sp.vstack([skew, diagonal, triangle.symmetric_rows()], format="csr")
+        lower = np.concatenate([np.zeros(skew.shape[0]), traces, np.zeros(triangle.size)])
+        upper = np.concatenate([lower[: -triangle.size], np.full(triangle.size, np.inf)])
+        return replace(cls.rows(own, lower, upper), order=order)
 
 
 def _ones(rows: Indices, columns: Indices, shape: tuple[int, int]) -> Matrix:

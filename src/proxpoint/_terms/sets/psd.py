@@ -11,6 +11,7 @@ from proxpoint._linalg.cancel import zeroed
 from proxpoint._linalg.eigen import is_positive_definite, shrunk_factor
 from proxpoint._linalg.thin import outer_square, symmetric_product
 from proxpoint._terms.contracts.chart import Chart
+from proxpoint._terms.contracts.lift import Lift
 from proxpoint._terms.contracts.outline import ConeOutline, Outline
 from proxpoint._terms.contracts.regularizer import ConvexSet
 from proxpoint._terms.sets.psd_charts import cone_chart, fantope_chart
@@ -57,12 +58,16 @@ class PSDCone(EigenvalueSet):
     """The symmetric positive semidefinite matrices."""
 
     factored_trace = math.inf
+    has_lift = True
 
     def project_eigenvalues(self, descending: Vector) -> Vector:
         return np.maximum(descending, 0.0)
 
     def chart(self, x: Array, gradient: Array) -> Chart | None:
         return cone_chart(x)
+
+    def lifted(self, shape: Shape) -> Lift:
+        return Lift.semidefinite(self.order(shape))
 
     def outline(self, shape: Shape) -> Outline:
         return _SemidefiniteOutline(self.order(shape))
@@ -110,6 +115,13 @@ class Fantope(EigenvalueSet):
     @property
     def factored_trace(self) -> float | None:  # type: ignore[override]
         return self.k if self.k <= 1 else None
+
+    @property
+    def has_lift(self) -> bool:  # type: ignore[override]
+        return self.k <= 1
+
+    def lifted(self, shape: Shape) -> Lift:
+        return Lift.semidefinite(self.order(shape), self.k)
 
     def order(self, shape: Shape) -> int:
         order = super().order(shape)

@@ -4,9 +4,19 @@ import math
 from collections.abc import Iterator
 from functools import cached_property, partial
 
+import scipy.sparse as sp
+
+from proxpoint._linalg.arrays import Vector
+from proxpoint._linalg.operators import Matrix
 from proxpoint._methods.auto.engines.engine import Engine
 from proxpoint._methods.auto.quadratic.estimate import Estimate
-from proxpoint._methods.auto.quadratic.program import Program, Programs, Quadratic, has_programs
+from proxpoint._methods.auto.quadratic.program import (
+    Program,
+    Programs,
+    Quadratic,
+    has_lifts,
+    has_spectra,
+)
 from proxpoint._methods.auto.quadratic.translation import (
     as_solution,
     certified,
@@ -20,6 +30,8 @@ _PAUSE = 1
 # With up to this many variables and rows, a few changes of face often solve a curved program from
 # any start, in less time than the way through the interior.
 _FEW_FACES = 600
+# With more variables and rows than this, a semidefinite program is not even worth pricing.
+_LARGEST_SEMIDEFINITE = 5e5
 
 
 class Interior(Engine):
@@ -29,18 +41,33 @@ class Interior(Engine):
         return None if self._program is None else self._program.boxed.step_cost(enough)
 
     @cached_property
-    def _program(self) -> Program | None:
-        model, at = self.run.model, self.run.start
-        if not has_programs(model) or (Q := model.smooth.hessian()) is None:
+    def _hessian(self) -> Matrix | None:
+        model, size = self.run.model, self.run.model.layout.size
+        if not has_lifts(model):
             return None
-        linear = at.loss_gradient - Q @ at.point if at.size else at.loss_gradient
-        return Programs(model).of(Quadratic(Q), linear)
+        if not has_spectra(model):
+            return model.smooth.hessian()
+        # Curvature on a matrix would fill its n² × n² block, and it is what gradients thrive on.
+        if size + model.rows > _LARGEST_SEMIDEFINITE:
+            return None
+        diagonal = model.smooth.diagonal_hessian(size)
+        return None if diagonal is None or diagonal.any() else sp.csr_array((size, size))
+
+    @cached_property
+    def _linear(self) -> Vector:
+        at, Q = self.run.start, self._hessian
+        assert Q is not None
+        return at.loss_gradient - Q @ at.point if at.size else at.loss_gradient
+
+    @cached_property
+    def _program(self) -> Program | None:
+        Q = self._hessian
+        return None if Q is None else Programs(self.run.model).of(Quadratic(Q), self._linear)
 
     def iterates(self) -> Shown[Proof | None]:
         run, pause, at = self.run, 0, self.run.start
         assert self._program is not None
-        linear = self._program.boxed.linear[: at.point.size]
-        constant = at.loss - 0.5 * float(at.point.dot(at.loss_gradient + linear))
+        constant = at.loss - 0.5 * float(at.point.dot(at.loss_gradient + self._linear))
         for estimate in self._estimates():
             if estimate.error < math.inf:
                 iterate = certified(run.model, estimate.solution())

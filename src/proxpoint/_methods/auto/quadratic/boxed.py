@@ -6,12 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from proxpoint._linalg.arrays import Indices, Vector, power_of_two
-from proxpoint._linalg.cones import Cones
+from proxpoint._linalg.cone_product import ConeProduct
 from proxpoint._linalg.saddle.choice import saddle_system
-from proxpoint._linalg.saddle.conic import ConicSystem
+from proxpoint._linalg.saddle.product import ProductSystem
 from proxpoint._linalg.saddle.system import FROZEN, Entries, SaddleSystem
+from proxpoint._linalg.saddle.turned import TurnedSystem
 from proxpoint._linalg.saddle.updated import Terms, UpdatedSystem
-from proxpoint._methods.auto.quadratic.equilibrium import equilibrated, typical
+from proxpoint._methods.auto.quadratic.equilibrium import (
+    equilibrated,
+    equilibrated_in_groups,
+    typical,
+)
 from proxpoint._methods.auto.quadratic.estimate import Solution
 
 # No curvature is left above this many times the usual cost: it would make the damping irrelevant.
@@ -23,7 +28,7 @@ _ROUNDED = 1e-9
 class BoxedProgram:
     """Minimise ½xᵀQx + cᵀx with lower ≤ (x, Ax) ≤ upper.
 
-    The last rows may be held by second-order cones instead, whose apexes are in `lower`.
+    The last rows may be held by cones instead, whose apexes are in `lower`.
     """
 
     def __init__(
@@ -34,15 +39,24 @@ class BoxedProgram:
         lower: Vector,
         upper: Vector,
         terms: Terms | None = None,
-        cones: Cones | None = None,
+        cones: ConeProduct | None = None,
         reach: float | None = None,
+        held: Indices | None = None,
     ) -> None:
-        """`terms` are added to Q, and must leave it convex. `reach` is the ‖x‖ to expect."""
+        """`terms` are added to Q, and must leave it convex. `reach` is the ‖x‖ to expect.
+
+        `held` is the variable that each semidefinite row merely repeats, or else −1.
+        """
         self.size, self.linear, self.cones = c.size, c, cones
-        diagonal = Q.diagonal()
-        rows, columns = equilibrated(
-            A, cones, np.abs(diagonal), c, None if reach else (lower, upper)
-        )
+        diagonal, self._held = Q.diagonal(), held
+        if cones and held is not None:
+            rows, columns = equilibrated_in_groups(
+                A, cones, held, np.abs(diagonal), c, (lower, upper)
+            )
+        else:
+            rows, columns = equilibrated(
+                A, cones, np.abs(diagonal), c, None if reach else (lower, upper)
+            )
         units = np.concatenate([columns, 1 / rows])
         sides = np.abs(np.concatenate([lower / units, upper / units]))
         if reach:
@@ -68,13 +82,19 @@ class BoxedProgram:
 
     def system_with(self, A: Entries) -> SaddleSystem:
         """The saddle system of Q with these rows, which may have further columns."""
+        if not (self.cones and self.cones.semidefinite and self._held is not None):
+            return self._plain_system(A)
+        cones, first = self.cones.semidefinite, A.shape[0] - self.cones.size
+        return TurnedSystem(self._Q, A, cones, first, self._held, self._plain_system)
+
+    def _plain_system(self, A: Entries) -> SaddleSystem:
         system, terms = saddle_system(self._Q.padded(A.shape[1]), A), self._terms
         return system if terms is None else UpdatedSystem(system, terms.padded(A.shape[1]))
 
     @cached_property
-    def conic_system(self) -> ConicSystem:
+    def conic_system(self) -> ProductSystem:
         assert self.cones is not None
-        return ConicSystem(self.A, self.cones, self.system_with)
+        return ProductSystem(self.A, self.cones, self.system, self.system_with)
 
     def step_cost(self, enough: float) -> float | None:
         return (self.conic_system.system if self.cones else self.system).cost(enough)

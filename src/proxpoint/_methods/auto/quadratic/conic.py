@@ -1,11 +1,11 @@
-"""The interior point method with second-order cones, in the scaling of Nesterov and Todd."""
+"""The interior point method with cones, in the scaling of Nesterov and Todd."""
 
 import math
 
 import numpy as np
 
 from proxpoint._linalg.arrays import Vector, sums_at
-from proxpoint._linalg.cones import Scaling
+from proxpoint._linalg.cone_product import Scalings
 from proxpoint._methods.auto.quadratic.boxed import BoxedProgram
 from proxpoint._methods.auto.quadratic.interior import (
     ACCURATE,
@@ -21,6 +21,9 @@ _ALIGNED, _MOST_CENTRINGS = 1e-4, 3
 _EXACT, _NEAR = 1e-12, 1e-9
 # Nor can they wait once a point is within this share of a cone's surface, near its rounding.
 _THIN = 1e-11
+# Eigenvectors turn during a step, so it needs more room in a semidefinite cone: it goes this share
+# of the way if it is short, and the usual share if it is whole, as in SDPT3.
+_SHORT_SHARE = 0.9
 
 
 class ConicInteriorPoint(InteriorPoint):
@@ -31,20 +34,24 @@ class ConicInteriorPoint(InteriorPoint):
         assert program.cones is not None
         self.cones = program.cones
         self._flat, self._round = slice(None, -self.cones.size), slice(-self.cones.size, None)
-        self._degree = self.places.size - self.cones.size + self.cones.count
-        self._scaling: Scaling | None = None
+        self._degree = self.places.size - self.cones.size + self.cones.degree
+        self._scalings: Scalings | None = None
         self._centrings, self._is_near, self.is_final = 0, False, False
 
     def step(self) -> bool:
+        try:
+            return self._centred_step()
+        except np.linalg.LinAlgError:
+            return False  # Rounding has put the point on a cone's surface.
+
+    def _centred_step(self) -> bool:
         previous = self.error
         self._centrings = self._centrings + 1 if self._is_near and not self.is_final else 0
         if not super().step():
             return False
         cones, t, z = self.cones, self.t[self._round], self.z[self._round]
-        # This is at least 1, and is 1 where t and z face each other exactly.
-        skew = cones.sums(t * z) / np.sqrt(cones.determinants(t) * cones.determinants(z))
-        is_centred = self._centrings >= _MOST_CENTRINGS or bool(skew.max() <= 1 + _ALIGNED)
-        is_thin = min((cones.margins(each) / each[cones.heads]).min() for each in (t, z)) <= _THIN
+        is_centred = self._centrings >= _MOST_CENTRINGS or cones.skew(t, z) <= 1 + _ALIGNED
+        is_thin = min(cones.depth(t), cones.depth(z)) <= _THIN
         is_slow = self.error > previous / 2 or is_thin
         self._is_near = self.error <= (_NEAR if is_slow else _EXACT)
         self.is_final = self._is_near and is_centred
@@ -57,12 +64,15 @@ class ConicInteriorPoint(InteriorPoint):
         moved = super()._inside(pairs[0], pairs[1], is_near)
         for each, before, after in zip((t, z), pairs, moved, strict=True):
             each[flat] = after[: -cones.count]
-            each[own][cones.heads] += (after - before)[-cones.count :]
+            each[own] += (after - before)[-cones.count :][cones.owners] * cones.identity
         return t, z
 
     def _lengths(self, direction: Direction, share: float) -> tuple[float, float]:
         """With curvature, steps of two lengths would spoil the residual, and no face mends it."""
         lengths = super()._lengths(direction, share)
+        if self.cones.semidefinite and share < 1:
+            room = (_SHORT_SHARE + (share - _SHORT_SHARE) * min(lengths)) / share
+            lengths = room * lengths[0], room * lengths[1]
         return (min(lengths),) * 2 if self.program.has_curvature else lengths
 
     def _approach(self, values: Vector, changes: Vector) -> float:
@@ -71,25 +81,22 @@ class ConicInteriorPoint(InteriorPoint):
 
     def _newton_direction(self) -> Direction | None:
         cones, flat, own, t, z = self.cones, self._flat, self._round, self.t, self.z
-        scaling = self._scaling = Scaling.between(cones, t[own], z[own])
+        scalings = self._scalings = cones.scalings(t[own], z[own])
         damped = t[flat] + self.dual * z[flat]
         rates = z[flat] / damped
         weights = sums_at(self.places[flat], rates, self.values.size)
         weights[self.fixed] = 1 / self.dual
-        if not (np.isfinite(scaling.unit).all() and self._factor(weights)):
+        if not self._factor(weights):
             return None
         shortfall = -(t + self.slack_errors)
         base, aims, ahead = rates * shortfall[flat], shortfall[own], None
         if not (self._centrings or self.shift > self.proximal):
             ahead = self._conic_direction(base, rates, aims, math.inf)
         wanted = (self.gap if self._centrings else self._next_gap(ahead)) / self._degree
-        products = wanted * cones.identity
         base += wanted / damped
         if ahead is not None:
             base -= ahead.t[flat] * ahead.z[flat] / damped
-            scaled = scaling.inverse_times(ahead.t[own]), scaling.times(ahead.z[own])
-            products -= cones.product(*scaled)
-        aims = aims + scaling.times(cones.quotient(products, scaling.times(z[own])))
+        aims = aims + cones.aim(scalings, wanted, ahead and (ahead.t[own], ahead.z[own]))
         direction = self._conic_direction(base, rates, aims, ACCURATE)
         return direction if self._solve_error <= INACCURATE else None
 
@@ -112,7 +119,7 @@ class ConicInteriorPoint(InteriorPoint):
         return Direction(dx, away + self.slack_errors + self.dual * dz, dz, changes[self.fixed])
 
     def _factorize(self, diagonal: Vector) -> bool:
-        if self._scaling is None:
+        if self._scalings is None:
             return super()._factorize(diagonal)  # For the start, the cones' rows are like others.
         system, check = self.program.conic_system, not self.program.is_convex
-        return system.factor(diagonal, self._scaling, self.dual, check=check)
+        return system.factor(diagonal, self._scalings, self.dual, check=check)

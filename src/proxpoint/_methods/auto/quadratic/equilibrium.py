@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Vector, power_of_two, sums_at
-from proxpoint._linalg.cones import Cones
+from proxpoint._linalg.arrays import Indices, Vector, power_of_two, sums_at
+from proxpoint._linalg.cone_product import ConeProduct
 from proxpoint._linalg.saddle.system import Entries
 
 _GEOMETRIC_SWEEPS, _NORM_SWEEPS = 20, 3
@@ -18,9 +18,38 @@ _WIDE, _EVENER = 1e3, 2.0
 _NEAR = 1024.0
 
 
+def equilibrated_in_groups(
+    A: Entries,
+    cones: ConeProduct,
+    held: Indices,
+    curvatures: Vector,
+    c: Vector,
+    sides: tuple[Vector, Vector],
+) -> tuple[Vector, Vector]:
+    """The variables that a semidefinite cone holds share their scale, so they count as one.
+
+    Its own rows only repeat them, and have no say.
+    """
+    (count, size), places = A.shape, np.flatnonzero(held >= 0)
+    leaders, own_rows = np.arange(size), count - cones.size + places
+    leaders[held[places]] = held[cones.owners.searchsorted(cones.owners[places])]
+    is_own = np.isin(A.rows, own_rows)
+    others, own = A.where(~is_own), A.where(is_own)
+    # A row meets a matrix by its norm: the entries depend on a basis that the cone does not have.
+    cells, numbers = np.unique(others.rows * size + leaders[others.columns], return_inverse=True)
+    norms = np.sqrt(sums_at(numbers, others.values**2, cells.size))
+    merged = Entries(cells // size, cells % size, norms, A.shape)
+    rows, columns = equilibrated(
+        merged, cones, curvatures, np.sqrt(sums_at(leaders, c * c, size)), sides
+    )
+    columns = columns[leaders]
+    rows[own.rows] = power_of_two(1 / np.abs(own.values * columns[own.columns]))
+    return rows, columns
+
+
 def equilibrated(
     A: Entries,
-    cones: Cones | None,
+    cones: ConeProduct | None,
     curvatures: Vector,
     c: Vector,
     sides: tuple[Vector, Vector] | None,

@@ -1,15 +1,18 @@
 """A model whose terms all have lifts, as one program with rows, bounds and cones."""
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.sparse as sp
 
 from proxpoint._linalg.arrays import Indices, Vector, norm
-from proxpoint._linalg.cones import Cones
+from proxpoint._linalg.cone_product import ConeProduct
 from proxpoint._linalg.operators import Matrix
 from proxpoint._linalg.saddle.system import Entries
 from proxpoint._linalg.saddle.updated import Terms
 from proxpoint._methods.auto.quadratic.boxed import BoxedProgram
 from proxpoint._methods.auto.quadratic.estimate import Solution
+from proxpoint._methods.auto.quadratic.symmetry import held_variables, packing, without_skew_rows
 from proxpoint._problem.oracle.model import Model
 from proxpoint._terms.blocks import Block, Blocks
 from proxpoint._terms.contracts.lift import Lift
@@ -20,7 +23,10 @@ _SHORT = 1e-3
 
 
 class Lifting:
-    """The program's variable is x and then the lifts' own. Its rows are `own`·(x, Ax − b) + ..."""
+    """The program's variable is x and then the lifts' own. Its rows are `own`·(x, Ax − b) + ...
+
+    Of a semidefinite block of x it has only the triangle, and f must then be linear.
+    """
 
     def __init__(self, model: Model) -> None:
         self.model, size = model, model.layout.size
@@ -30,7 +36,15 @@ class Lifting:
         for block, lift in zip(model.regularizer.blocks, lifts, strict=True):
             if lift.bounds is not None:
                 self._lower[block.entries], self._upper[block.entries] = lift.bounds
-        lifts += [_bounds_as_rows(_lift(block)) for block in model.target.blocks]
+        self._packing = None
+        if any(lift.order for lift in lifts):
+            self._packing = packing(lifts)
+            # No matrix has bounds, so either of an entry's places tells.
+            places = self._packing.indices[self._packing.indptr[:-1]]
+            self._lower, self._upper = self._lower[places], self._upper[places]
+            lifts = [without_skew_rows(lift) if lift.order else lift for lift in lifts]
+        self._size = self._lower.size
+        lifts += [_bounds_as_rows(self._row_lift(block)) for block in model.target.blocks]
 
         def joined(name: str) -> Vector:
             return np.concatenate([getattr(lift, name) for lift in lifts])
@@ -42,6 +56,8 @@ class Lifting:
         if model.operator is not None:
             rows = rows + self._own[:, size:] @ sp.csr_array(model.operator.matrix)
             shift = shift if model.offset is None else self._own[:, size:] @ model.offset
+        if self._packing is not None:
+            rows = rows @ self._packing.T
         self._A = Entries.of(sp.hstack([rows, extra], format="csr"))
         self._costs, self._curvatures, floors = (
             joined(n) for n in ("costs", "curvatures", "floors")
@@ -51,9 +67,40 @@ class Lifting:
             [self._upper, np.full(floors.size, np.inf), joined("upper")[order] + shift]
         )
         sizes = np.concatenate([lift.cones for lift in lifts])
-        self._cones = Cones(sizes) if sizes.size else None
+        orders = np.array([lift.order for lift in lifts if lift.order], np.intp)
+        self._cones = ConeProduct(orders, sizes) if orders.size or sizes.size else None
+        self._held = self._held_variables()
+
+    def _row_lift(self, block: Block) -> Lift:
+        if not (lift := _lift(block)).order:
+            return lift
+        A, b = self.model.operator, self.model.offset
+        assert A is not None
+        own = sp.csr_array(
+            A.matrix[block.entries]
+            if isinstance(A.matrix, np.ndarray)
+            else sp.csr_array(A.matrix)[block.entries]
+        )
+        return without_skew_rows(lift, own, None if b is None else b[block.entries])
+
+    def _held_variables(self) -> Indices | None:
+        if not (self._cones and (cones := self._cones.semidefinite)):
+            return None
+        A, size = self._A, self._A.shape[1]
+        places = A.rows - (A.shape[0] - self._cones.size)
+        rows = Entries(places, A.columns, A.values, (cones.size, size))
+        is_free = np.isinf(self._lower[:size]) & np.isinf(self._upper[:size])
+        return held_variables(
+            rows.where((places >= 0) & (places < cones.size)), cones.owners, is_free
+        )
+
+    def point(self, values: Vector) -> Vector:
+        """The x among the program's values."""
+        own = values[: self._size]
+        return own if self._packing is None else np.asarray(own @ self._packing)
 
     def program(self, hessian: Matrix, linear: Vector, terms: Terms | None) -> BoxedProgram:
+        linear = linear if self._packing is None else self._packing @ linear
         own, bent, size = Entries.of(hessian), self._curvatures.nonzero()[0], self._A.shape[1]
         places = bent + linear.size
         Q = Entries(
@@ -63,20 +110,27 @@ class Lifting:
             (size, size),
         )
         costs, terms = np.concatenate([linear, self._costs]), terms and terms.padded(size)
-        return BoxedProgram(Q, costs, self._A, self._lower, self._upper, terms, self._cones)
+        return BoxedProgram(
+            Q, costs, self._A, self._lower, self._upper, terms, self._cones, held=self._held
+        )
 
     def pulls(self, multipliers: Vector) -> Vector:
         """What the program's rows, with these multipliers, add to u and q."""
         return np.asarray(multipliers @ self._own)
 
-    def outward(self, program: BoxedProgram, lifted: Solution) -> Solution:
+    def outward(self, program: BoxedProgram, lifted: Solution, linear: Vector) -> Solution:
         """With an exact subgradient at x, and an exact multiplier at s."""
         model, size = self.model, self.model.layout.size
         pulls = self.pulls(lifted.multipliers[program.size :])
-        pulls[:size] += lifted.multipliers[:size]
-        scaled, units = program.inward(lifted), program.units[:size]
+        pulls[:size] += self.point(lifted.multipliers)
+        scaled, units = program.inward(lifted), program.units[: self._size]
+        if self._packing is not None:
+            # Any skew matrix is normal to the cone, so that part of the gradient is balanced.
+            gradient = linear + model.operator.adjoint(pulls[size:]) if model.operator else linear
+            pulls[:size] -= gradient - self.point(self._packing @ gradient)
+            units = units @ self._packing.sign()
         step = _SHORT * (norm(scaled.values) + 1) / (norm(scaled.multipliers) + 1) / program.cost
-        x, u = paired(model.regularizer, lifted.values[:size], pulls[:size], step * units**2)
+        x, u = paired(model.regularizer, self.point(lifted.values), pulls[:size], step * units**2)
         if model.operator is None:
             return Solution(x, u, lifted)
         widths = model.magnitudes.apply(units)
@@ -98,7 +152,7 @@ def _bounds_as_rows(lift: Lift) -> Lift:
     own = sp.vstack([sp.eye_array(lower.size, format="csr")[held], lift.own], format="csr")
     extra = sp.vstack([sp.csr_array((held.size, lift.costs.size)), lift.extra], format="csr")
     sides = np.concatenate([lower[held], lift.lower]), np.concatenate([upper[held], lift.upper])
-    return Lift(own, extra, *sides, lift.costs, lift.curvatures, lift.floors, lift.cones)
+    return replace(lift, own=own, extra=extra, lower=sides[0], upper=sides[1], bounds=None)
 
 
 def _along_diagonal(parts: list[Matrix]) -> Matrix:
@@ -106,8 +160,12 @@ def _along_diagonal(parts: list[Matrix]) -> Matrix:
 
 
 def _cones_last(lifts: list[Lift]) -> Indices:
-    is_round = [np.arange(-lift.lower.size, 0) >= -lift.cones.sum() for lift in lifts]
-    return np.argsort(np.concatenate(is_round), kind="stable")
+    """The plain rows, then those of the semidefinite cones, then those of the second-order ones."""
+    kinds = []
+    for lift in lifts:
+        packed, pointed = lift.order * (lift.order + 1) // 2, int(lift.cones.sum())
+        kinds.append(np.repeat([0, 1, 2], [lift.lower.size - packed - pointed, packed, pointed]))
+    return np.argsort(np.concatenate(kinds), kind="stable")
 
 
 def paired(blocks: Blocks, x: Vector, pull: Vector, steps: Vector) -> tuple[Vector, Vector]:

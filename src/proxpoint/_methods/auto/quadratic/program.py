@@ -24,6 +24,16 @@ from proxpoint._terms.sets.box import WholeSpace
 
 
 def has_programs(model: Model) -> bool:
+    """Whether any quadratic makes a program with these terms."""
+    return has_lifts(model) and not has_spectra(model)
+
+
+def has_spectra(model: Model) -> bool:
+    """Whether a term is about eigenvalues. If it has a lift, that is for a linear f only."""
+    return model.regularizer.decomposes or model.target.decomposes
+
+
+def has_lifts(model: Model) -> bool:
     """Whether h and the rows' terms are boxes or have lifts, and A is known by its entries."""
     is_stated = model.has_boxes or (model.regularizer.has_lift and model.target.has_lift)
     return is_stated and (model.operator is None or model.operator.matrix is not None)
@@ -88,7 +98,7 @@ class Programs:
         program: Program
         if self._lifting is not None:
             linear = linear if focus is None else linear - quadratic.times(focus.center)
-            program = _Lifted(self._lifting.program(hessian, linear, terms), self._lifting)
+            program = _Lifted(self._lifting.program(hessian, linear, terms), self._lifting, linear)
         else:
             pairs = zip(model.regularizer.box_hull, model.target.box_hull, strict=True)
             lower, upper = (np.concatenate(pair) for pair in pairs)
@@ -147,8 +157,9 @@ class _Shifted(Program):
 class _Lifted(Program):
     is_lifted = True
 
-    def __init__(self, boxed: BoxedProgram, lifting: Lifting) -> None:
+    def __init__(self, boxed: BoxedProgram, lifting: Lifting, linear: Vector) -> None:
         super().__init__(boxed)
+        self._linear = linear
         self._lifting, self._size = lifting, lifting.model.layout.size
 
     def on_known_face(self, guess: Solution) -> Estimate | None:
@@ -163,9 +174,9 @@ class _Lifted(Program):
         lifting, separation, drift = self._lifting, estimate.separation, estimate.drift
         return replace(
             estimate,
-            solution=lambda: lifting.outward(self.boxed, estimate.solution()),
+            solution=lambda: lifting.outward(self.boxed, estimate.solution(), self._linear),
             separation=None if separation is None else lifting.pulls(separation)[self._size :],
-            drift=None if drift is None else drift[: self._size],
+            drift=None if drift is None else lifting.point(drift),
         )
 
 
