@@ -10,7 +10,7 @@ from proxpoint._linalg.arrays import Vector
 from proxpoint._linalg.cancel import FAINT, least_norm, sharpened
 from proxpoint._methods.auto.descent.descent import Descent, default_phases
 from proxpoint._methods.auto.quadratic.estimate import Solution
-from proxpoint._methods.auto.quadratic.program import has_programs, least_violation
+from proxpoint._methods.auto.quadratic.program import has_lifts, least_violation
 from proxpoint._methods.method import State, Steps
 from proxpoint._problem.goal import Goal
 from proxpoint._problem.oracle.model import Model
@@ -103,7 +103,7 @@ def _search(model: Model, start: Vector, accept: _Accept) -> Steps[Vector | Sepa
 def _from_interior(
     model: Model, start: Vector, accept: _Accept
 ) -> Steps[Vector | Separation | None]:
-    if not (model.rows and has_programs(model)):
+    if not (model.rows and has_lifts(model)):
         return None
     program, size = least_violation(model, model.row_sizes), start.size
     if (cost := program.boxed.step_cost(_AFFORDABLE)) is None or cost > _AFFORDABLE:

@@ -30,8 +30,6 @@ _PAUSE = 1
 # With up to this many variables and rows, a few changes of face often solve a curved program from
 # any start, in less time than the way through the interior.
 _FEW_FACES = 600
-# With more variables and rows than this, a semidefinite program is not even worth pricing.
-_LARGEST_SEMIDEFINITE = 5e5
 
 
 class Interior(Engine):
@@ -48,8 +46,6 @@ class Interior(Engine):
         if not has_spectra(model):
             return model.smooth.hessian()
         # Curvature on a matrix would fill its n² × n² block, and it is what gradients thrive on.
-        if size + model.rows > _LARGEST_SEMIDEFINITE:
-            return None
         diagonal = model.smooth.diagonal_hessian(size)
         return None if diagonal is None or diagonal.any() else sp.csr_array((size, size))
 

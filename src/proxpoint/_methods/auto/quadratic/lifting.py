@@ -25,7 +25,7 @@ _SHORT = 1e-3
 class Lifting:
     """The program's variable is x and then the lifts' own. Its rows are `own`·(x, Ax − b) + ...
 
-    Of a semidefinite block of x it has only the triangle, and f must then be linear.
+    Of a semidefinite block of x it has only the triangle, and f must be linear in that block.
     """
 
     def __init__(self, model: Model) -> None:
@@ -100,7 +100,8 @@ class Lifting:
         return own if self._packing is None else np.asarray(own @ self._packing)
 
     def program(self, hessian: Matrix, linear: Vector, terms: Terms | None) -> BoxedProgram:
-        linear = linear if self._packing is None else self._packing @ linear
+        if (P := self._packing) is not None:
+            hessian, linear = P @ hessian @ P.T, P @ linear
         own, bent, size = Entries.of(hessian), self._curvatures.nonzero()[0], self._A.shape[1]
         places = bent + linear.size
         Q = Entries(

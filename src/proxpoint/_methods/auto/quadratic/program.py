@@ -22,6 +22,9 @@ from proxpoint._terms.blocks import Blocks
 from proxpoint._terms.contracts.layout import Layout
 from proxpoint._terms.sets.box import WholeSpace
 
+# With more variables and rows than this, a semidefinite program is not even worth pricing.
+_LARGEST_SEMIDEFINITE = 5e5
+
 
 def has_programs(model: Model) -> bool:
     """Whether any quadratic makes a program with these terms."""
@@ -35,6 +38,8 @@ def has_spectra(model: Model) -> bool:
 
 def has_lifts(model: Model) -> bool:
     """Whether h and the rows' terms are boxes or have lifts, and A is known by its entries."""
+    if has_spectra(model) and model.layout.size + model.rows > _LARGEST_SEMIDEFINITE:
+        return False
     is_stated = model.has_boxes or (model.regularizer.has_lift and model.target.has_lift)
     return is_stated and (model.operator is None or model.operator.matrix is not None)
 
