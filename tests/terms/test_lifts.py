@@ -119,5 +119,5 @@ def test_variable_may_be_one_number(term):
 
 
 def test_wrapper_has_a_lift_only_if_its_term_has():
-    assert not magnified(pp.PSDCone(), 2.0).has_lift
+    assert not magnified(pp.Fantope(2), 2.0).has_lift
     assert not with_bounds(pp.Entropy(), LOWER, UPPER).has_lift

@@ -90,7 +90,7 @@ class SemidefiniteCones:
         """The inverse of the step along `change` at which x first leaves a cone."""
         least = math.inf
         for stack in self.stacks:
-            inverse = np.linalg.inv(np.linalg.cholesky(stack.matrices(x)))
+            inverse: Array = np.asarray(np.linalg.inv(np.linalg.cholesky(stack.matrices(x))), float)
             relative = inverse @ stack.matrices(change) @ transposed(inverse)
             least = min(least, np.linalg.eigvalsh(relative).min())
         return -float(least)

@@ -64,22 +64,36 @@ class Interior(Engine):
         run, pause, at = self.run, 0, self.run.start
         assert self._program is not None
         constant = at.loss - 0.5 * float(at.point.dot(at.loss_gradient + self._linear))
+        closest, has_offered = None, False
         for estimate in self._estimates():
             if estimate.error < math.inf:
-                iterate = certified(run.model, estimate.solution())
-                iterate.is_offered, iterate.is_provisional = True, bool(self._program.boxed.cones)
-                run.advance(iterate)
-                yield iterate
+                has_offered = True
+                yield self._offer(estimate)
                 continue
-            yield Sketch(estimate.value + constant, partial(self._iterate, estimate))
+            value = estimate.value + constant
+            if estimate.doubt <= (
+                closest.doubt if closest else run.goal.accuracy.rtol * abs(value)
+            ):
+                closest = estimate
+            yield Sketch(value, partial(self._iterate, estimate))
             pause -= 1
             if pause < 0 and (estimate.separation is not None or estimate.drift is not None):
                 pause = _PAUSE
                 if proof := (yield from run.explain(estimate)):
                     return proof
+        if closest and not has_offered and has_spectra(run.model):
+            # Rounding can stop a semidefinite program early, at a point that is good enough.
+            yield self._offer(closest)
         return (
             None if run.goal.meets_rows(run.current) else (yield from run.diagnosis.explain(None))
         )
+
+    def _offer(self, estimate: Estimate) -> Iterate:
+        assert self._program is not None
+        iterate = certified(self.run.model, estimate.solution())
+        iterate.is_offered, iterate.is_provisional = True, bool(self._program.boxed.cones)
+        self.run.advance(iterate)
+        return iterate
 
     def _estimates(self) -> Iterator[Estimate]:
         run, program = self.run, self._program

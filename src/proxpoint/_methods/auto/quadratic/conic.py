@@ -96,7 +96,8 @@ class ConicInteriorPoint(InteriorPoint):
         base += wanted / damped
         if ahead is not None:
             base -= ahead.t[flat] * ahead.z[flat] / damped
-        aims = aims + cones.aim(scalings, wanted, ahead and (ahead.t[own], ahead.z[own]))
+        changes = None if ahead is None else (ahead.t[own], ahead.z[own])
+        aims = aims + cones.aim(scalings, wanted, changes)
         direction = self._conic_direction(base, rates, aims, ACCURATE)
         return direction if self._solve_error <= INACCURATE else None
 

@@ -174,7 +174,13 @@ def paired(blocks: Blocks, x: Vector, pull: Vector, steps: Vector) -> tuple[Vect
     for block in blocks.blocks:
         if not block.is_separable and (own := steps[block.entries]).size:
             own[:] = np.exp(np.log(own).mean())
-    point, found = blocks.paired(x, pull, steps)
+    if blocks.decomposes:
+        # The eigenvalues that a step drops come back in its subgradient, divided by the step, and
+        # so does its rounding. So one step finds the face, one the pair, and a long one cleans it.
+        near = blocks.paired(blocks.prox(x + steps * pull, steps), pull, steps)
+        point, found = blocks.paired(*near, steps / _SHORT)
+    else:
+        point, found = blocks.paired(x, pull, steps)
     for block in blocks.blocks:
         if (known := block.term.nearest_subgradient(block.of(point), -block.of(pull))) is not None:
             found[block.entries] = known.ravel()
