@@ -6,6 +6,7 @@ diagonal are multiplied by √2, so that dot products are those of the matrices.
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -90,7 +91,7 @@ class SemidefiniteCones:
         """The inverse of the step along `change` at which x first leaves a cone."""
         least = math.inf
         for stack in self.stacks:
-            inverse: Array = np.asarray(np.linalg.inv(np.linalg.cholesky(stack.matrices(x))), float)
+            inverse = np.linalg.inv(np.linalg.cholesky(stack.matrices(x)))
             relative = inverse @ stack.matrices(change) @ transposed(inverse)
             least = min(least, np.linalg.eigvalsh(relative).min())
         return -float(least)
@@ -151,5 +152,5 @@ class Congruence:
         return bases, squares
 
 
-def transposed(stack: Array) -> Array:
-    return stack.swapaxes(1, 2)
+def transposed(stack: Any) -> Array:
+    return np.asarray(stack.swapaxes(1, 2))
