@@ -4,9 +4,19 @@ import math
 from collections.abc import Iterator
 from functools import cached_property, partial
 
+import scipy.sparse as sp
+
+from proxpoint._linalg.arrays import Vector
+from proxpoint._linalg.operators import Matrix
 from proxpoint._methods.auto.engines.engine import Engine
 from proxpoint._methods.auto.quadratic.estimate import Estimate
-from proxpoint._methods.auto.quadratic.program import Program, Programs, Quadratic, has_programs
+from proxpoint._methods.auto.quadratic.program import (
+    Program,
+    Programs,
+    Quadratic,
+    has_lifts,
+    has_spectra,
+)
 from proxpoint._methods.auto.quadratic.translation import (
     as_solution,
     certified,
@@ -29,34 +39,61 @@ class Interior(Engine):
         return None if self._program is None else self._program.boxed.step_cost(enough)
 
     @cached_property
-    def _program(self) -> Program | None:
-        model, at = self.run.model, self.run.start
-        if not has_programs(model) or (Q := model.smooth.hessian()) is None:
+    def _hessian(self) -> Matrix | None:
+        model, size = self.run.model, self.run.model.layout.size
+        if not has_lifts(model):
             return None
-        linear = at.loss_gradient - Q @ at.point if at.size else at.loss_gradient
-        return Programs(model).of(Quadratic(Q), linear)
+        if not has_spectra(model):
+            return model.smooth.hessian()
+        # Curvature on a matrix would fill its n² × n² block, and it is what gradients thrive on.
+        diagonal = model.smooth.diagonal_hessian(size)
+        return None if diagonal is None or diagonal.any() else sp.csr_array((size, size))
+
+    @cached_property
+    def _linear(self) -> Vector:
+        at, Q = self.run.start, self._hessian
+        assert Q is not None
+        return at.loss_gradient - Q @ at.point if at.size else at.loss_gradient
+
+    @cached_property
+    def _program(self) -> Program | None:
+        Q = self._hessian
+        return None if Q is None else Programs(self.run.model).of(Quadratic(Q), self._linear)
 
     def iterates(self) -> Shown[Proof | None]:
         run, pause, at = self.run, 0, self.run.start
         assert self._program is not None
-        linear = self._program.boxed.linear[: at.point.size]
-        constant = at.loss - 0.5 * float(at.point.dot(at.loss_gradient + linear))
+        constant = at.loss - 0.5 * float(at.point.dot(at.loss_gradient + self._linear))
+        closest, has_offered = None, False
         for estimate in self._estimates():
             if estimate.error < math.inf:
-                iterate = certified(run.model, estimate.solution())
-                iterate.is_offered, iterate.is_provisional = True, bool(self._program.boxed.cones)
-                run.advance(iterate)
-                yield iterate
+                has_offered = True
+                yield self._offer(estimate)
                 continue
-            yield Sketch(estimate.value + constant, partial(self._iterate, estimate))
+            value = estimate.value + constant
+            if estimate.doubt <= (
+                closest.doubt if closest else run.goal.accuracy.rtol * abs(value)
+            ):
+                closest = estimate
+            yield Sketch(value, partial(self._iterate, estimate))
             pause -= 1
             if pause < 0 and (estimate.separation is not None or estimate.drift is not None):
                 pause = _PAUSE
                 if proof := (yield from run.explain(estimate)):
                     return proof
+        if closest and not has_offered and has_spectra(run.model):
+            # Rounding can stop a semidefinite program early, at a point that is good enough.
+            yield self._offer(closest)
         return (
             None if run.goal.meets_rows(run.current) else (yield from run.diagnosis.explain(None))
         )
+
+    def _offer(self, estimate: Estimate) -> Iterate:
+        assert self._program is not None
+        iterate = certified(self.run.model, estimate.solution())
+        iterate.is_offered, iterate.is_provisional = True, bool(self._program.boxed.cones)
+        self.run.advance(iterate)
+        return iterate
 
     def _estimates(self) -> Iterator[Estimate]:
         run, program = self.run, self._program
