@@ -21,10 +21,16 @@ _LEAST_SHARE = 0.2
 # Where f is concave, damping again and again would stiffen the model without end. So it may add no
 # more than this many times the highest curvature seen.
 _MOST_GROWTH = 100.0
+# What an earlier solve learnt is dropped if it is out by this factor along the first step.
+_STALE = 10.0
 
 
-def new_curvature(size: int, scale: float) -> "Curvature":
-    return (_Dense if size <= DENSE_SIZE else LimitedCurvature)(size, scale)
+def new_curvature(size: int, scale: float, earlier: dict[str, Array] | None = None) -> "Curvature":
+    """`earlier` is the `lesson` of another, which it goes on from and may write to."""
+    curvature = (_Dense if size <= DENSE_SIZE else LimitedCurvature)(size, scale)
+    if earlier is not None and earlier["parts"].shape[-1] == size:
+        curvature.recall(earlier)
+    return curvature
 
 
 class Curvature(ABC):
@@ -35,6 +41,14 @@ class Curvature(ABC):
 
     def __init__(self, size: int, scale: float) -> None:
         self.size, self.scale, self._stiffest = size, scale, 0.0
+        self._is_untested = False
+
+    def lesson(self) -> dict[str, Array]:
+        return {"scale": np.array(self.scale), "parts": self._parts()}
+
+    def recall(self, lesson: dict[str, Array]) -> None:
+        self.scale, self._is_untested = float(lesson["scale"]), True
+        self._restore(lesson["parts"])
 
     @abstractmethod
     def operator(self) -> Operator: ...
@@ -42,8 +56,11 @@ class Curvature(ABC):
     def update(self, move: Vector, change: Vector) -> None:
         """Learn that the Hessian maps `move` to `change`."""
         bend, square = float(move.dot(change)), float(move.dot(move))
-        if not 0 < float(move.dot(self._times(move))) < np.inf:
+        if not 0 < (expected := float(move.dot(self._times(move)))) < np.inf:
             return
+        if self._is_untested and not expected / _STALE < bend < _STALE * expected:
+            self._forget()
+        self._is_untested = False
         stiffness = float(np.sqrt(change.dot(change) / square))
         self._stiffest = max(self._stiffest, stiffness)
         if bend > 0:
@@ -58,6 +75,15 @@ class Curvature(ABC):
             if change.dot(change) > _MOST_GROWTH * self._stiffest * bend:
                 change = _LEAST_SHARE * product
         self._learn(move, change)
+
+    @abstractmethod
+    def _parts(self) -> Array: ...
+
+    @abstractmethod
+    def _restore(self, parts: Array) -> None: ...
+
+    @abstractmethod
+    def _forget(self) -> None: ...
 
     @abstractmethod
     def _times(self, vector: Vector) -> Vector: ...
@@ -103,6 +129,16 @@ class _Dense(Curvature):
             half = np.outer(along, own + 0.5 * change.dot(image) * along - image)
             part += half
             part += half.T
+        self._invert()
+
+    def _parts(self) -> Array:
+        return np.array([self._unlearnt, self._learnt])
+
+    def _restore(self, parts: Array) -> None:
+        (self._unlearnt, self._learnt), self._is_new = parts, False
+        self._invert()
+
+    def _invert(self) -> None:
         if (matrix := _inverse(self._unlearnt / self.scale + self._learnt)) is None:
             self._forget()
         else:
@@ -148,6 +184,17 @@ class LimitedCurvature(Curvature):
 
     def _learn(self, move: Vector, change: Vector) -> None:
         self._pairs.append((move, change))
+        self._rebuild()
+
+    def _parts(self) -> Array:
+        return np.array(self._pairs).reshape(-1, 2, self.size)
+
+    def _restore(self, parts: Array) -> None:
+        self._pairs.extend((move, change) for move, change in parts)
+        self._rebuild()
+
+    def _forget(self) -> None:
+        self._pairs.clear()
         self._rebuild()
 
     def _rebuild(self) -> None:

@@ -3,10 +3,11 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, Protocol, TypeVar
 
 from proxpoint._linalg.arrays import Vector
+from proxpoint._methods.lessons import Lessons
 from proxpoint._problem.goal import Goal
 from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.objective import Iterate
@@ -41,6 +42,8 @@ class State:
     prox_step: float | None = None  # λ
     was_refuted: bool = False  # a point that met the goal has proved to be far from the answer
     most_work: float = math.inf  # multiplications in one step, past which a limit would be missed
+    lessons: Lessons = field(default_factory=Lessons)
+    is_sequel: bool = False  # it starts from the answer to an earlier problem
 
 
 class Diagnostics(Protocol):

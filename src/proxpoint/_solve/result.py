@@ -83,6 +83,7 @@ class Result:
     feas_tol_given: bool = True
     rtol_given: bool = False
     _value_error: float | None = None
+    _lessons: dict[str, dict[str, Array]] | None = None
 
     @property
     def success(self) -> bool:

@@ -62,7 +62,7 @@ def solve(
             snapshot that has `x`, `fun`, `nit`, `stationarity` and `infeasibility`. Raising
             `StopIteration` stops the run.
         progress: Show a live line on standard error.
-        warm_start: An earlier result, whose point, multipliers and step sizes replace `x0`.
+        warm_start: An earlier result, whose point, multipliers and curvature replace `x0`.
         checkpoint: A file to write about once a second, and to resume from if it exists.
         starts: How many points to start from. The lowest converged value wins.
         seed: Seeds the further starts.
@@ -82,8 +82,6 @@ def solve(
     seed = 0 if seed is None else as_count(seed, "seed", least=0)
     if n_jobs is not None and not (isinstance(n_jobs, int | np.integer) and n_jobs):
         raise ValueError(f"n_jobs must be a whole number other than 0, but is {n_jobs!r}.")
-    if starts > 1 and checkpoint is not None:
-        raise ValueError("checkpoint follows one run, so it cannot be combined with starts > 1.")
 
     if x0 is None and warm_start is not None:
         x0 = warm_start.x

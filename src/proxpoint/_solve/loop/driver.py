@@ -258,6 +258,7 @@ class _Driver:
             start_values=[best.fun] if status == Status.CONVERGED else [],
             distinct_values=int(status == Status.CONVERGED),
             _step_sizes=step_sizes(self.state),
+            _lessons=self.state.lessons.collected(),
             rtol=rtol,
             tol_given=request.tol is not None,
             feas_tol_given=request.feas_tol is not None,

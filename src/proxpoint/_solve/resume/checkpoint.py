@@ -10,13 +10,18 @@ Version 1 is a NumPy `.npz` archive with these members:
 For a `LowRank`, `point` is the factor, `probe` holds the entries of X that the problem touches,
 and `sizes` ends with the order and with checksums of those entries' places and of the trace.
 
+Version 2 is for several starts; see `starts/tally.py`.
+
 A change to the problem that shows only far from the probe can go unnoticed. The answer is still
 certified for the problem that was passed.
 """
 
 import math
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +30,8 @@ from proxpoint._methods.method import State
 from proxpoint._problem.oracle.model import Model
 from proxpoint._solve.resume.archive import FilePath, read_archive, write_archive
 
-_KIND, _VERSION = "checkpoint", 1
+_KIND = "checkpoint"
+_RUN_VERSION, SEARCH_VERSION = 1, 2
 _SECONDS = 1.0
 # The fingerprint's rows for f at its two points.
 _VALUES, _GRADIENTS = [0, 3], [1, 4]
@@ -43,39 +49,60 @@ class Checkpoint:
         self._fingerprint: Vector = np.empty(0)
 
     def load(self) -> tuple[Vector, State] | None:
-        if not self.path.exists():
+        if (found := self.read(_RUN_VERSION)) is None:
             return None
-        _, header, arrays = read_archive(self.path, _KIND, _VERSION)
+        header, arrays = found
+        with self.expecting_all_parts():
+            return arrays["point"], State(arrays.get("multipliers"), **header["state"])
+
+    @contextmanager
+    def expecting_all_parts(self) -> Iterator[None]:
         try:
-            point, self._probe, self._fingerprint = (
-                arrays[k] for k in ("point", "probe", "fingerprint")
-            )
-            state = State(arrays.get("multipliers"), **header["state"])
-            has_same_sizes = header["sizes"] == self._sizes()
+            yield
         except (KeyError, TypeError):
             raise ValueError(
                 f"{self.path} is damaged: part of the checkpoint is missing."
             ) from None
+
+    def read(self, version: int) -> tuple[dict[str, Any], dict[str, Vector]] | None:
+        """The header and arrays, once they are known to belong to this problem."""
+        if not self.path.exists():
+            return None
+        found, header, arrays = read_archive(self.path, _KIND, SEARCH_VERSION)
+        if found != version:
+            kind = "several starts" if found == SEARCH_VERSION else "a single start"
+            raise ValueError(
+                f"{self.path} is the checkpoint of {kind}. "
+                "Set starts to match, delete it, or choose another path."
+            )
+        with self.expecting_all_parts():
+            self._probe, self._fingerprint = arrays["probe"], arrays["fingerprint"]
+            has_same_sizes = header["sizes"] == self._sizes()
         if not (has_same_sizes and self._behaves_the_same()):
             raise ValueError(
                 f"{self.path} is the checkpoint of another problem. "
                 "Delete it, or choose another path."
             )
-        return point, state
+        return header, arrays
 
     def is_due(self) -> bool:
         return time.perf_counter() >= self._next_save
 
     def save(self, point: Vector, state: State, probe: Vector | None = None) -> None:
-        began = time.perf_counter()
-        if not self._probe.size:
-            self._probe = point if probe is None else probe
-            self._fingerprint = self._measure(self._probe)
-        arrays = {"point": point, "probe": self._probe, "fingerprint": self._fingerprint}
+        arrays = {"point": point}
         if state.multipliers is not None:
             arrays["multipliers"] = state.multipliers
-        header = {"sizes": self._sizes(), "state": step_sizes(state)}
-        write_archive(self.path, _KIND, _VERSION, header, arrays)
+        header = {"state": step_sizes(state)}
+        self.write(_RUN_VERSION, header, arrays, point if probe is None else probe)
+
+    def write(
+        self, version: int, header: dict[str, Any], arrays: dict[str, Vector], probe: Vector
+    ) -> None:
+        began = time.perf_counter()
+        if not self._fingerprint.size:
+            self._probe, self._fingerprint = probe, self._measure(probe)
+        arrays = {**arrays, "probe": self._probe, "fingerprint": self._fingerprint}
+        write_archive(self.path, _KIND, version, {"sizes": self._sizes(), **header}, arrays)
         # Writing never takes more than a twentieth of the time.
         self._next_save = began + max(_SECONDS, 20 * (time.perf_counter() - began))
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from proxpoint._linalg.arrays import Vector, as_real
+from proxpoint._methods.lessons import Lessons
 from proxpoint._methods.method import State
 from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.unsplit import convex_part
@@ -19,7 +20,9 @@ def warm_state(model: Model, earlier: Result) -> tuple[Vector, State]:
     sizes, multipliers = earlier._step_sizes, warm_multipliers(model, earlier)
     # If the constraints have changed, so has the meaning of the penalty.
     penalty = None if multipliers is None else sizes.get("penalty")
-    return point, State(multipliers, penalty, sizes.get("step"), sizes.get("prox_step"))
+    state = State(multipliers, penalty, sizes.get("step"), sizes.get("prox_step"))
+    state.lessons, state.is_sequel = Lessons(earlier._lessons), earlier.success
+    return point, state
 
 
 def warm_multipliers(model: Model, earlier: Result) -> Vector | None:

@@ -27,6 +27,8 @@ _FIRST_CHECK = 100
 # Scales to work in need more probes than a check does, or their own errors would slow the method.
 _PROBES = 6
 
+_TOPIC = "units"
+
 
 class NaturalUnits(Engine):
     """Runs other engines, and begins them again wherever the scales prove to be wrong."""
@@ -50,22 +52,38 @@ class NaturalUnits(Engine):
         run, model = self.run, self.run.model
         if not run.goal.is_automatic:
             # A given tol is in the user's units, so those are the ones to work in.
+            if (earlier := self._earlier_scales()) is not None and (earlier != 1).any():
+                run.state.lessons.forget()
             return (yield from in_turn(self._engines(run)))
-        start, frame = Objective(model).adopt(run.current), None
+        start, earlier = Objective(model).adopt(run.current), self._earlier_scales()
+        frame = None if earlier is None or (earlier == 1).all() else Frame.of(model, earlier)
         # Curved rows may be anywhere from flat to steep at a start, so there it tells no scales.
-        is_uneven = model.nonlinear is None and _looks_uneven(start)
+        is_uneven = model.nonlinear is None and earlier is None and _looks_uneven(start)
         is_suspect = not self._is_settled and (run.state.was_refuted or is_uneven)
         if model.stiffness is not None or is_suspect or 0 < start.size < _UNEVEN**-2:
-            frame = self._better_frame(start, None)
+            frame = self._better_frame(start, frame) or frame
+        if not np.array_equal(earlier, self._scales(frame)):
+            run.state.lessons.forget()
         while isinstance(outcome := (yield from self._attempt(start, frame)), tuple):
             start, frame = Objective(model).adopt(outcome[0]), outcome[1]
+            run.state.lessons.forget()
         return _outward(outcome, frame)
+
+    def _earlier_scales(self) -> Vector | None:
+        """Those in which an earlier solve ended, and learnt its other lessons."""
+        lesson = self.run.state.lessons.take(_TOPIC)
+        fits = lesson is not None and lesson["scales"].size == self.run.model.layout.size
+        return lesson["scales"] if lesson and fits else None
+
+    def _scales(self, frame: Frame | None) -> Vector:
+        return np.ones(self.run.model.layout.size) if frame is None else frame.scales
 
     def _attempt(
         self, start: Iterate, frame: Frame | None
     ) -> Shown[Proof | tuple[Iterate, Frame | None] | None]:
         """How the engines end; or else where to begin again, and in which frame."""
         model, state, goal = self.run.model, self.run.state, self.run.goal
+        state.lessons.offer(_TOPIC, lambda: {"scales": self._scales(frame)})
         if frame is None:
             own = self.run.restated(model, start, state)
         else:
@@ -98,7 +116,7 @@ class NaturalUnits(Engine):
 
     def _better_frame(self, at: Iterate, frame: Frame | None) -> Frame | None:
         model, accuracy = tangent_model(self.run.model, at), self.run.goal.accuracy
-        current = np.ones(at.point.size) if frame is None else frame.scales
+        current = self._scales(frame)
 
         def wanted(curvatures: Vector) -> Frame | None:
             scales = balanced_scales(model, at, curvatures)

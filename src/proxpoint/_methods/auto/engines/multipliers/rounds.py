@@ -49,6 +49,10 @@ class _Rounds:
 
     def __init__(self, run: Run) -> None:
         self.run = run
+        if run.state.is_sequel:
+            # The last digits of the earlier answer needed its c, which would only grow from there.
+            run.state.penalty = run.state.step = None
+            run.state.is_sequel = False
         # c starts as stiff as f, so that neither slows the other.
         self.penalty = run.state.penalty or measure_stiffness(run.model, run.current).assumed
         if run.state.step is None and not run.model.regularizer.has_low_rank_point:

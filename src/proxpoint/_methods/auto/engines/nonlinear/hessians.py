@@ -4,6 +4,7 @@ from proxpoint._linalg.arrays import Vector, norm
 from proxpoint._linalg.bfgs import Curvature, new_curvature
 from proxpoint._linalg.symmetric import entries_of, weighted_sum
 from proxpoint._methods.auto.quadratic.program import Quadratic, learnt
+from proxpoint._methods.lessons import Lessons
 from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.objective import Iterate
 
@@ -16,12 +17,14 @@ _FIRST_RIDGE, _SHORT = 1e-3, 0.1
 # So many steps in a row may fail, with the user's second derivatives and without.
 _MOST_DOUBTS, _MOST_LEARNT_DOUBTS = 10, 2
 
+_TOPIC = "curvature of the Lagrangian"
+
 
 class Hessians:
     """The user's second derivatives or damped BFGS, with a ridge while steps fall short."""
 
-    def __init__(self, model: Model, is_exact: bool) -> None:
-        self.model, self.is_exact = model, is_exact
+    def __init__(self, model: Model, is_exact: bool, lessons: Lessons) -> None:
+        self.model, self.is_exact, self._lessons = model, is_exact, lessons
         self._curvature: Curvature | None = None
         self._ridge, self._doubts, self._cautious = 0.0, 0, 0.0
 
@@ -31,7 +34,10 @@ class Hessians:
         if self.is_exact:
             found = self._exact(here.point, q)
         else:
-            self._curvature = self._curvature or new_curvature(here.point.size, cautious)
+            if self._curvature is None:
+                earlier = self._lessons.take(_TOPIC)
+                self._curvature = new_curvature(here.point.size, cautious, earlier)
+                self._lessons.offer(_TOPIC, self._curvature.lesson)
             found = learnt(self._curvature)
         return found and found.plus(self._ridge)
 

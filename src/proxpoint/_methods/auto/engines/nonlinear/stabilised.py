@@ -68,10 +68,10 @@ class Stabilised(Engine):
         return saddle_system(identity, row_entries(local)).cost(enough)
 
     def iterates(self) -> Steps[None]:
-        model = self.run.model
+        model, lessons = self.run.model, self.run.state.lessons
         if has_second_derivatives(model):
-            yield from self._follow(Hessians(model, is_exact=True))
-        yield from self._follow(Hessians(model, is_exact=False))
+            yield from self._follow(Hessians(model, is_exact=True, lessons=lessons))
+        yield from self._follow(Hessians(model, is_exact=False, lessons=lessons))
 
     def _follow(self, hessians: Hessians) -> Steps[None]:
         run, model, size = self.run, self.run.model, self.run.model.layout.size

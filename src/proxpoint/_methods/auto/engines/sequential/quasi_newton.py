@@ -12,6 +12,8 @@ from proxpoint._problem.oracle.objective import Iterate
 # An update, with the scaling and copying of the matrix, passes over it about this many times.
 _PASSES = 10
 
+CURVATURE = "curvature of f"
+
 
 class QuasiNewton(Sequential):
     _curvature: Curvature | None = None
@@ -28,7 +30,10 @@ class QuasiNewton(Sequential):
         return self.model_cost(cost + _PASSES * TERMS * (size + model.rows))
 
     def hessian_at(self, at: Iterate) -> Operator:
-        self._curvature = self._curvature or new_curvature(at.point.size, self.first_curvature(at))
+        if self._curvature is None:
+            lessons, scale = self.run.state.lessons, self.first_curvature(at)
+            self._curvature = new_curvature(at.point.size, scale, lessons.take(CURVATURE))
+            lessons.offer(CURVATURE, self._curvature.lesson)
         return self._curvature.operator()
 
     def program(self, hessian: Operator, linear: Vector) -> Program | None:
