@@ -367,9 +367,6 @@ def test_a_prox_that_fails_proves_nothing():
         def prox(self, x, step):
             return np.full_like(x, np.nan)
 
-        def has_gradient(self, x, gradient, error):
-            return False
-
     problem = pp.Problem(bowl(5), Failing(1))
     assert not pp.verify(problem, claim(problem, [1], 1e-6))
 

@@ -28,14 +28,16 @@ def spread(matrix: Matrix) -> float:
     return float(abs(matrix).sum(axis=1).max())
 
 
-def least_shift(matrix: Matrix, basis: Array, shifts: Vector, most_steps: int) -> float:
+def least_shift(
+    matrix: Matrix, basis: Array, shifts: Vector, most_steps: int, seed: int = 0
+) -> float:
     """The least of the shifts that is shown to make the matrix semidefinite; or ∞."""
     if _is_trivial(matrix, basis):
         is_enough = shifts >= 0
     elif len(basis) <= _DENSE_ORDER:
         is_enough = shifts >= -_dense_pairs(matrix, basis)[0][0]
     else:
-        walk = itertools.islice(_lanczos(matrix, basis, seed=0), most_steps)
+        walk = itertools.islice(_lanczos(matrix, basis, seed), most_steps)
         is_enough = _are_enough(walk, shifts, len(basis) / _MISS**2)[0]
     return float(shifts[is_enough].min(initial=math.inf))
 

@@ -10,7 +10,6 @@ from proxpoint._linalg.arrays import Vector
 from proxpoint._problem.goal import Goal
 from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.objective import Iterate
-from proxpoint._problem.oracle.start import first_iterate
 from proxpoint._problem.verdicts.proofs.checks import Proof
 
 Outcome = TypeVar("Outcome")
@@ -70,12 +69,6 @@ class Method(ABC):
 
     def check(self, model: Model) -> None:  # noqa: B027
         """Raise ValueError if the method cannot run on this problem."""
-
-    def begin(
-        self, model: Model, x0: Vector, state: State, tol: float | None
-    ) -> tuple[Model, Iterate]:
-        """The first iterate, and the split of the problem into f and h that it belongs to."""
-        return model, first_iterate(model, x0)
 
     @abstractmethod
     def run(

@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from proxpoint._linalg.arrays import Array, Shape, Vector, fit_to
 from proxpoint._problem.bounds import sides_for
-from proxpoint._problem.oracle.model import Model, Ridged
+from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.problem import Constraint, Penalty, Problem
 from proxpoint._problem.stack import Where, blaming, stacked
 from proxpoint._terms.adapters.foreign import as_regularizer
@@ -19,7 +18,6 @@ from proxpoint._terms.contracts.regularizer import Regularizer
 from proxpoint._terms.contracts.smooth import SmoothTerm, Sum
 from proxpoint._terms.penalties.clipped import with_bounds
 from proxpoint._terms.sets.box import Box, WholeSpace, as_side
-from proxpoint._terms.smooth.quadratic import Ridge
 
 
 def flatten(problem: Problem, layout: Layout, start: Vector | None = None) -> Model:
@@ -66,18 +64,6 @@ def flatten(problem: Problem, layout: Layout, start: Vector | None = None) -> Mo
     model = Model(layout, whole, regularizer, rows.operator, rows.target, offset=rows.offset)
     model.concave, model.unbent, model.names = rows.concave, unbent, [*named, *penalties]
     model.nonlinear = rows.nonlinear
-
-    offers = {i: offer for i, term in enumerate(given) if (offer := term.convexified(shapes[i]))}
-    if offers:
-        for i, offer in offers.items():
-            terms[i], concave[i] = offer.term, Ridge(-offer.ridge)
-        whole = _with_concave_parts(smooth, concave, slices)
-        model.ridged = Ridged(
-            replace(model, smooth=whole, regularizer=Blocks(terms, shapes)),
-            max(offer.ridge for offer in offers.values()),
-            min(offer.reach for offer in offers.values()),
-            max(offer.steepness for offer in offers.values()),
-        )
     return model
 
 

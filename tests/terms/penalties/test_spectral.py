@@ -69,40 +69,6 @@ def test_the_split_acts_on_the_singular_values(shape, values, penalty):
     assert convex.value(x) + value == pytest.approx(penalty.value(values), abs=1e-10 * values[0])
 
 
-@each_shape
-@pytest.mark.parametrize("penalty", [MCP(1, 3), SCAD(1), LogSum(2, 2)])
-@pytest.mark.parametrize("step", [0.1, 2.0, 50.0])
-def test_the_convexified_prox_meets_the_condition_of_the_other_split(shape, penalty, step):
-    target, offer = (
-        with_spectrum(shape, step * SPECTRA["even"]),
-        Spectral(penalty).convexified(shape),
-    )
-    x = offer.term.prox(target, step)
-    assert offer.term.value(x) == pytest.approx(
-        penalty.value(np.linalg.svdvals(x)) + offer.ridge / 2 * norm(x) ** 2
-    )
-    convex, smooth = Spectral(penalty).split(shape)
-    concave = smooth.evaluate(x.ravel())[1].reshape(shape)
-    subgradient = (target - x) / step - offer.ridge * x - concave
-    assert_allclose(convex.prox(x + subgradient, 1.0), x, atol=1e-9)
-
-
-@each_shape
-def test_the_quick_check_accepts_the_gradient_alone(shape):
-    term, target = (
-        Spectral(LogSum(1, 4)).convexified(shape).term,
-        with_spectrum(shape, SPECTRA["even"]),
-    )
-    x = term.prox(target, 1.0)
-    wrong = target - x
-    assert term.has_gradient(x, wrong, 1e-7)
-    wrong[3, 4] += 1e-7
-    assert not term.has_gradient(x, wrong, 1e-7)
-    assert not term.has_gradient(2 * x, target - x, 1e-7)
-    thin = term.prox(target, 9.0)
-    assert not term.has_gradient(thin, (target - thin) / 9, 1e-7)
-
-
 @pytest.mark.parametrize("shape", [(70, 4000), (4000, 70)])
 @pytest.mark.parametrize("threshold", [0.0, 1.0, 9.3], ids=["exact", "full rank", "low rank"])
 def test_prox_of_a_matrix_that_is_mostly_zero(shape, threshold):

@@ -12,8 +12,8 @@ from proxpoint._problem.units.frame import _Rescaled
 from proxpoint._terms.blocks import OnBlock
 from proxpoint._terms.contracts.smooth import Effort, Sum
 from proxpoint._terms.smooth.linear_model import LinearModel, as_rows
-from proxpoint._terms.smooth.quadratic import Ridge
 from proxpoint.estimators._classifier.scores import _SoftmaxLogisticLoss
+from tests.terms.smooth.ridge import Ridge
 
 random = np.random.default_rng(0)
 A = 2 * random.standard_normal((40, 5)) * (random.random((40, 5)) < 0.7)

@@ -15,7 +15,7 @@ from proxpoint._terms.contracts.layout import Layout
 from proxpoint._terms.contracts.smooth import Sum
 from proxpoint._terms.maps.linear import LinearMap
 from proxpoint._terms.smooth.composed import Composed
-from proxpoint._terms.smooth.quadratic import Ridge
+from tests.terms.smooth.ridge import Ridge
 
 random = np.random.default_rng(0)
 A, B, X = random.random((12, 4)), random.random((12, 2)), 0.5 + random.random(4)

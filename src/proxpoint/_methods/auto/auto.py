@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar
 
-from proxpoint._linalg.arrays import Vector
 from proxpoint._methods.auto.descent.descent import default_phases
 from proxpoint._methods.auto.descent.phase import Phase
 from proxpoint._methods.auto.descent.phases.pooled import PooledPhase
@@ -13,7 +12,6 @@ from proxpoint._methods.auto.engines.engine import in_turn
 from proxpoint._methods.auto.engines.first_order import FirstOrder
 from proxpoint._methods.auto.order import engines
 from proxpoint._methods.auto.run import Phases, Run
-from proxpoint._methods.auto.split import begin_ridged
 from proxpoint._methods.method import Diagnose, Method, Shown, State
 from proxpoint._problem.goal import Goal
 from proxpoint._problem.oracle.model import Model
@@ -33,11 +31,6 @@ class Auto(Method):
     takes_leads: ClassVar[bool] = True
 
     phases: Phases | None = None
-
-    def begin(
-        self, model: Model, x0: Vector, state: State, tol: float | None
-    ) -> tuple[Model, Iterate]:
-        return begin_ridged(model, x0, state, tol) or super().begin(model, x0, state, tol)
 
     def run(
         self, model: Model, start: Iterate, state: State, goal: Goal, diagnose: Diagnose

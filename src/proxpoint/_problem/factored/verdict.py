@@ -23,7 +23,7 @@ _LEEWAY = 2.0
 _NEAR_ZERO = 1e-4
 
 
-def fault_at(model: FactoredModel, point: Point, request: Request) -> str | None:
+def fault_at(model: FactoredModel, point: Point, request: Request, seed: int = 0) -> str | None:
     """Why the point is not a solution. The cheap tests come first."""
     at = point.at
     if not (math.isfinite(at.fun) and all_finite(at.gradient)):
@@ -45,7 +45,7 @@ def fault_at(model: FactoredModel, point: Point, request: Request) -> str | None
     shift = allowed / point.trace if point.trace else request.rtol * spread(S)
     if _rounding(model, point, model.units) > shift:
         return "The multipliers are so large that their rounding hides the residual."
-    if least_shift(S, point.factor[:, :0], np.array([shift]), MOST_STEPS) == math.inf:
+    if least_shift(S, point.factor[:, :0], np.array([shift]), MOST_STEPS, seed) == math.inf:
         return "The gradient has an eigenvalue that could lower the objective."
     return None
 

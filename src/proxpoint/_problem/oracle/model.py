@@ -44,7 +44,6 @@ class Model:
     counts: Counts = field(default_factory=Counts)
     precision: float = 8 * EPS
     """The relative error assumed in values of f."""
-    ridged: "Ridged | None" = None
     offset: Vector | None = None
     concave: SmoothTerm | None = None
     """What the target lacks of the user's penalties. `smooth` holds this at Ax − b."""
@@ -169,9 +168,7 @@ class Model:
     def unconstrained(self) -> "Model":
         """f and h alone, with the same counts."""
         nothing = Blocks([], [])
-        return replace(
-            self, operator=None, target=nothing, ridged=None, offset=None, nonlinear=None
-        )
+        return replace(self, operator=None, target=nothing, offset=None, nonlinear=None)
 
     def linear_part(self) -> "Model | None":
         """The domain and the sets on linear rows, with no objective. None if there are none."""
@@ -192,13 +189,3 @@ class Model:
         nothing = Sum([]).bind(self.layout)
         domain, sets = self.regularizer.domain(), self.target.domain()
         return Model(self.layout, nothing, domain, self.operator, sets, offset=self.offset)
-
-
-@dataclass(frozen=True)
-class Ridged:
-    """The same problem with a ridge moved from f to h, as `Convexified` terms offer."""
-
-    model: Model
-    ridge: float
-    reach: float
-    steepness: float

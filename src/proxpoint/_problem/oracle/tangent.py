@@ -16,7 +16,7 @@ def linearised(model: Model, at: Iterate) -> Model:
     offset *= model.nonlinear.is_curved
     if model.offset is not None:
         offset += model.offset
-    local = replace(model, operator=at.tangent.jacobian, offset=offset, nonlinear=None, ridged=None)
+    local = replace(model, operator=at.tangent.jacobian, offset=offset, nonlinear=None)
     # A tangent's own constant is no side of its row: it vanishes with the row's terms.
     local.row_sides = model.row_sides
     return local

@@ -31,7 +31,6 @@ class Frame:
             smooth=_Rescaled(model.smooth, scales),
             regularizer=model.regularizer.rescaled(scales),
             operator=model.operator and ScaledColumns(model.operator, scales),
-            ridged=None,
             nonlinear=model.nonlinear and model.nonlinear.rescaled(scales),
             unbent=model.unbent and _Rescaled(model.unbent, scales),
         )

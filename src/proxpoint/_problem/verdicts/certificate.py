@@ -85,8 +85,6 @@ def miss_of(block: Block, x: Array, u: Array, resolution: float) -> float:
         off_box = _miss_of_box(x.ravel(), u.ravel(), *interval)
         if term is block.domain or off_box == np.inf:
             return off_box
-    if term.has_gradient(x, u, 1e-2 * resolution):
-        return 0.0
     # u ∈ ∂h(x) exactly when prox(x + t·u) = x. A long step would hide errors in a bounded set,
     # so take the shortest at which rounding stays at a hundredth of the resolution.
     size = max(norm(x), term.magnitude, _LEAST_SIZE)

@@ -40,7 +40,7 @@ def check_factored(
         if not is_proved:
             message = "The result does not prove that the problem is unbounded."
         return Report(is_proved, math.inf, infeasibility, message), point.at
-    fault = fault_at(model, point, request)
+    fault = fault_at(model, point, request, seed=1)  # The solver's start could repeat its miss.
     whole = Point(point.factor, unsplit(model.flat, point.at))
     is_known = isinstance(v, FactoredResidual) and all_finite(point.at.gradient)
     stationarity = v.norm if is_known and is_residual(model, whole, v) else math.inf

@@ -12,6 +12,7 @@ from proxpoint._methods.method import Sketch, State
 from proxpoint._problem.goal import Goal
 from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.objective import Iterate
+from proxpoint._problem.oracle.start import first_iterate
 from proxpoint._problem.oracle.unsplit import unsplit
 from proxpoint._problem.verdicts.gradient_check import gradient_disagrees
 from proxpoint._problem.verdicts.jacobian_check import wrong_jacobian
@@ -59,7 +60,7 @@ class _Driver:
             x0, self.state = self.checkpoint.load() or (x0, self.state)
         if settings.max_time is not None:
             self.state.most_work = _WORK_PER_SECOND * max(settings.max_time, 1.0)
-        self.model, self.start = settings.method.begin(model, x0, self.state, settings.tol)
+        self.model, self.start = model, first_iterate(model, x0)
         self.goal = Goal(self.model, self.start, settings.request)
         self.referee = Referee(self.model, self.start, self.goal, settings.method.takes_leads)
         self.record = Record(self.model, self.start, self.goal.feas_tol)

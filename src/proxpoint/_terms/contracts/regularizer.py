@@ -2,7 +2,6 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -117,10 +116,6 @@ class Regularizer(ABC):
         """D, g and the shape of Dx, if the function is g(Dx), and only g has a cheap prox."""
         return None
 
-    def convexified(self, shape: Shape) -> "Convexified | None":
-        """Another split, whose steps are those of the whole prox, offered where steps are dear."""
-        return None
-
     def within(self, lower: Array, upper: Array) -> "Regularizer | None":
         """This function plus bounds in the variable's shape, if the sum has an exact prox."""
         return None
@@ -141,10 +136,6 @@ class Regularizer(ABC):
         """Like `nearest_subgradient`, with each entry weighted by its distance from its bound."""
         return self.nearest_subgradient(x, gradient)
 
-    def has_gradient(self, x: Array, gradient: Array, error: float) -> bool:
-        """True if a test that is quicker than a prox shows this to be ∇h(x), within `error`."""
-        return False
-
     def restricted(self, shape: Shape, entries: Indices) -> "Regularizer | None":
         """For ℓ₁ and its kin: the function of the flat `entries`, with the others at zero."""
         return None
@@ -156,16 +147,6 @@ class Regularizer(ABC):
     def rescaled(self, scales: Array) -> "Regularizer":
         """The convex function y ↦ value(scales·y), for scales that respect `scale_groups`."""
         raise NotImplementedError
-
-
-@dataclass(frozen=True)
-class Convexified:
-    """A weakly convex function plus the ridge (m/2)‖x‖² that makes it convex."""
-
-    term: Regularizer
-    ridge: float  # m
-    reach: float  # the ‖x‖ beyond which rounding in the ridge would blur the function's value
-    steepness: float  # the longest subgradient of the function itself
 
 
 class ConvexSet(Regularizer):

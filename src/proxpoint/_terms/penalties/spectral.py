@@ -5,18 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Array, Shape, Vector, all_finite, as_positive, norm
+from proxpoint._linalg.arrays import Array, Shape, Vector, all_finite, as_positive
 from proxpoint._linalg.svd import (
     PRECISION,
     LastSpectrum,
     Spectrum,
     compressed,
-    is_wide,
     ratio,
     spectrum_of,
 )
 from proxpoint._terms.contracts.chart import Chart
-from proxpoint._terms.contracts.regularizer import Convexified, Regularizer
+from proxpoint._terms.contracts.regularizer import Regularizer
 from proxpoint._terms.contracts.smooth import SmoothTerm
 from proxpoint._terms.penalties.concave import ConcavePenalty
 from proxpoint._terms.penalties.norms import L1, ElasticNet
@@ -53,7 +52,7 @@ class Spectral(Regularizer):
     def value(self, x: Any) -> float:
         x = np.asarray(x, dtype=np.float64)
         self.check(x.shape)
-        return self._total(self._last.of(x, 0.0).values) if all_finite(x) else math.nan
+        return self.penalty.value(self._last.of(x, 0.0).values) if all_finite(x) else math.nan
 
     def prox(self, x: Any, step: float) -> Array:
         x = np.asarray(x, dtype=np.float64)
@@ -62,9 +61,9 @@ class Spectral(Regularizer):
             return np.full(x.shape, np.nan)
         matrix = compressed(x)
         threshold = self._threshold(step)
-        vanishes = not self._shrunk(np.array([threshold]), step).any()
+        vanishes = not self.penalty.prox(np.array([threshold]), step).any()
         spectrum = spectrum_of(matrix, threshold, threshold * vanishes)
-        shrunk = self._shrunk(spectrum.values, step)
+        shrunk = self.penalty.prox(spectrum.values, step)
         result = spectrum.scale(matrix, ratio(shrunk, spectrum.values))
         self._last.remember(result, Spectrum(shrunk[shrunk > 0], spectrum.vectors[:, shrunk > 0]))
         return result
@@ -77,18 +76,6 @@ class Spectral(Regularizer):
         convex = Nuclear(self.penalty.slope.item())
         convex._chart = SharingChart
         return convex, _SpectralRemainder(self.penalty, shape, convex._last)
-
-    def convexified(self, shape: Shape) -> Convexified | None:
-        if not (isinstance(self.penalty, ConcavePenalty) and self.penalty.curvature > 0):
-            return None
-        penalty, steepness = self.penalty, self.penalty.slope.item() * math.sqrt(min(shape))
-        return Convexified(_Ridged(penalty), penalty.curvature, 1e4 * penalty.knee, steepness)
-
-    def _total(self, values: Vector) -> float:
-        return self.penalty.value(values)
-
-    def _shrunk(self, values: Vector, step: float) -> Vector:
-        return self.penalty.prox(values, step)
 
     def _threshold(self, step: float) -> float:
         """A size up to which the prox sends every singular value to zero, or nearly so."""
@@ -111,33 +98,6 @@ class Nuclear(Spectral):
 
     def chart(self, x: Array, gradient: Array) -> Chart | None:
         return self._chart(x, self.weight, self._last) if is_thin(x, self._last) else None
-
-
-class _Ridged(Spectral):
-    """A concave spectral penalty plus (m/2)‖X‖², whose prox is the penalty's own, rescaled."""
-
-    penalty: ConcavePenalty
-
-    def has_gradient(self, x: Array, gradient: Array, error: float) -> bool:
-        """At full rank the function is smooth. Compare products with random vectors (Freivalds)."""
-        spectrum = self._last.known(x)
-        if spectrum is None or np.count_nonzero(spectrum.values) < min(x.shape):
-            return False
-        wide, claimed = (x, gradient) if is_wide(x) else (x.T, gradient.T)
-        probes = np.random.default_rng(0).standard_normal((wide.shape[1], 4))
-        relief = self.penalty.remainder(spectrum.values, self.penalty.weight.ravel())[1]
-        slopes = self.penalty.slope.item() - relief + self.penalty.curvature * spectrum.values
-        turned = spectrum.vectors.T @ (wide @ probes)
-        expected = (spectrum.vectors * (slopes / spectrum.values)) @ turned
-        # Four probes understate a difference a thousandfold with a chance of about 1e-13.
-        return norm(claimed @ probes - expected) <= 1e-3 * error
-
-    def _total(self, values: Vector) -> float:
-        return self.penalty.value(values) + 0.5 * self.penalty.curvature * float(values @ values)
-
-    def _shrunk(self, values: Vector, step: float) -> Vector:
-        damping = 1 + step * self.penalty.curvature
-        return self.penalty.prox(values / damping, step / damping)
 
 
 class _SpectralRemainder(SmoothTerm):

@@ -7,7 +7,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from proxpoint._linalg.arrays import Indices, Vector, as_number, as_real
-from proxpoint._linalg.fused import plus_multiple
 from proxpoint._linalg.operators import (
     Matrix,
     Operator,
@@ -16,7 +15,7 @@ from proxpoint._linalg.operators import (
     columns_of,
     extreme_eigenvalue,
 )
-from proxpoint._linalg.symmetric import Symmetric, diagonal
+from proxpoint._linalg.symmetric import Symmetric
 from proxpoint._terms.contracts.smooth import Effort, SmoothTerm
 from proxpoint._terms.maps.structure import is_diagonal
 
@@ -124,29 +123,6 @@ class Quadratic(SmoothTerm):
         if (Q := self._operator.matrix) is None:
             return None
         return Quadratic(Q[entries][:, entries], self.c[entries], self.constant)
-
-
-class Ridge(SmoothTerm):
-    """(curvature/2)‖x‖², of either sign."""
-
-    def __init__(self, curvature: float) -> None:
-        self.curvature = curvature
-
-    def evaluate(self, x: Vector) -> tuple[float, Vector]:
-        return 0.5 * self.curvature * float(x.dot(x)), self.curvature * x
-
-    def accumulate(self, x: Vector, weight: float, total: Vector) -> float:
-        plus_multiple(total, weight * self.curvature, x, out=total)
-        return 0.5 * weight * self.curvature * float(x.dot(x))
-
-    def diagonal_hessian(self, size: int) -> Vector:
-        return np.broadcast_to(float(self.curvature), size)
-
-    def hessian_at(self, x: Vector) -> Operator:
-        return diagonal(np.full(x.size, float(self.curvature)))
-
-    def effort(self, size: int) -> Effort:
-        return Effort(float(size), float(size))
 
 
 def _symmetric_part(Q: Operator) -> Operator:
