@@ -4,8 +4,11 @@ import math
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Vector
+from proxpoint._linalg.arrays import Array, Vector
 from proxpoint._linalg.fused import plus_multiple
+
+# Inherited pairs are dropped if they are out by this factor along the first step.
+_STALE = 100.0
 
 
 class InverseHessian:
@@ -22,9 +25,21 @@ class InverseHessian:
         self._gram = np.zeros((capacity, capacity))  # YᵀY
         self._diagonal = np.zeros(capacity)  # sᵢᵀyᵢ
         self._known: tuple[Vector, Vector] | None = None  # a vector, and the pairs times it
+        self._is_untested = False
 
     def clear(self) -> None:
         self.count, self._known = 0, None
+
+    def newest_pairs(self, most: int) -> Array:
+        """A copy of them as [s, y], with the oldest first."""
+        ages = np.arange(self.count - min(self.count, self.capacity, max(most, 0)), self.count)
+        return self._pairs.reshape(self.capacity, 2, self._pairs.shape[1])[ages % self.capacity]
+
+    def inherit(self, pairs: Array) -> None:
+        """Those of another problem, which the first step puts to the test."""
+        for move, change in pairs:
+            self.update(move, change)
+        self._is_untested = self.count > 0
 
     def update(
         self, move: Vector, change: Vector, ends: tuple[Vector, Vector] | None = None
@@ -38,6 +53,9 @@ class InverseHessian:
         length = float(move.dot(move))
         if not (bend > 1e-12 * math.sqrt(square) * math.sqrt(length) and square * length > 0):
             return False
+        if self._is_untested and not 1 / _STALE < change.dot(self.times(change)) / bend < _STALE:
+            self.clear()
+        self._is_untested = False
         slot = self.count % self.capacity
         self.count += 1
         used = min(self.count, self.capacity)

@@ -13,7 +13,7 @@ from proxpoint._methods.auto.engines.natural_units import NaturalUnits
 from proxpoint._methods.auto.engines.nonlinear.restoring import Restoring
 from proxpoint._methods.auto.engines.nonlinear.stabilised import Stabilised
 from proxpoint._methods.auto.engines.sequential.newton import Newton
-from proxpoint._methods.auto.engines.sequential.quasi_newton import QuasiNewton
+from proxpoint._methods.auto.engines.sequential.quasi_newton import CURVATURE, QuasiNewton
 from proxpoint._methods.auto.engines.slices import Slices
 from proxpoint._methods.auto.quadratic.program import has_programs, has_spectra
 from proxpoint._methods.auto.run import Run
@@ -22,7 +22,9 @@ from proxpoint._problem.oracle.objective import Objective
 # Gradients alone are slow to meet rows, so these steps come first if they cost no more than this:
 # some seconds for a known Hessian, and a millisecond where f's own cost is unknown.
 _QUICK_FACTORISATION, _QUICK_MODEL = 2e10, 1e6
-# They are slower still on the kinks of a penalty, so there a model may take a tenth of a second.
+# A warm start allows the least that semismooth Newton can cost.
+_QUICK_SEQUEL = 2e6
+# Gradients are slower still on a penalty's kinks, so there a model may take a tenth of a second.
 _QUICK_LIFT = 2e8
 # On a semidefinite cone they are often quick, so they yield only to steps of some milliseconds.
 _QUICK_SEMIDEFINITE = 1e7
@@ -71,6 +73,11 @@ def _in_natural_units(run: Run, has_tried_interior: bool) -> Iterator[Engine]:
     is_first = (effort is not None and effort.is_given) or (
         is_boxed and any(_costs_at_most(engine, quick) for engine in candidates)
     )
+    if model.rows and run.state.is_sequel and not is_first:
+        # Near an answer a model needs few steps, and what it learns serves the next problem too.
+        is_first = run.state.lessons.has(CURVATURE) or any(
+            _costs_at_most(engine, _QUICK_SEQUEL) for engine in candidates
+        )
     if not is_first:
         # Pricing the others is not free, and many problems end within these gradients.
         yield FirstOrder(run, _LEAST_GRADIENTS)

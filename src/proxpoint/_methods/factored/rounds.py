@@ -52,6 +52,10 @@ class Rounds:
         self._first_trace = max(self.point.trace, len(factor))
         self._target, self._budget, self._violation = math.inf, float(_FIRST_STEPS), math.inf
         self._taken = self._search_steps = 0
+        # Rounds are short to let the rank and the multipliers move. A sequel has its rank, and
+        # spheres need no multipliers.
+        is_settled = state.is_sequel and model.spheres.equations.size == model.flat.rows
+        self._tighter = _JOLT if is_settled else _TIGHTER
 
     @property
     def is_far(self) -> bool:
@@ -77,14 +81,14 @@ class Rounds:
             has_gained, least = slope < _NEARER * least, min(least, slope or least)
             if not self._grow(slope):
                 has_gained |= self._update_multipliers(offer, slope)
-                self._target *= _TIGHTER if slope <= self._target else 1.0
+                self._target *= self._tighter if slope <= self._target else 1.0
             idle = 0 if has_gained else idle + 1
 
     def _descend(self) -> Generator[tuple[Point, bool], None, float]:
         start = Point(orthogonal(self.point.factor), self.point.at)
         descent = Descent(self.model, self.objective, start)
         if self._target == math.inf or not self._target:
-            self._target = _TIGHTER * descent.here.slope
+            self._target = self._tighter * descent.here.slope
         # New multipliers will undo whatever is gained far below the jolt that the last ones gave.
         self._target = max(self._target, min(_JOLT * descent.here.slope, self._target / _TIGHTER))
         self._taken, limit = 0, _FAR * max(start.trace, self._first_trace)

@@ -46,6 +46,7 @@ class _Driver:
         factor, self.state, self.checkpoint = as_real(x0.factor, "x0"), State(), None
         if settings.warm_start is not None:
             self.state.multipliers = warm_multipliers(model.flat, settings.warm_start)
+            self.state.is_sequel = settings.warm_start.success
         if settings.checkpoint is not None:
             entries = zlib.crc32(model.pattern.entries.astype("<i8").tobytes())
             marks = [model.pattern.order, entries, zlib.crc32(repr(model.trace).encode())]

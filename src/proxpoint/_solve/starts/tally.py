@@ -14,6 +14,7 @@ from proxpoint._solve.resume.checkpoint import SEARCH_VERSION, Checkpoint
 
 COUNTS = "nit", "nfev", "njev", "nprox"
 _PLAIN = "finished", "totals", "random", "is_first_best"
+_LISTS = "values", "errors"
 _POINTS = "x0", "anchor", "best_start", "best_anchor"
 
 
@@ -33,7 +34,7 @@ class Tally:
 
 def save_tally(checkpoint: Checkpoint, tally: Tally, terms: dict[str, Any], probe: Vector) -> None:
     header = {"terms": terms, **{name: getattr(tally, name) for name in _PLAIN}}
-    arrays = {name: np.asarray(getattr(tally, name)) for name in (*_POINTS, "values", "errors")}
+    arrays = {name: np.asarray(getattr(tally, name)) for name in (*_POINTS, *_LISTS)}
     checkpoint.write(SEARCH_VERSION, header, arrays, probe)
 
 
@@ -48,9 +49,7 @@ def load_tally(checkpoint: Checkpoint, terms: dict[str, Any]) -> Tally | None:
                     f"{checkpoint.path} is the checkpoint of a search with {name}={saved}, not "
                     f"{value}. Delete it, or choose another path."
                 )
-        return Tally(
-            values=tuple(arrays["values"].tolist()),
-            errors=tuple(arrays["errors"].tolist()),
-            **{name: header[name] for name in _PLAIN},
-            **{name: arrays[name] for name in _POINTS},
-        )
+        fields: dict[str, Any] = {name: header[name] for name in _PLAIN}
+        fields |= {name: arrays[name] for name in _POINTS}
+        fields |= {name: tuple(arrays[name].tolist()) for name in _LISTS}
+        return Tally(**fields)

@@ -62,7 +62,8 @@ class NaturalUnits(Engine):
         is_suspect = not self._is_settled and (run.state.was_refuted or is_uneven)
         if model.stiffness is not None or is_suspect or 0 < start.size < _UNEVEN**-2:
             frame = self._better_frame(start, frame) or frame
-        if not np.array_equal(earlier, self._scales(frame)):
+        learnt_in = self._scales(None) if earlier is None else earlier
+        if not np.array_equal(learnt_in, self._scales(frame)):
             run.state.lessons.forget()
         while isinstance(outcome := (yield from self._attempt(start, frame)), tuple):
             start, frame = Objective(model).adopt(outcome[0]), outcome[1]

@@ -9,6 +9,7 @@ from proxpoint._linalg.fused import distance
 from proxpoint._linalg.lbfgs import InverseHessian
 from proxpoint._methods.auto.descent.line_search import ChartObjective, Position
 from proxpoint._methods.auto.descent.phase import BUDGET
+from proxpoint._methods.auto.pairs import hand_on_pairs
 from proxpoint._methods.method import State, Steps
 from proxpoint._methods.prox_gradient import current_step
 from proxpoint._problem.oracle.objective import Iterate, Objective
@@ -106,6 +107,7 @@ class ChartPhase:
         self._coordinates, self._point = self._chart.start, None
         self._inverse = InverseHessian(self._coordinates.size)
         self._inverse.scale = current_step(start, state)
+        hand_on_pairs(state.lessons, self._chart, self._inverse)
         return self._chart
 
     def _step(self, along: ChartObjective, here: Position) -> Position | None:

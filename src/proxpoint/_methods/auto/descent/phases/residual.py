@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from proxpoint._linalg.arrays import Vector, norm
 from proxpoint._linalg.lbfgs import InverseHessian
 from proxpoint._methods.auto.descent.phase import BUDGET
+from proxpoint._methods.auto.pairs import hand_on_residual_pairs
 from proxpoint._methods.method import State, Steps
 from proxpoint._methods.prox_gradient import current_step
 from proxpoint._problem.oracle.objective import Iterate, Objective
@@ -32,7 +33,10 @@ class ResidualPhase:
     def run(
         self, objective: Objective, start: Iterate, state: State, tolerance: float
     ) -> Steps[Iterate | None]:
-        inverse = self._inverse = self._inverse or InverseHessian(start.point.size)
+        if (inverse := self._inverse) is None:
+            inverse = self._inverse = InverseHessian(size := start.point.size)
+            step = hand_on_residual_pairs(state.lessons, size, lambda: self._step, inverse)
+            self._step = step or math.inf
         if not 0.01 <= self._step / current_step(start, state) <= 2:
             self._restart(0.5 * current_step(start, state))
         here = self._position(objective, start)
