@@ -1,10 +1,11 @@
 """What one solve hands to the next, beyond the point, the multipliers and the step sizes."""
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
-from proxpoint._linalg.arrays import Array
+from numpy.typing import NDArray
 
-Lesson = dict[str, Array]
+Lesson = dict[str, NDArray[Any]]
 
 # A lesson of more numbers than this is not worth its room in every result.
 MOST_NUMBERS = 750_000

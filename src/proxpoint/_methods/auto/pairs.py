@@ -43,9 +43,9 @@ def _newest(inverse: InverseHessian, size: int) -> Array:
 def _lesson(chart: Chart, inverse: InverseHessian) -> Lesson | None:
     if not (pairs := _newest(inverse, chart.start.size)).size:
         return None
-    entries = _entries(chart)
-    place = {"start": chart.start.copy()} if entries is None else {"entries": entries}
-    return {"pairs": pairs, **place}
+    if (entries := _entries(chart)) is None:
+        return {"pairs": pairs, "start": chart.start.copy()}
+    return {"pairs": pairs, "entries": entries}
 
 
 def _entries(chart: Chart) -> Indices | None:
