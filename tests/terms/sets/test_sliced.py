@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import proxpoint as pp
 from proxpoint._terms.magnified import magnified
+from proxpoint._terms.sets.sliced.slicing import slicing
 
 KINDS = [pp.Simplex, pp.Ball, pp.L1Ball]
 each_kind = pytest.mark.parametrize("kind", KINDS)
@@ -19,7 +20,7 @@ each_kind = pytest.mark.parametrize("kind", KINDS)
 def test_each_slice_is_projected_on_its_own(kind, axis, scale):
     x = scale * np.random.default_rng(0).standard_normal((2, 3, 4))
     sliced = pickle.loads(pickle.dumps(kind(1.5, axis=axis)))
-    nearest, slices = sliced.project(x), sliced.slices(x.shape)
+    nearest, slices = sliced.project(x), slicing(x.shape, axis).entries()
     assert_allclose(x.ravel()[slices].sum(axis=1), x.sum(axis=axis).ravel())
     for entries in slices:
         with np.errstate(over="ignore"):
@@ -124,3 +125,10 @@ def test_solve_finds_the_projection(kind):
     result = pp.solve(problem, np.zeros(target.shape))
     assert result.status == "converged"
     assert_allclose(result.x, term.project(target), atol=1e-6)
+
+
+@each_kind
+def test_slices_are_offered_only_with_a_way_to_minimise_on_them(kind):
+    term, x = kind(1.0, axis=1), np.full((4, 2), 0.5)
+    answer = term.minimize_on_slices(x, np.ones(x.shape), np.tile(np.eye(2), (4, 1, 1)))
+    assert (term.slices(x.shape) is None) == (answer is None)

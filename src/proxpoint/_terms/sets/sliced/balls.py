@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from proxpoint._linalg.arrays import EPS, Array, Shape, Vector
+from proxpoint._linalg.arrays import EPS, Array, Indices, Shape, Vector
 from proxpoint._terms.contracts.chart import Chart
 from proxpoint._terms.contracts.derivative import Derivative
 from proxpoint._terms.contracts.lift import Lift
@@ -48,6 +48,9 @@ class Balls(SlicedSet):
 
     def chart(self, x: Array, gradient: Array) -> Chart | None:
         return _PolarChart(*self._cut(x.shape), x) if self.size else None
+
+    def slices(self, shape: Shape) -> Indices:
+        return self._cut(shape)[0].entries()
 
     def minimize_on_slices(self, x: Array, gradient: Array, hessians: Array) -> Array:
         """y = x − (H + μI)⁻¹(gradient + μx), for the least μ ≥ 0 that puts y inside."""

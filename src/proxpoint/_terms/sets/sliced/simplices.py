@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from proxpoint._linalg.arrays import EPS, Array, Shape, Vector
+from proxpoint._linalg.arrays import EPS, Array, Indices, Shape, Vector
 from proxpoint._terms.contracts.chart import Chart
 from proxpoint._terms.contracts.derivative import Derivative
 from proxpoint._terms.contracts.lift import Lift
@@ -61,6 +61,9 @@ class Simplices(SlicedSet):
     def chart(self, x: Array, gradient: Array) -> Chart:
         cut, totals = self._cut(x.shape)
         return _SimplicesChart(cut, cut.rows(x), totals)
+
+    def slices(self, shape: Shape) -> Indices:
+        return self._cut(shape)[0].entries()
 
     def minimize_on_slices(self, x: Array, gradient: Array, hessians: Array) -> Array:
         from proxpoint._terms.sets.sliced.simplex_loops import minimize_on_simplices

@@ -96,9 +96,6 @@ class SlicedSet(ConvexSet):
     def check(self, shape: Shape) -> None:
         slicing(shape, self.axis)
 
-    def slices(self, shape: Shape) -> Indices:
-        return slicing(shape, self.axis).entries()
-
     def scale_groups(self, shape: Shape) -> Indices:
         return slicing(shape, self.axis).owners()
 
