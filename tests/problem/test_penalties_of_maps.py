@@ -299,3 +299,44 @@ def test_a_checkpoint_serves_only_its_own_penalty(tmp_path, other):
     with pytest.raises(ValueError, match="another problem"):
         pp.solve(pp.Problem(problem.smooth, penalties=pp.Penalty(X, *other)), checkpoint=path)
     assert_certificate(solved(problem, checkpoint=path), pp.MCP(1, 3))
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_a_weight_of_1e12_on_differences_leaves_the_best_polynomial(order):
+    times = np.arange(B.size)
+    penalty = pp.Penalty(pp.maps.differences(B.size, order), pp.L1(1e12))
+    problem = pp.Problem(pp.LeastSquares(None, B), penalties=penalty)
+    result = pp.solve(problem, max_iter=500)
+    assert pp.verify(problem, result).ok == result.success
+    # The multipliers are differences of numbers as large as the weight, and carry its rounding.
+    fit = np.polyval(np.polyfit(times, B, order - 1), times)
+    assert_allclose(result.x, fit, atol=1e12 * np.finfo(float).eps)
+
+
+def test_a_mistyped_block_is_named_beside_the_right_ones():
+    problem = pp.Problem(None, penalties=pp.Penalty({"wieghts": X, "noise": None}, pp.L1(1)))
+    with pytest.raises(ValueError, match=r"penalties.*block 'wieghts'.*\['weights', 'noise'\]"):
+        pp.solve(problem, {"weights": np.zeros(4), "noise": np.zeros(20)})
+
+
+def test_ones_own_l1_filters_a_trend():
+    rng, size = np.random.default_rng(0), 200
+    series = np.cumsum(np.repeat(rng.standard_normal(10), 20)) + 10 * rng.standard_normal(size)
+    D = pp.maps.differences(size, 2)
+    problem = pp.Problem(pp.LeastSquares(None, series), penalties=pp.Penalty(D, Own(pp.L1(size))))
+    result = pp.solve(problem, max_iter=600)
+    assert_verdict(problem, result)
+    dual = scipy.optimize.lsq_linear(D.T.toarray(), series, (-size, size), "bvls", 1e-14)
+    assert_allclose(result.x, series - D.T @ dual.x, atol=1e-5)
+
+
+def test_ones_own_l1_fits_badly_scaled_columns_with_no_smooth_term():
+    rng = np.random.default_rng(1)
+    A = rng.standard_normal((300, 30)) * np.geomspace(1, 0.01, 30)
+    b = A @ rng.standard_normal(30) + rng.standard_cauchy(300)
+    problem = pp.Problem(None, penalties=pp.Penalty(A, Own(pp.L1(2)), b))
+    result = pp.solve(problem, max_iter=600)
+    assert_verdict(problem, result)
+    assert result.nprox <= 200
+    dual = scipy.optimize.linprog(b, A_eq=A.T, b_eq=np.zeros(30), bounds=(-2, 2))
+    assert result.fun == pytest.approx(-dual.fun, rel=1e-8)

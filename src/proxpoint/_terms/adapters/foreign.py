@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Array, Shape, all_finite, as_real, norm
+from proxpoint._linalg.arrays import EPS, Array, Shape, all_finite, as_real, norm
 from proxpoint._terms.adapters.pyproximal_operator import PyProximalOperator
+from proxpoint._terms.contracts.derivative import Derivative
 from proxpoint._terms.contracts.regularizer import ConvexSet, Regularizer
 
 _USUAL_PRECISION = 1e-12
@@ -15,6 +16,10 @@ _SINGLE_PRECISION = 1e-6
 # A prox that is rougher than this earns no further allowance in a certificate.
 _ROUGHEST_PRECISION = 1e-4
 _VANISHING_STEP = 1e-30
+# Differences of a prox are as wide as the root of its rounding, and err by up to this many widths.
+_SLOPE_ERROR = 16
+# Probes for a derivative start at this size, and double this many times.
+_SMALLEST_PROBE, _DOUBLINGS = 1e-3, 30
 
 
 def as_regularizer(obj: Any, name: str) -> Regularizer:
@@ -83,9 +88,21 @@ class _ForeignPenalty(Regularizer):
 
     def check(self, shape: Shape) -> None:
         self.precision = _measure_precision(self, shape)
+        self.has_prox_derivative = _seems_convex_and_separable(self, shape)
 
     def prox(self, x: Any, step: float) -> Array:
         return _call(self, self.source.prox, x, step)
+
+    def prox_derivative(self, x: Array, step: float) -> Derivative:
+        """One difference gives every slope of a separable prox. It only ever shapes a step."""
+        share = math.sqrt(self.precision * (EPS / _USUAL_PRECISION))
+        point = self.prox(x, step)
+        sizes = np.maximum(np.abs(x), np.abs(point))
+        moved = x + share * np.where(sizes > 0, sizes, share * (sizes.max() or 1.0))
+        slopes = (self.prox(moved, step) - point) / (moved - x)
+        # A large penalty would turn the rounding in a slope of 0 or 1 into curvature.
+        error = _SLOPE_ERROR * share
+        return Derivative.entrywise(np.where(slopes > 1 - error, 1.0, slopes * (slopes > error)))
 
     def value(self, x: Any) -> float:
         value = self._reported(x)
@@ -166,6 +183,32 @@ def _measure_precision(term: _ForeignSet | _ForeignPenalty, shape: Shape) -> flo
         again = term.prox(point + 0.37 * (x - point), 0.37)
         worst = max(worst, norm(again - point) / max(norm(point), 1.0))
     return min(max(term.precision, 10 * worst), _ROUGHEST_PRECISION)
+
+
+def _seems_convex_and_separable(term: _ForeignPenalty, shape: Shape) -> bool:
+    """Whether no entry of the prox moves further than its own argument does, at any size.
+
+    Probes cannot prove it, so the term is not called `entrywise` or `is_convex`, on which
+    verdicts rely.
+    """
+    random, has_moved = np.random.default_rng(0), False
+    x = _SMALLEST_PROBE * random.standard_normal(shape)
+    try:
+        with np.errstate(all="ignore"):
+            point = term.prox(x, 1.0)
+            for _ in range(_DOUBLINGS):
+                is_first = random.permutation(x.size).reshape(shape) % 2 == 0
+                for half in (is_first, ~is_first):
+                    further = np.where(half, 2 * x, x)
+                    end = term.prox(further, 1.0)
+                    rounding = term.precision * (np.abs(further) + np.abs(end))
+                    if not np.all(np.abs(end - point) <= np.abs(further - x) + rounding):
+                        return False
+                    has_moved |= not np.array_equal(end, point)
+                    x, point = further, end
+    except (ValueError, ArithmeticError):
+        return False  # The solve may never go as far out as the probes.
+    return has_moved
 
 
 def _probes(shape: Shape) -> list[Array]:

@@ -60,12 +60,13 @@ class SemismoothNewton:
         x, multipliers = start.values[:size], start.multipliers
         probe = generic_vector(size)
         curvature = norm(self.hessian.apply(probe)) / norm(probe)
-        slope = norm(self.hessian.apply(x) + self.linear)
+        weights = np.concatenate([np.ones(size), np.broadcast_to(model.row_weights, model.rows)])
+        # With no f at all, only the multipliers tell how steep the objective is.
+        slope = norm(self.hessian.apply(x) + self.linear) or norm(multipliers / np.sqrt(weights))
         reach = max(norm(x), norm((self._image(x) - start.values)[size:] / model.row_sizes))
         # A flat model takes the curvature that would carry x about as far as it is from zero.
         unit = (max(curvature, slope / reach) if reach else curvature or slope) or 1.0
         self._matrix = NewtonMatrix(model, self.hessian, curvature or unit)
-        weights = np.concatenate([np.ones(size), np.broadcast_to(model.row_weights, model.rows)])
         penalty, self._proximal = _FIRST_PENALTY, _FIRST_PROXIMAL * unit
         previous, first, progress = math.inf, math.nan, Progress()
         for _ in range(_MOST_ROUNDS):
