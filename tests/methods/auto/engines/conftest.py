@@ -1,9 +1,11 @@
 import math
 from collections import Counter
 from contextlib import closing
+from types import SimpleNamespace
 
 import pytest
 
+import proxpoint as pp
 from proxpoint._methods.auto import order
 from proxpoint._methods.auto.engines import interior
 from proxpoint._methods.auto.engines.dual.ascent import DualAscent
@@ -14,6 +16,7 @@ from proxpoint._methods.auto.engines.sequential.newton import Newton
 from proxpoint._methods.auto.engines.sequential.quasi_newton import QuasiNewton
 from proxpoint._methods.auto.engines.slices import Slices
 from proxpoint._methods.auto.quadratic.semismooth import SemismoothNewton
+from proxpoint._solve.loop import driver
 from proxpoint._terms.blocks import Blocks
 
 
@@ -59,6 +62,19 @@ def trace(monkeypatch):
 
     monkeypatch.setattr(SemismoothNewton, "estimates", noted)
     return found
+
+
+@pytest.fixture
+def stopped_by(trace, monkeypatch):
+    """A run that a limit ends, and its twin with a callback. A second passes for each point."""
+    clock = SimpleNamespace(perf_counter=lambda: float(trace.shown.total()))
+    monkeypatch.setattr(driver, "time", clock)
+
+    def runs(limit, steps, problem):
+        watched = pp.solve(problem, callback=lambda snapshot: None, max_iter=steps)
+        return pp.solve(problem, **{limit: steps}), watched
+
+    return runs
 
 
 @pytest.fixture

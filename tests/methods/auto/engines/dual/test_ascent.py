@@ -89,3 +89,12 @@ def test_a_stopped_run_has_a_true_certificate_and_can_be_resumed(trace):
     gaps = np.append(early.x.sum(axis=1) - SUPPLY, early.x.sum(axis=0) - DEMAND)
     assert early.infeasibility == pytest.approx(np.linalg.norm(gaps))
     assert_allclose(solved(trace, transport(), 25, warm_start=early).x, sinkhorn(), atol=1e-7)
+
+
+@pytest.mark.parametrize("limit", ["max_iter", "max_time"])
+def test_a_limit_returns_the_latest_point_with_no_callback(trace, limit, stopped_by):
+    early, watched = stopped_by(limit, 4, transport())
+    assert (early.status, trace.last) == (limit, "DualAscent")
+    assert_allclose(early.x, watched.x, rtol=1e-9)
+    gaps = np.append(early.x.sum(axis=1) - SUPPLY, early.x.sum(axis=0) - DEMAND)
+    assert early.infeasibility == pytest.approx(np.linalg.norm(gaps))

@@ -82,3 +82,12 @@ def test_robust_pca_recovers_the_planted_matrix(trace):
 def test_an_objective_that_falls_ever_more_slowly_gets_no_verdict():
     result = pp.solve(pp.Problem(None, penalties=pp.Penalty(np.eye(4), pp.LogDet())), max_iter=5000)
     assert result.status in ("stalled", "max_iter", "unbounded")
+
+
+@pytest.mark.parametrize("limit", ["max_iter", "max_time"])
+def test_a_limit_returns_the_latest_point_with_no_callback(trace, limit, stopped_by):
+    problem = pp.Problem(pp.LeastSquares(None, IMAGE), pp.TotalVariation(WEIGHT))
+    early, watched = stopped_by(limit, 4, problem)
+    assert (early.status, trace.begun) == (limit, {"PrimalDual"})
+    assert_allclose(early.x, watched.x, atol=1e-12)
+    assert early.fun < pp.TotalVariation(WEIGHT).value(IMAGE)
