@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from proxpoint._terms.magnified import magnified
 from proxpoint._terms.penalties.entropy import Entropy
 from proxpoint._terms.penalties.groups import L2, GroupL2
 from proxpoint._terms.penalties.kinked import Hinge, Pinball
@@ -125,8 +126,52 @@ def test_inside_and_surface_give_way_to_each_other(convex_set):
     assert surface.locate(edge / 2, outwards, surface.start) is None
 
 
-def test_factors_are_offered_only_at_low_rank():
+def test_factors_are_offered_only_where_they_are_cheaper():
     x, chart = chart_at_minimum(TERMS["nuclear"])
     assert Nuclear().chart(TARGET, x) is None
     assert Nuclear().chart(0 * x, x) is None
     assert chart.locate(TARGET, x, chart.start) is None
+    rng = np.random.default_rng(0)
+    square, wide = rng.standard_normal((150, 150)), rng.standard_normal((50, 2000))
+    assert Nuclear().chart(square, square) is not None
+    assert Nuclear().chart(wide, wide) is None
+
+
+FACTORED = ["nuclear", "psd cone", "spectraplex", "fantope"]
+
+
+@pytest.mark.parametrize("name", FACTORED)
+@pytest.mark.parametrize("scale", [1.0, 8.0])
+def test_a_preconditioned_chart_covers_the_same_face_with_a_true_gradient(name, scale):
+    term, target = magnified(TERMS[name], scale), TARGET / scale
+    x = term.prox(target, scale**-2)
+    gradient = scale**2 * (x - target)
+    chart = term.chart(x, gradient).preconditioned(x, gradient, scale**2)
+    assert_allclose(chart.point(chart.start)[0], x, atol=1e-12)
+    here, move = nearby(chart, 0), 1e-3 * (nearby(chart, 1) - chart.start)
+    (ahead, more), (behind, less) = chart.point(here + move), chart.point(here - move)
+    difference = np.vdot(gradient, ahead - behind) + more - less
+    assert difference == pytest.approx(2 * chart.pull_back(here, gradient) @ move, abs=1e-12)
+    assert_allclose(chart.point(chart.locate(x, gradient, here))[0], x, atol=1e-12)
+
+
+def test_preconditioning_evens_out_eigenvalues_of_any_size():
+    """For ½‖X − T‖² the model is exact, so each curvature is 0 (a mere rotation) or near 1."""
+    target = np.diag([1e3, 10, 0.1, -0.1, -1, -10])
+    x = np.maximum(target, 0)
+    chart = PSDCone().chart(x, x - target).preconditioned(x, x - target, 1.0)
+    moved = chart.start + 1e-6 * np.eye(chart.start.size)
+    hessian = np.array([chart.pull_back(y, chart.point(y)[0] - target) for y in moved]) / 1e-6
+    assert_allclose(np.linalg.eigvalsh(hessian), [0] * 3 + [1] * 15, atol=0.1)
+
+
+@pytest.mark.parametrize(
+    ("term", "values"),
+    [(PSDCone(), [2, 1, 0, 0]), (Spectraplex(), [0.7, 0.3, 0, 0]), (Fantope(2), [1, 0.6, 0.4, 0])],
+)
+def test_a_face_is_cramped_only_if_f_falls_off_it(term, values):
+    x = np.diag(np.array(values, dtype=float))
+    for last, is_cramped in ((1.0, False), (-1.0, True)):
+        gradient = np.diag([-5.0 * (values[0] == 1), 1e-3, 0, last])
+        chart = term.chart(x, gradient)
+        assert chart.is_cramped(chart.start, gradient) == is_cramped

@@ -6,6 +6,8 @@ from proxpoint._linalg.arrays import Array
 
 # So many entries stay in the cache from one product to the next.
 _CACHED = 64_000
+# With more columns than this, a product costs more than a pass that transposes the matrix.
+_THIN = 24
 
 
 def outer_square(factor: Array) -> Array:
@@ -19,6 +21,8 @@ def symmetric_product(matrix: Array, factor: Array) -> Array:
     """(S + Sᵀ)Y, where S is `matrix` read as a square."""
     size = len(factor)
     square = matrix.reshape(size, size)
+    if factor.shape[1] > _THIN:
+        return np.asarray((square + square.T) @ factor)
     if square.size <= _CACHED:
         return square @ factor + square.T @ factor
     product, height = np.zeros(factor.shape), max(_CACHED // size, 16)

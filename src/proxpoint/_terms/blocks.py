@@ -221,6 +221,7 @@ class ProductChart(Chart):
         self.start = _joined([chart.start for chart in charts])
         self.is_identity = all(chart.is_identity for chart in charts)
         self.has_preconditioner = len(charts) == 1 and charts[0].has_preconditioner
+        self.step = charts[0].step if len(charts) == 1 else None
         if any(chart.bounds for chart in charts):
             sides = [chart.bounds or WholeSpace().interval(chart.start.shape) for chart in charts]
             self.bounds = _joined([low for low, _ in sides]), _joined([high for _, high in sides])
@@ -247,9 +248,12 @@ class ProductChart(Chart):
     def covers(self, x: Array, gradient: Array) -> bool:
         return all(chart.covers(block.of(x), block.of(gradient)) for block, chart, _ in self.parts)
 
-    def preconditioned(self, x: Array, gradient: Array) -> Chart | None:
+    def is_cramped(self, coordinates: Vector, gradient: Array) -> bool:
+        return any(c.is_cramped(coordinates[own], b.of(gradient)) for b, c, own in self.parts)
+
+    def preconditioned(self, x: Array, gradient: Array, curvature: float) -> Chart | None:
         block, chart, _ = self.parts[0]
-        better = chart.preconditioned(block.of(x), block.of(gradient))
+        better = chart.preconditioned(block.of(x), block.of(gradient), curvature)
         return better and ProductChart([block], [better])
 
 

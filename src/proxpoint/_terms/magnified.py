@@ -120,6 +120,7 @@ class _MagnifiedChart(Chart):
         # A factor grows with the root of its matrix.
         self.stretch = scale ** (1 / chart.degree)
         self.start = chart.start / self.stretch
+        self.step = chart.step and chart.step / self.stretch**2
         self.bounds = chart.bounds and (
             chart.bounds[0] / self.stretch,
             chart.bounds[1] / self.stretch,
@@ -140,6 +141,10 @@ class _MagnifiedChart(Chart):
     def covers(self, x: Array, gradient: Array) -> bool:
         return self.chart.covers(self.scale * x, gradient / self.scale)
 
-    def preconditioned(self, x: Array, gradient: Array) -> Chart | None:
-        better = self.chart.preconditioned(self.scale * x, gradient / self.scale)
+    def is_cramped(self, coordinates: Vector, gradient: Array) -> bool:
+        return self.chart.is_cramped(self.stretch * coordinates, gradient / self.scale)
+
+    def preconditioned(self, x: Array, gradient: Array, curvature: float) -> Chart | None:
+        scale = self.scale
+        better = self.chart.preconditioned(scale * x, gradient / scale, curvature / scale**2)
         return better and _MagnifiedChart(better, self.scale)

@@ -2,6 +2,8 @@
 
 from abc import ABC, abstractmethod
 
+import numpy as np
+
 from proxpoint._linalg.arrays import Array, Vector
 
 
@@ -23,6 +25,9 @@ class Chart(ABC):
 
     degree = 1
     """x grows as this power of the coordinates: 2 for the factors of a matrix."""
+
+    step: float | None = None
+    """A good length for a gradient step in these coordinates, if the chart knows one."""
 
     has_preconditioner = False
     """Whether `preconditioned` may give a chart."""
@@ -49,10 +54,57 @@ class Chart(ABC):
         """
         return True
 
-    def preconditioned(self, x: Array, gradient: Array) -> "Chart | None":
-        """This chart in coordinates that even out the curvature of the face at `x`."""
+    def is_cramped(self, coordinates: Vector, gradient: Array) -> bool:
+        """Whether f falls far more steeply off the face than along it, so that it should grow."""
+        return False
+
+    def preconditioned(self, x: Array, gradient: Array, curvature: float) -> "Chart | None":
+        """This new chart of `x`, in coordinates whose Hessian is near I if f's is curvature·I."""
         return None
 
     def within(self, lower: Vector, upper: Vector) -> "Chart | None":
         """This chart held to flat bounds on x, if its coordinates are entries of x."""
         return None
+
+
+class ScaledChart(Chart):
+    """A chart of a factor Y, with Y = B(Z / √curvatures) for the coordinates Z.
+
+    `bases` holds B and B⁻ᵀ, unless B is I.
+    """
+
+    degree = 2
+    step = 1.0
+
+    def __init__(
+        self, chart: Chart, curvatures: Array, bases: tuple[Array, Array] | None = None
+    ) -> None:
+        self.chart, self.roots = chart, np.sqrt(curvatures)
+        self.basis, self.dual = bases or (None, None)
+        self.start = np.ravel(self._turned(chart.start, self.dual) * self.roots)
+        self._last = self.start, chart.start
+
+    def point(self, coordinates: Vector) -> tuple[Array, float]:
+        return self.chart.point(self._factor(coordinates))
+
+    def pull_back(self, coordinates: Vector, gradient: Array) -> Vector:
+        pulled = self.chart.pull_back(self._factor(coordinates), gradient)
+        return np.ravel(self._turned(pulled, self.basis) / self.roots)
+
+    def locate(self, x: Array, gradient: Array, near: Vector) -> Vector | None:
+        located = self.chart.locate(x, gradient, self._factor(near))
+        return None if located is None else np.ravel(self._turned(located, self.dual) * self.roots)
+
+    def is_cramped(self, coordinates: Vector, gradient: Array) -> bool:
+        return self.chart.is_cramped(self._factor(coordinates), gradient)
+
+    def _factor(self, coordinates: Vector) -> Vector:
+        if not np.array_equal(coordinates, self._last[0]):
+            turned = coordinates.reshape(self.roots.shape) / self.roots
+            factor = turned if self.basis is None else self.basis @ turned
+            self._last = coordinates.copy(), factor.ravel()
+        return self._last[1]
+
+    def _turned(self, flat: Vector, basis: Array | None) -> Array:
+        factor = flat.reshape(self.roots.shape)
+        return factor if basis is None else basis.T @ factor

@@ -20,7 +20,7 @@ from proxpoint._terms.contracts.regularizer import Convexified, Regularizer
 from proxpoint._terms.contracts.smooth import SmoothTerm
 from proxpoint._terms.penalties.concave import ConcavePenalty
 from proxpoint._terms.penalties.norms import L1, ElasticNet
-from proxpoint._terms.penalties.spectral_charts import NuclearChart, SharingChart, is_thin
+from proxpoint._terms.penalties.spectral_charts import NuclearChart, SharingChart
 
 
 class Spectral(Regularizer):
@@ -110,7 +110,7 @@ class Nuclear(Spectral):
         return self, None
 
     def chart(self, x: Array, gradient: Array) -> Chart | None:
-        return self._chart(x, self.weight, self._last) if is_thin(x, self._last) else None
+        return self._chart.at(x, self.weight, self._last)
 
 
 class _Ridged(Spectral):

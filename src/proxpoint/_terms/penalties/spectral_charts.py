@@ -5,25 +5,37 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from proxpoint._linalg.arrays import Array, Vector
+from proxpoint._linalg.arrays import Array, Shape, Vector
 from proxpoint._linalg.svd import LastSpectrum, Spectrum, is_wide, spectrum_of_product
-from proxpoint._terms.contracts.chart import Chart
+from proxpoint._terms.contracts.chart import Chart, ScaledChart
 
-
-def is_thin(x: Array, last: LastSpectrum) -> bool:
-    """Whether factors of `x` are enough smaller than `x` to pay."""
-    return bool(0 < 3 * _is_significant(last.of(x, 0.0)).sum() <= min(x.shape))
+# In multiplications of a matrix product: L-BFGS's work on one coordinate, and an
+# eigendecomposition's for each cube of its order.
+_PER_COORDINATE, _PER_CUBE = 400, 25
 
 
 class NuclearChart(Chart):
     """X = LRᵀ with L stacked on R. The least (‖L‖² + ‖R‖²)/2 over such factors is ‖X‖_*."""
 
     degree = 2
+    has_preconditioner = True
 
     def __init__(self, x: Array, weight: float, last: LastSpectrum) -> None:
         factors = _balanced_factors(x, last)
         self.weight, self.last, self.rows, self.shape = weight, last, len(x), factors.shape
         self.start = factors.ravel()
+
+    @classmethod
+    def pays(cls, rank: int, shape: Shape) -> bool:
+        """Whether two steps on the factors, which do the work of one prox, cost less than it."""
+        entries, order = math.prod(shape), min(shape)
+        by_factors = 2 * rank * (6 * entries + _PER_COORDINATE * sum(shape))
+        return _is_thin(rank, shape) or by_factors <= order * (4 * entries + _PER_CUBE * order**2)
+
+    @classmethod
+    def at(cls, x: Array, weight: float, last: LastSpectrum) -> Chart | None:
+        rank = int(_is_significant(last.of(x, 0.0)).sum())
+        return cls(x, weight, last) if rank and cls.pays(rank, x.shape) else None
 
     def point(self, coordinates: Vector) -> tuple[Array, float]:
         left, right = self._factors(coordinates)
@@ -42,6 +54,17 @@ class NuclearChart(Chart):
         first, _, second = np.linalg.svd(factors.T @ near.reshape(self.shape))
         return np.ravel(factors @ (first @ second))
 
+    def preconditioned(self, x: Array, gradient: Array, curvature: float) -> Chart | None:
+        """The Hessian multiplies a column of either factor by about cσ + s.
+
+        s lies between 0 and the weight, so take the middle.
+        """
+        values = 0.5 * (self.start.reshape(self.shape) ** 2).sum(axis=0)
+        curvatures = curvature * values + 0.5 * self.weight
+        if not curvatures.min() > 0:
+            return None
+        return ScaledChart(self, np.broadcast_to(curvatures, self.shape))
+
     def _factors(self, coordinates: Vector) -> tuple[Array, Array]:
         factors = coordinates.reshape(self.shape)
         return factors[: self.rows], factors[self.rows :]
@@ -50,11 +73,20 @@ class NuclearChart(Chart):
 class SharingChart(NuclearChart):
     """Leaves each point's spectrum for the concave term in f, which asks for it next."""
 
+    @classmethod
+    def pays(cls, rank: int, shape: Shape) -> bool:
+        """Each step decomposes the factors too."""
+        return _is_thin(rank, shape)
+
     def point(self, coordinates: Vector) -> tuple[Array, float]:
         x, value = super().point(coordinates)
         if math.isfinite(value):
             self.last.remember(x, spectrum_of_product(*self._factors(coordinates)))
         return x, value
+
+
+def _is_thin(rank: int, shape: Shape) -> bool:
+    return 3 * rank <= min(shape)
 
 
 def _balanced_factors(x: Array, last: LastSpectrum) -> Array:

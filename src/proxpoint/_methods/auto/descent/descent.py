@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from proxpoint._linalg.arrays import EPS
 from proxpoint._methods.auto.descent.phase import Phase
 from proxpoint._methods.auto.descent.phases.chart import ChartPhase
+from proxpoint._methods.auto.descent.phases.factors import FactorPhase
 from proxpoint._methods.auto.descent.phases.momentum import MomentumPhase
 from proxpoint._methods.auto.descent.phases.residual import ResidualPhase
 from proxpoint._methods.auto.descent.phases.working_set import WorkingSetPhase
@@ -34,7 +35,9 @@ _FIRST_SHARE = 3e-3
 def default_phases(model: Model) -> list[Phase]:
     """In order of preference. Where a prox is dear, momentum's one per gradient wins."""
     if model.regularizer.decomposes:
-        return [ChartPhase(), MomentumPhase(), ResidualPhase()]
+        # A second call, on the face that the first one led to, costs two decompositions, not 50.
+        factors = FactorPhase()
+        return [factors, factors, MomentumPhase(), ResidualPhase()]
     if model.regularizer.interval is not None:
         return _general_phases()
     inner_state = State()

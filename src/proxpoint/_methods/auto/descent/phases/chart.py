@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Vector, norm
+from proxpoint._linalg.arrays import Vector, generic_vector, norm
 from proxpoint._linalg.fused import distance
 from proxpoint._linalg.lbfgs import InverseHessian
 from proxpoint._methods.auto.descent.line_search import ChartObjective, Position
@@ -16,6 +16,16 @@ from proxpoint._terms.contracts.chart import Chart
 
 # A call that needs this many iterations shows that preconditioning may pay.
 _SLOW = 12
+# One that needs this many outlives its preconditioner, which is then made anew.
+_STALE = 30
+# The share of the way, in logarithms, from the pairs' scale to the step that the chart knows.
+# The pairs overrate the stiff directions, and the chart leaves them out.
+_TRUST = 0.4
+# Curvature is measured over this share of the coordinates' length.
+_PROBE = 1e-4
+
+# A chart is first asked whether it is cramped after this many steps: early, if it has just grown.
+_EARLY_LOOK, _LATE_LOOK = 4, 24
 
 # The face may be the wrong one, so a prox step is asked before polishing it for long: a call
 # leaves at least this share of the gradient.
@@ -30,7 +40,8 @@ class ChartPhase:
         self._coordinates: Vector = np.empty(0)
         self._point: Vector | None = None  # where those coordinates are known to lead
         self._inverse = InverseHessian(0)
-        self._has_been_slow = self._is_preconditioned = False
+        self._has_been_slow = self._is_preconditioned = self._is_stale = False
+        self._look = _EARLY_LOOK
         self._chances = 3  # for preconditioning to finish a call within the budget
 
     def run(
@@ -69,20 +80,28 @@ class ChartPhase:
     def _descend(
         self, along: ChartObjective, here: Position, state: State, target: float
     ) -> Steps[Iterate]:
-        count, budget = 0, BUDGET
+        count, budget, is_cramped = 0, BUDGET, False
+        look = self._look
         if along.objective.model.regularizer.decomposes:
             # Leaving a chart costs a decomposition, and often the pairs, so stay longer.
             budget, target = 3 * BUDGET, max(target, along.gradient_rounding(here))
         while (
             count < budget
+            and not is_cramped
             and norm(here.free_gradient) > target
             and (there := self._step(along, here))
         ):
             if count:
                 yield here.iterate
             here, count = there, count + 1
+            if count == look:
+                is_cramped = along.chart.is_cramped(here.coordinates, here.iterate.gradient)
+                look += max(_EARLY_LOOK, look // 2)
         self._coordinates, self._point = here.coordinates, here.iterate.point
-        self._has_been_slow |= count >= _SLOW and along.chart.has_preconditioner
+        self._has_been_slow |= (count >= _SLOW or is_cramped) and along.chart.has_preconditioner
+        self._is_stale = self._is_preconditioned and (count >= _STALE or is_cramped)
+        # Unless the face now grows, leaving it was in vain, so the next call stays longer.
+        self._look = max(self._look, _LATE_LOOK, 2 * count * is_cramped)
         self._chances -= self._is_preconditioned and count == budget
         if here.iterate.subgradient is not None and self._inverse.count:
             state.step = self._inverse.scale
@@ -91,7 +110,7 @@ class ChartPhase:
     def _chart_at(self, objective: Objective, start: Iterate, state: State) -> Chart | None:
         x, gradient, chart = start.point, start.gradient, self._chart
         wants_preconditioner = self._has_been_slow and self._chances > 0
-        may_stay = wants_preconditioner == self._is_preconditioned
+        may_stay = wants_preconditioner == self._is_preconditioned and not self._is_stale
         if chart and may_stay:
             if x is self._point and chart.covers(x, gradient):
                 return chart
@@ -100,12 +119,20 @@ class ChartPhase:
                 return chart
         if (chart := objective.model.regularizer.chart(x, gradient)) is None:
             return None
-        better = chart.preconditioned(x, gradient) if wants_preconditioner else None
+        better = None
+        if wants_preconditioner and chart.has_preconditioner:
+            better = chart.preconditioned(x, gradient, _usual_curvature(objective, start, chart))
+        if better and self._is_preconditioned:
+            scale = self._inverse.scale  # Both charts aim at the same Hessian.
+        else:
+            scale = (better or chart).step or current_step(start, state)
         self._chart, self._is_preconditioned = better or chart, better is not None
-        self._has_been_slow = better is not None
+        self._has_been_slow, self._is_stale = better is not None, False
+        if chart.start.size > self._coordinates.size:
+            self._look = _EARLY_LOOK
         self._coordinates, self._point = self._chart.start, None
         self._inverse = InverseHessian(self._coordinates.size)
-        self._inverse.scale = current_step(start, state)
+        self._inverse.scale = scale
         return self._chart
 
     def _step(self, along: ChartObjective, here: Position) -> Position | None:
@@ -125,8 +152,21 @@ class ChartPhase:
             self._inverse.scale *= length
         move, change = there.coordinates - here.coordinates, there.gradient - here.gradient
         if there.is_free is None:
-            self._inverse.update(move, change, (here.gradient, there.gradient))
+            has_learnt = self._inverse.update(move, change, (here.gradient, there.gradient))
+            if has_learnt and along.chart.step:
+                self._inverse.scale *= (along.chart.step / self._inverse.scale) ** _TRUST
         else:
             change *= there.is_free
             self._inverse.update(move, change)
         return there
+
+
+def _usual_curvature(objective: Objective, at: Iterate, chart: Chart) -> float:
+    """That of g along a random move in the chart. A few stiff directions hardly count in it."""
+    push = generic_vector(chart.start.size)
+    moved = chart.start + (_PROBE * norm(chart.start) / norm(push)) * push
+    near = objective.evaluate(*chart.point(moved))
+    if near.loss == math.inf:
+        return 0.0
+    move = near.point - at.point
+    return abs(float(move.dot(near.gradient - at.gradient))) / (float(move.dot(move)) or math.inf)

@@ -15,11 +15,16 @@ from proxpoint._methods.method import State, Steps
 from proxpoint._methods.prox_gradient import current_step
 from proxpoint._problem.oracle.objective import Iterate, Objective
 
+# Momentum needs this many steps to show its pace.
+_TRIAL = 5
+
 
 class MomentumPhase:
     """Keeps its momentum when it is called again at the point where it stopped."""
 
-    def __init__(self) -> None:
+    def __init__(self, pace: float | None = None) -> None:
+        """With a `pace`, it stops once its steps leave more than that share of the residual."""
+        self._pace, self.is_behind = pace, False
         self._last: Iterate | None = None
         self._landing: Vector | None = None  # where the previous plain step would have led
         self._age = 0
@@ -35,6 +40,10 @@ class MomentumPhase:
         for count in range(BUDGET):
             if here.stationarity <= tolerance:
                 break
+            if self._pace and count >= _TRIAL:
+                self.is_behind = here.stationarity > start.stationarity * self._pace**count
+                if self.is_behind:
+                    break
             if count:
                 yield here
             target, landing = plus_multiple(here.point, -step, here.gradient), None
