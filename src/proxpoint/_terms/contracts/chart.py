@@ -80,7 +80,8 @@ class ScaledChart(Chart):
         self, chart: Chart, curvatures: Array, bases: tuple[Array, Array] | None = None
     ) -> None:
         self.chart, self.roots = chart, np.sqrt(curvatures)
-        self.basis, self.dual = bases or (None, None)
+        self.basis = None if bases is None else bases[0]
+        self.dual = None if bases is None else bases[1]
         self.start = np.ravel(self._turned(chart.start, self.dual) * self.roots)
         self._last = self.start, chart.start
 
