@@ -23,6 +23,10 @@ _STALE = 30
 _TRUST = 0.4
 # Curvature is measured over this share of the coordinates' length.
 _PROBE = 1e-4
+# If a random move and the gradient's change meet at a cosine below this, a few stiff directions
+# hold all the curvature. The rest then have next to none, and the slope off the face is mostly
+# the swinging of those few.
+_ALIGNED = 0.07
 
 # A chart is first asked whether it is cramped after this many steps: early, if it has just grown.
 _EARLY_LOOK, _LATE_LOOK = 4, 24
@@ -41,7 +45,7 @@ class ChartPhase:
         self._point: Vector | None = None  # where those coordinates are known to lead
         self._inverse = InverseHessian(0)
         self._has_been_slow = self._is_preconditioned = self._is_stale = False
-        self._look = _EARLY_LOOK
+        self._look, self._is_flat = _EARLY_LOOK, False
         self._chances = 3  # for preconditioning to finish a call within the budget
 
     def run(
@@ -94,7 +98,7 @@ class ChartPhase:
             if count:
                 yield here.iterate
             here, count = there, count + 1
-            if count == look:
+            if count == look and not self._is_flat:
                 is_cramped = along.chart.is_cramped(here.coordinates, here.iterate.gradient)
                 look += max(_EARLY_LOOK, look // 2)
         self._coordinates, self._point = here.coordinates, here.iterate.point
@@ -121,7 +125,9 @@ class ChartPhase:
             return None
         better = None
         if wants_preconditioner and chart.has_preconditioner:
-            better = chart.preconditioned(x, gradient, _usual_curvature(objective, start, chart))
+            curvature = _usual_curvature(objective, start, chart)
+            better = chart.preconditioned(x, gradient, curvature)
+            self._is_flat = not curvature
         if better and self._is_preconditioned:
             scale = self._inverse.scale  # Both charts aim at the same Hessian.
         else:
@@ -162,11 +168,12 @@ class ChartPhase:
 
 
 def _usual_curvature(objective: Objective, at: Iterate, chart: Chart) -> float:
-    """That of g along a random move in the chart. A few stiff directions hardly count in it."""
+    """That of g along a random move in the chart; 0 if only a few stiff directions have any."""
     push = generic_vector(chart.start.size)
     moved = chart.start + (_PROBE * norm(chart.start) / norm(push)) * push
     near = objective.evaluate(*chart.point(moved))
     if near.loss == math.inf:
         return 0.0
-    move = near.point - at.point
-    return abs(float(move.dot(near.gradient - at.gradient))) / (float(move.dot(move)) or math.inf)
+    move, change = near.point - at.point, near.gradient - at.gradient
+    bend, length = abs(float(move.dot(change))), norm(move)
+    return bend / length**2 if bend > _ALIGNED * length * norm(change) else 0.0
