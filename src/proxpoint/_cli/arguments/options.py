@@ -16,3 +16,9 @@ PlotFile = Annotated[
     Path | None, option("FILE", "Save a picture: .png, .svg, .pdf or .jpg.", "--plot")
 ]
 SaveFile = Annotated[Path | None, option("MODEL", "Save the fitted model.", "--save")]
+FillFlag = Annotated[
+    bool, typer.Option("--fill", help="Fill a numeric gap with its column's training median.")
+]
+EncodeFlag = Annotated[
+    bool, typer.Option("--encode", help="Use text columns, with a 0/1 feature for each category.")
+]

@@ -6,7 +6,14 @@ from typing import Annotated, Any
 import typer
 
 from proxpoint._cli.arguments.destinations import check_one_printed, check_writable
-from proxpoint._cli.arguments.options import JsonFlag, PlotFile, SaveFile, option
+from proxpoint._cli.arguments.options import (
+    EncodeFlag,
+    FillFlag,
+    JsonFlag,
+    PlotFile,
+    SaveFile,
+    option,
+)
 from proxpoint._cli.arguments.scheduler import connected
 from proxpoint._cli.arguments.table_options import table_flags
 from proxpoint._cli.display.exits import exit_with_status
@@ -28,6 +35,8 @@ def classify(
     predict: Annotated[Path | None, option("FILE", "Rows whose classes to predict.")] = None,
     save: SaveFile = None,
     load: Annotated[Path | None, option("MODEL", "Use a saved model instead of TRAIN.")] = None,
+    fill: FillFlag = False,
+    encode: EncodeFlag = False,
     penalty: Annotated[
         str | None, option("NAME", "l2 (the default); or l1 or mcp, which drop features.")
     ] = None,
@@ -71,13 +80,14 @@ def classify(
     settings |= {"class_weight": "balanced"} if balanced else {}
     if (train is None) == (load is None):
         raise ValueError("Give either a TRAIN file or --load MODEL.")
-    if load is not None and (settings or positive or negative):
+    if load is not None and (settings or positive or negative or fill or encode):
         raise ValueError("--load gives a fitted model, so the flags for fitting do not apply.")
     is_piped = output == Path("-") or (predict is not None and output is None and not json)
     check_one_printed(json=json, is_piped=is_piped)
 
     from proxpoint._cli.classify import report
     from proxpoint._cli.classify.model import Classifier, Reader
+    from proxpoint._io.datasets.preparation import Treatment
     from proxpoint._io.tables.output import check_destination, write_table
 
     check_writable(save, output, plot, inputs=[train, test, predict, load])
@@ -88,7 +98,7 @@ def classify(
         if load is not None:
             classifier, training = Classifier.loaded(load), None
         elif train is not None:
-            training, schema = reading.labelled(train)
+            training, schema = reading.labelled(train, Treatment(fill, encode))
             classifier = Classifier.unfitted(schema, settings, positive or [], negative or [])
         # A fault in these files must not wait for the fit.
         testing = test and reading.like(test, classifier.schema, need_labels=True)

@@ -11,6 +11,7 @@ from proxpoint._cli.display.output import print_notes
 from proxpoint._io.datasets.alignment import match_names
 from proxpoint._io.datasets.feature_files import FeatureFiles
 from proxpoint._io.datasets.features import Features
+from proxpoint._io.datasets.preparation import Treatment
 from proxpoint._io.datasets.schema import Schema, numbered_names
 from proxpoint._io.tables.options import TableOptions
 from proxpoint._io.tables.table import listed
@@ -30,9 +31,9 @@ class Reader:
     options: TableOptions
     on_cluster: bool
 
-    def labelled(self, path: Path) -> tuple[Chunks[Features], Schema]:
+    def labelled(self, path: Path, treatment: Treatment) -> tuple[Chunks[Features], Schema]:
         files = FeatureFiles(path, self.options, on_cluster=self.on_cluster)
-        chunks, schema = files.read_labelled()
+        chunks, schema = files.read_labelled(treatment)
         print_notes(files.notes)
         sizes = total(chunks.ask(_class_sizes, schema.classes))
         count, rows = len(sizes), sizes.sum()

@@ -20,6 +20,7 @@ def answer(classifier: Classifier, tallies: dict[str, Tally]) -> dict[str, Any]:
         "status": str(model.result_.status),
         "objective": model.result_.fun,
         "stationarity": model.result_.stationarity,
+        "tol": model.result_.tol,
         "classes": list(schema.classes),
         "penalty": model.penalty,
         "alpha": model.alpha_,
@@ -90,10 +91,11 @@ def _print_strongest(classifier: Classifier) -> None:
     effects, shown = _effects(classifier)
     favoured, rows = _favoured(classifier), []
     for at in shown:
-        score = effects[:, at].argmax()
+        score = np.abs(effects[:, at]).argmax()
         numbers = float(f"{classifier.model.coef_[score, at]:.4g}"), f"{effects[score, at]:12.2f}"
         rows.append([classifier.schema.features[at], *numbers, favoured[score]])
-    columns, title = ["feature", "coefficient", "standardised", "for class"], "Strongest features:"
+    columns = ["feature", "coefficient", "standardised", "for class"]
+    title = "Strongest features (positive favours the class):"
     if len(favoured) == 1:
         columns, title = columns[:-1], f"Strongest features (positive favours {favoured[0]}):"
     if rows:

@@ -7,7 +7,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from proxpoint._cli.arguments.destinations import check_one_printed, check_writable
-from proxpoint._cli.arguments.options import JsonFlag, PlotFile, SaveFile, option
+from proxpoint._cli.arguments.options import (
+    EncodeFlag,
+    FillFlag,
+    JsonFlag,
+    PlotFile,
+    SaveFile,
+    option,
+)
 from proxpoint._cli.arguments.table_options import table_flags
 from proxpoint._cli.display.exits import exit_with_status
 from proxpoint._cli.display.figures import check_plot
@@ -16,6 +23,7 @@ from proxpoint._io.tables.options import TableOptions
 
 if TYPE_CHECKING:
     from proxpoint._io.datasets.features import Features
+    from proxpoint._io.datasets.preparation import Treatment
     from proxpoint.estimators._pca.estimator import SparsePCA
 
 
@@ -45,6 +53,8 @@ def pca(
     standardize: Annotated[
         bool, typer.Option("--standardize", help="Scale each variable to variance 1.")
     ] = False,
+    fill: FillFlag = False,
+    encode: EncodeFlag = False,
     save: SaveFile = None,
     load: Annotated[
         Path | None, option("MODEL", "Score TABLE with a saved model; do not fit.")
@@ -67,6 +77,7 @@ def pca(
     are a checked stationary point, the best from several starts, but need not be the best of all.
     """
     from proxpoint._cli.pca import report as pca_answer
+    from proxpoint._io.datasets.preparation import Treatment
     from proxpoint._io.tables.output import check_destination, write_table
 
     if load and (components or nonzeros or alpha is not None or covariance or standardize):
@@ -74,6 +85,10 @@ def pca(
             "--load gives a fitted model. Leave out --components, --nonzeros, --alpha, "
             "--covariance and --standardize."
         )
+    if (fill or encode) and load:
+        raise ValueError("--load fills and encodes as its fit did. Leave out --fill and --encode.")
+    if (fill or encode) and covariance:
+        raise ValueError("--fill and --encode need rows of samples, not --covariance.")
     if nonzeros is not None and alpha is not None:
         raise ValueError("Give --nonzeros or --alpha, not both.")
     counts = _counts(nonzeros, components)
@@ -91,7 +106,9 @@ def pca(
     else:
         settings = {"alpha": alpha, "covariance": covariance, "standardize": standardize}
         components = components or (len(counts) if isinstance(counts, list) else 1)
-        fitted, data = _fit(path, table, components, settings | {"n_nonzero": counts})
+        fitted, data = _fit(
+            path, table, Treatment(fill, encode), components, settings | {"n_nonzero": counts}
+        )
     scores = None if covariance else _scores(fitted, data)
     answer = pca_answer.summary(fitted, scores if load and json else None)
 
@@ -126,7 +143,11 @@ def _counts(nonzeros: str | None, components: int | None) -> int | list[int] | N
 
 
 def _fit(
-    path: Path, table: TableOptions, components: int, settings: dict[str, Any]
+    path: Path,
+    table: TableOptions,
+    treatment: "Treatment",
+    components: int,
+    settings: dict[str, Any],
 ) -> tuple["SparsePCA", "Features"]:
     import numpy as np
     import pandas as pd
@@ -134,8 +155,8 @@ def _fit(
     from proxpoint._io.datasets.features import read_matrix
     from proxpoint.estimators._pca.estimator import SparsePCA
 
-    data = read_matrix(path, table, covariance=settings["covariance"])
-    print_notes(data.notes)
+    data = read_matrix(path, table, treatment, covariance=settings["covariance"])
+    print_notes(data.notes + data.repairs.notes(path))
     values, names = data.values, list(data.schema.features)
     if components > len(names):
         raise ValueError(f"{path}: {len(names)} variables cannot give {components} components.")
@@ -158,7 +179,7 @@ def _fit(
 
 
 def _load(model: Path, path: Path, table: TableOptions) -> tuple["SparsePCA", "Features"]:
-    from proxpoint._io.datasets.features import read_like
+    from proxpoint._io.datasets.features import prepare, read_like
     from proxpoint._io.datasets.schema import Schema, numbered_names
     from proxpoint.estimators._pca.estimator import SparsePCA
 
@@ -168,8 +189,8 @@ def _load(model: Path, path: Path, table: TableOptions) -> tuple["SparsePCA", "F
     if fitted.covariance:
         say(f"note: {model} came from a covariance matrix, so rows must be centred.", stderr=True)
     fitted.loadings_.index = list(schema.features)
-    data = read_like(path, schema, table)
-    print_notes(data.notes)
+    data = prepare(read_like(path, schema, table), schema)
+    print_notes(data.notes + data.repairs.notes(path))
     return fitted, data
 
 

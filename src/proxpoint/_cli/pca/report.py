@@ -32,6 +32,7 @@ def summary(model: SparsePCA, scores: Array | None) -> dict[str, Any]:
         "explained_variance": model.explained_variance_,
         "explained_variance_ratio": model.explained_variance_ratio_,
         "stationarity": model.result_.stationarity,
+        "tol": model.result_.tol,
     }
     return answer if scores is None else answer | {"scores": scores}
 
@@ -59,7 +60,7 @@ def print_summary(
         {
             "Data": f"{path.name}: {source} of {columns:,} variables",
             "Status": answer["status"],
-            "Stationarity": f"{answer['stationarity']:.1e}",
+            "Stationarity": f"{answer['stationarity']:.1e} (asked: {answer['tol']:.1e})",
         }
     )
     components, shares = answer["components"], answer["explained_variance_ratio"]

@@ -18,6 +18,11 @@ def align_columns(table: Table, schema: Schema, need_labels: bool) -> tuple[list
     names: Sequence[str] = table.names
     matched = match_names(names, schema.features)
     is_numbered = any(schema.features == numbered_names(len(matched), first) for first in (0, 1))
+    if schema.is_named_by_place and not is_numbered:
+        # The file may count its features from 1, where the model counts every column.
+        is_numbered = True
+        if None in matched:
+            matched = match_names(names, numbered_names(len(matched)))
     if not table.has_header or (is_numbered and all(at is None for at in matched)):
         names = _names_by_position(table, schema)
         matched = match_names(names, schema.features)
@@ -70,8 +75,11 @@ def _names_by_position(table: Table, schema: Schema) -> Sequence[str]:
     )
 
 
-def select_indices(source: Source, values: Any, features: Sequence[str], first: int) -> Any:
+def select_indices(source: Source, values: Any, schema: Schema, first: int) -> Any:
     """The model's columns of a LIBSVM matrix, in which an absent index is zero."""
+    features = schema.features
+    if schema.is_named_by_place:
+        features = numbered_names(len(features))  # LIBSVM does not count the label's column.
     if all(name[:1] == "x" and name[1:].isdecimal() and len(name) < 10 for name in features):
         indices = np.array([int(name[1:]) for name in features])
     else:

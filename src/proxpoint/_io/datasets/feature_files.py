@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 
 from proxpoint._extras import import_extra
-from proxpoint._io.datasets.features import Features, read_labelled, read_like
+from proxpoint._io.datasets.features import Features, prepare, read_labelled, read_like
 from proxpoint._io.datasets.labels import unify_labels
-from proxpoint._io.datasets.schema import Schema
+from proxpoint._io.datasets.preparation import UNTREATED, Treatment, learned, summarise
+from proxpoint._io.datasets.schema import PreparedSchema, Schema
 from proxpoint._io.tables.options import TableOptions
-from proxpoint._terms.adapters.chunks import Chunks, LocalChunks
+from proxpoint._io.tables.table import listed
+from proxpoint._terms.adapters.chunks import Chunks, LocalChunks, total
 from proxpoint._terms.adapters.dask_arrays import keep
 
 _SUFFIXES = (".parquet", ".parq", ".pq")
@@ -24,25 +26,43 @@ class FeatureFiles:
     """Reads here, or with `on_cluster` on the current Dask client's workers."""
 
     def __init__(self, path: Path, options: TableOptions, *, on_cluster: bool) -> None:
-        self.options, self.on_cluster = options, on_cluster
+        self.path, self.options, self.on_cluster = path, options, on_cluster
         self._notes: dict[str, str] = {}
         self.files = _parquet_files(path) if path.is_dir() else [path]
         # The workers have folders of their own to work in.
         self.files = [file.absolute() for file in self.files] if on_cluster else self.files
 
-    def read_labelled(self) -> tuple[Chunks[Features], Schema]:
-        """Training data. The first file fixes the columns, and every file adds its classes."""
-        chunks = self._read(self.files[:1], read_labelled, self.options)
+    def read_labelled(self, treatment: Treatment = UNTREATED) -> tuple[Chunks[Features], Schema]:
+        """Training data. The first file fixes the columns; all add classes and categories."""
+        chunks = self._read(self.files[:1], read_labelled, self.options, treatment)
         (schema,) = chunks.ask(getattr, "schema")
-        if len(self.files) == 1:
-            return chunks, schema
-        chunks = self.read_like(replace(schema, classes=()), need_labels=True)
-        classes = unify_labels(np.concatenate(chunks.ask(_spellings)))[1]
-        return chunks.map(_respelled, classes), replace(schema, classes=classes)
+        if len(self.files) > 1:
+            columns = replace(schema, classes=())
+            chunks = self._read(self.files, read_like, columns, self.options, need_labels=True)
+            classes = unify_labels(np.concatenate(chunks.ask(_spellings)))[1]
+            chunks, schema = chunks.map(_respelled, classes), replace(schema, classes=classes)
+        if isinstance(schema, PreparedSchema):
+            schema = learned(schema, chunks.ask(_summary))
+        return self._prepared(chunks, schema), schema
 
     def read_like(self, schema: Schema, *, need_labels: bool) -> Chunks[Features]:
         """Data with the columns of `schema`."""
-        return self._read(self.files, read_like, schema, self.options, need_labels=need_labels)
+        chunks = self._read(self.files, read_like, schema, self.options, need_labels=need_labels)
+        if need_labels and schema.classes:
+            found = unify_labels(np.concatenate(chunks.ask(_spellings)))[1]
+            if set(found).isdisjoint(schema.classes):
+                raise ValueError(
+                    f"{self.path}: its labels are {listed([*map(repr, found)])}, but the model's "
+                    f"classes are {listed([*map(repr, schema.classes)])}. Spell them alike."
+                )
+        return self._prepared(chunks, schema)
+
+    def _prepared(self, chunks: Chunks[Features], schema: Schema) -> Chunks[Features]:
+        if isinstance(schema, PreparedSchema):
+            chunks = chunks.map(prepare, schema)
+            repairs = total(chunks.ask(getattr, "repairs"))
+            self._notes |= {note: note for note in repairs.notes(self.path)}
+        return chunks
 
     @property
     def notes(self) -> list[str]:
@@ -97,6 +117,10 @@ def _holds_rows(file: Path) -> bool:
             raise ValueError(f"{file}: the file is damaged, or is not a Parquet file.") from None
         warnings.warn(f"{file}: passed over, as it is not a Parquet file.", stacklevel=1)
         return False
+
+
+def _summary(data: Features) -> Any:
+    return summarise(data.values)
 
 
 def _spellings(data: Features) -> Any:

@@ -1,13 +1,14 @@
 """Tables of features, with or without labels, and later files aligned to them."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from proxpoint._io.datasets.alignment import align_columns, match_names, select_indices
+from proxpoint._io.datasets.label_checks import note_rivals, without_full_stops
 from proxpoint._io.datasets.labels import (
     LABEL_NAMES,
     find_label,
@@ -15,7 +16,17 @@ from proxpoint._io.datasets.labels import (
     read_labels,
     unify_labels,
 )
-from proxpoint._io.datasets.schema import Schema, numbered_names
+from proxpoint._io.datasets.preparation import (
+    UNTREATED,
+    RawCells,
+    Repairs,
+    Treatment,
+    as_categories,
+    learned,
+    prepared,
+    summarise,
+)
+from proxpoint._io.datasets.schema import PreparedSchema, Schema, numbered_names
 from proxpoint._io.tables.header import name_key
 from proxpoint._io.tables.options import DETECT, TableOptions
 from proxpoint._io.tables.reader import read_table
@@ -25,6 +36,7 @@ from proxpoint._io.tables.table import Table, Texts, listed
 from proxpoint._solve.resume.archive import FilePath
 
 _ID_NAMES = ("id", "rowid", "sampleid", "rownames", "unnamed:0")
+_FEW_CATEGORIES = 20
 
 
 @dataclass(frozen=True)
@@ -32,13 +44,15 @@ class Features:
     """A row for each sample, in file order.
 
     Attributes:
-        values: A finite float array, or a CSR array from LIBSVM and Matrix Market.
+        values: A finite float array, or a CSR array from LIBSVM and Matrix Market. Under a
+            `PreparedSchema`, `RawCells` until `prepare` has been applied.
         schema: `schema.features` names the columns, and `schema.classes` orders the labels.
         labels: An object array of text as written, or None. Sorted as text, "+1" comes before
             "-1", so take the order of the classes from the schema.
         row_names: The text of a column that names or describes the rows, if there is one.
         row_title: That column's name; "" if it has none.
         notes: Sentences for standard error on what was assumed, skipped or set aside.
+        repairs: What `prepare` filled in, and the categories that it did not know.
     """
 
     values: Any
@@ -47,16 +61,30 @@ class Features:
     row_names: Texts | None = None
     row_title: str = ""
     notes: tuple[str, ...] = ()
+    repairs: Repairs = field(default_factory=Repairs)
+
+
+def prepare(data: Features, schema: Schema) -> Features:
+    """Fill and encode by the schema's rules, if it has any."""
+    if not isinstance(data.values, RawCells):
+        return data
+    values, repairs = prepared(data.values, schema)
+    return replace(data, values=values, schema=schema, repairs=repairs)
 
 
 def read_matrix(
-    path: FilePath, options: TableOptions = DETECT, *, covariance: bool = False
+    path: FilePath,
+    options: TableOptions = DETECT,
+    treatment: Treatment = UNTREATED,
+    *,
+    covariance: bool = False,
 ) -> Features:
     """Read the numeric columns of a table, and set the others aside.
 
     Args:
         path: The file.
         options: How to read it; `columns` and `ignore` choose among the columns.
+        treatment: Whether to fill gaps and encode text, by rules learned from this table.
         covariance: The table must be square. It comes back dense, with its rows in the order
             of its columns if both have names.
 
@@ -70,16 +98,21 @@ def read_matrix(
         table = read_table(source, options)
         # In a covariance matrix every variable counts, even one that is called "class".
         tag = None if covariance else named_label(table, table.kept(), ("label", "labels", "class"))
-        data = _from_table(table, None, tag)
+        data = _from_table(table, None if covariance else treatment, None, tag)
+    if isinstance(data.schema, PreparedSchema):
+        data = prepare(data, learned(data.schema, [summarise(data.values)]))
     return _as_covariance(source, data, options) if covariance else data
 
 
-def read_labelled(path: FilePath, options: TableOptions = DETECT) -> Features:
+def read_labelled(
+    path: FilePath, options: TableOptions = DETECT, treatment: Treatment = UNTREATED
+) -> Features:
     """Read features and their class labels.
 
     The label is the column `options.label`; else one named label, class, target, outcome,
     response or y; else, with a note, the only column of repeated words, or the last or the first
-    column if it holds a few whole numbers.
+    column if it holds a few whole numbers. A treatment leaves the cells raw, since other files
+    may add to its rules.
     """
     source = open_source(path, options)
     if source.format in ("libsvm", "mtx"):
@@ -88,7 +121,9 @@ def read_labelled(path: FilePath, options: TableOptions = DETECT) -> Features:
             raise source.error("the file holds no labels.")
         return data
     table = read_table(source, options, LABEL_NAMES)
-    return _from_table(table, find_label(table))
+    label = find_label(table)
+    note_rivals(table, label)
+    return _from_table(table, treatment, label)
 
 
 def read_like(
@@ -97,7 +132,7 @@ def read_like(
     """Read a file to test or predict on, with the columns of the training file.
 
     Columns are matched by name in any order or letter case, and by position where either file
-    has no names. A LIBSVM file may have fewer or more columns.
+    has no names. A LIBSVM file may have fewer or more columns. Pass the answer to `prepare`.
 
     Args:
         path: The file.
@@ -108,19 +143,24 @@ def read_like(
     """
     source = open_source(path, options)
     if source.format in ("libsvm", "mtx"):
+        if isinstance(schema, PreparedSchema) and schema.categories:
+            raise source.error("the model reads text columns, which this format cannot hold.")
         data = _read_sparse(source, options, schema)
     else:
-        known = [*schema.features, *schema.layout, *LABEL_NAMES]
+        known = [*schema.as_read().features, *schema.layout, *LABEL_NAMES]
         table = read_table(source, options, known)
-        positions, label = align_columns(table, schema, need_labels)
+        positions, label = align_columns(table, schema.as_read(), need_labels)
         labels = read_labels(table, label) if need_labels and label is not None else None
-        data = _assemble(table, positions, label, schema, labels)
+        columns = dict(zip(schema.as_read().features, positions, strict=True))
+        advice = " A model that is fitted with --fill fills gaps."
+        data = _assemble(table, columns, label, schema, labels, advice)
     if not need_labels:
         return replace(data, labels=None)
     if data.labels is None:
         column = f" in a column {schema.label!r}" if schema.label else ""
         raise source.error(f"there are no labels{column} to test against. Name them with --label.")
-    labels, classes = unify_labels(data.labels, schema.classes)
+    labels = without_full_stops(source, data.labels, schema.classes)
+    labels, classes = unify_labels(labels, schema.classes)
     if schema.classes and (
         unseen := [repr(name) for name in classes if name not in schema.classes]
     ):
@@ -128,12 +168,15 @@ def read_like(
     return replace(data, labels=labels, notes=tuple(source.notes))
 
 
-def _from_table(table: Table, label: int | None, tag: int | None = None) -> Features:
+def _from_table(
+    table: Table, treatment: Treatment | None, label: int | None, tag: int | None = None
+) -> Features:
+    """`treatment` is None where the flags do not apply, so that no message suggests them."""
     source = table.source
-    positions = _choose_features(table, label, tag)
+    positions, text = _choose_features(table, treatment, label, tag)
     names = list(table.names)
-    for at, number in zip(positions, numbered_names(len(positions)), strict=True):
-        names[at] = names[at] or number
+    for at in positions:
+        names[at] = names[at] or f"x{at + 1}"
     features = tuple(names[at] for at in positions)
     if len(set(features)) < len(features):
         raise source.error(
@@ -145,24 +188,59 @@ def _from_table(table: Table, label: int | None, tag: int | None = None) -> Feat
         labels, classes = unify_labels(read_labels(table, label))
         names[label] = names[label] or "label"
         schema = Schema(features, names[label], classes, tuple(names))
-    return _assemble(table, positions, label, schema, labels)
-
-
-def _choose_features(table: Table, label: int | None, tag: int | None) -> list[int]:
-    """The columns to use. `tag` is a column of labels that nobody needs."""
-    others = [at for at in table.chosen() if at != label]
-    text, ids = [], []
-    if not table.options.columns:
-        text = [at for at in others if not table.is_numeric(at)]
-        ids = [at for at in others if (at == tag or _is_id(table, at)) and at not in text]
-    aside = {*text, *ids}
-    if len(aside) == len(others):
-        raise table.source.error(
-            "no column holds numbers. If the cells were not told apart, pass --separator."
+    fill, encode = (treatment.fill, treatment.encode) if treatment else (False, False)
+    if fill or (encode and text):
+        schema = PreparedSchema(
+            **vars(schema),
+            numeric=tuple(names[at] for at in positions if at not in text),
+            fills={} if fill else None,
+            categories={names[at]: () for at in text if encode},
         )
-    table.note_set_aside(text, "text")
+    advice = " Pass --fill to put each column's median in its gaps"
+    advice += ", and --encode to use the text columns." if text and not encode else "."
+    columns = dict(zip(features, positions, strict=True))
+    return _assemble(table, columns, label, schema, labels, advice if treatment else "")
+
+
+def _choose_features(
+    table: Table, treatment: Treatment | None, label: int | None, tag: int | None
+) -> tuple[list[int], list[int]]:
+    """The columns to use, and those that hold categories. `tag` holds labels that nobody needs."""
+    others = [at for at in table.chosen() if at != label]
+    encode = treatment is not None and treatment.encode
+    text = [at for at in others if not table.is_numeric(at)]
+    if table.options.columns and others:
+        if text and treatment and not encode and not table.gaps(text[0]).all():
+            cell = table.cells(text[0])[row := int(table.gaps(text[0]).argmin())].as_py()
+            cause = f"{cell[:40]!r} is not a finite number. Pass --encode to use text."
+            raise table.cell_error(row, text[0], cause)
+        return others, text if encode else []
+    empty = [at for at in text if table.gaps(at).all()]
+    ids = [at for at in others if (at == tag or _is_id(table, at)) and at not in empty]
+    text = [at for at in text if at not in {*empty, *ids}]
+    unique = [at for at in text if _seldom_repeats(table, at)]
+    categories = [at for at in text if at not in unique]
+    aside = {*empty, *ids, *(unique if encode else text)}
+    is_advised = bool(treatment and categories and not encode)
+    if len(aside) == len(others):
+        advice = " Pass --encode to use text." * is_advised
+        raise table.source.error(
+            f"no column holds numbers.{advice} If the cells were not told apart, pass --separator."
+        )
+    if encode:
+        table.note_set_aside(unique, "ids or free text, whose values seldom repeat")
+    else:
+        table.note_set_aside(text, "text" + ". Pass --encode to use categories" * is_advised)
     table.note_set_aside(ids, "ids or labels")
-    return [at for at in others if at not in aside]
+    table.note_set_aside(empty, "empty")
+    return [at for at in others if at not in aside], categories
+
+
+def _seldom_repeats(table: Table, position: int) -> bool:
+    """Whether a text column names rows rather than groups, so that nothing can be learned."""
+    filled = table.cells(position).filter(~table.gaps(position))
+    count = len(filled.unique())
+    return count == len(filled) > 1 or count > max(_FEW_CATEGORIES, len(filled) / 2)
 
 
 def _is_id(table: Table, position: int) -> bool:
@@ -172,11 +250,37 @@ def _is_id(table: Table, position: int) -> bool:
     return name in _ID_NAMES or (is_index and table.is_distinct(position))
 
 
+def _numbers(table: Table, positions: list[int], gap_advice: str | None) -> Any:
+    """The numeric columns. Gaps are NaN, unless there is advice to refuse them with."""
+    values = table.numbers(positions, allow_gaps=True)
+    if (gaps := np.isnan(values)).any():
+        if gap_advice is not None:
+            row, slot = divmod(int(gaps.argmax()), len(positions))
+            cell = table.cells(positions[slot])[row].as_py()
+            cause = f"the value is missing{f' ({cell!r})' if cell else ''}.{gap_advice}"
+            raise table.cell_error(row, positions[slot], cause)
+        table.check_rows_are_whole()
+    return values
+
+
 def _assemble(
-    table: Table, positions: list[int], label: int | None, schema: Schema, labels: Texts | None
+    table: Table,
+    columns: dict[str, int],
+    label: int | None,
+    schema: Schema,
+    labels: Texts | None,
+    gap_advice: str,
 ) -> Features:
-    values = table.numbers(positions)
-    spare = sorted(set(range(len(table.names))) - {*positions, label})
+    if isinstance(schema, PreparedSchema):
+        numeric = [columns[name] for name in schema.numeric]
+        words = np.empty((len(table.lines), len(schema.categories)), dtype=object)
+        for slot, name in enumerate(schema.categories):
+            words[:, slot] = as_categories(table.texts(columns[name]))
+        numbers = _numbers(table, numeric, gap_advice if schema.fills is None else None)
+        values: Any = RawCells(numbers, words)
+    else:
+        values = _numbers(table, list(columns.values()), gap_advice)
+    spare = sorted(set(range(len(table.names))) - {*columns.values(), label})
     naming = [at for at in spare if _is_id(table, at)]
     naming = naming or [at for at in spare if not (table.is_numeric(at) or table.gaps(at).all())]
     data = Features(values, schema, labels, notes=tuple(table.source.notes))
@@ -201,7 +305,7 @@ def _read_sparse(source: Source, options: TableOptions, like: Schema | None) -> 
         labels, classes = unify_labels(labels)
     if like is not None:
         if source.format == "libsvm":
-            values = select_indices(source, values, like.features, first)
+            values = select_indices(source, values, like, first)
         return Features(values, like, labels, notes=tuple(source.notes))
     if source.format == "libsvm":
         values = values[:, first:]

@@ -7,6 +7,9 @@ written as `values.py` describes:
      "header": {"estimator": "SparsePCA",
                 "parameters": {"n_components": 2},
                 "state": {"components_": {"array": "0"}}}}
+
+Version 2 adds one class, `PreparedSchema`, with the rules of --fill and --encode. A model without
+one is still written as version 1, which earlier releases read.
 """
 
 from collections.abc import Iterable, Mapping
@@ -15,7 +18,7 @@ from typing import Any
 
 from scipy.optimize import Bounds, LinearConstraint
 
-from proxpoint._io.datasets.schema import Schema
+from proxpoint._io.datasets.schema import PreparedSchema, Schema
 from proxpoint._io.saved.values import Codec
 from proxpoint._problem.problem import Constraint
 from proxpoint._solve.result import Result, Status
@@ -26,11 +29,11 @@ from proxpoint._terms.sets.box import Box, NonNegative, Point
 from proxpoint._terms.sets.cones import SecondOrderCone
 from proxpoint._terms.sets.simplex import Simplex
 
-VERSION = 1
+VERSION = 2
 
 _KIND = "model"
 _CLASSES = (
-    *(Result, Status, Schema, Constraint, Bounds, LinearConstraint),
+    *(Result, Status, Schema, PreparedSchema, Constraint, Bounds, LinearConstraint),
     *(Affine, Ball, Box, Halfspace, L1Ball, NonNegative, Point, SecondOrderCone, Simplex),
 )
 
@@ -60,7 +63,8 @@ def save_model(path: FilePath, model: SavedModel, parts: Iterable[type] = ()) ->
                 header[section][name] = codec.encode(value)
             except TypeError as error:
                 raise TypeError(f"{model.estimator}.{name}: {error} without pickle.") from None
-    write_archive(path, _KIND, VERSION, header, codec.arrays)
+    is_prepared = any(isinstance(value, PreparedSchema) for value in model.state.values())
+    write_archive(path, _KIND, 2 if is_prepared else 1, header, codec.arrays)
 
 
 def load_model(path: FilePath, estimator: str, parts: Iterable[type] = ()) -> SavedModel:

@@ -12,7 +12,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from proxpoint._linalg.arrays import Array, as_count, as_positive, norm
+from proxpoint._linalg.arrays import Array, as_count, as_positive, norm, refuse_masked
 from proxpoint._problem.problem import Problem
 from proxpoint._solve.result import Result, Status
 from proxpoint._solve.solve import solve
@@ -66,10 +66,14 @@ class SigmoidClassifier(SavingMixin, ClassifierMixin, BaseEstimator):  # type: i
         alpha_: The weight that was used.
         center_: What was subtracted from each feature to standardise it.
         scale_: What each feature was then divided by.
-        result_: The solver's `Result`. Its `x` is `coef_ * scale_`, with the score at `center_`
+        problem_: The `Problem` in standard units, for `verify`. It holds the data, on a cluster
+            too, and is neither saved nor pickled.
+        result_: Its `Result`, whose `x` is `coef_ * scale_`, with the score at `center_`
             as a last column.
         n_iter_: The iterations of that solve.
     """
+
+    _unsaved = ("problem_",)
 
     def __init__(
         self,
@@ -104,14 +108,14 @@ class SigmoidClassifier(SavingMixin, ClassifierMixin, BaseEstimator):  # type: i
         scaling = find_scaling(samples, self.n_features_in_, centered=self.fit_intercept)
         scores = ClassScores(samples, scaling, len(classes))
         ridge, alpha = self._penalty_weights(scores, count)
-        result = self._solve(scores, ridge, alpha)
+        problem, result = self._solve(scores, ridge, alpha)
         if not result.success:
             advice = "Raise max_iter." if result.status == Status.MAX_ITER else result.message
             warnings.warn(f"The fit ended as {result.status}. {advice}", ConvergenceWarning, 3)
         self.classes_, self.alpha_ = classes, alpha
         self.center_, self.scale_ = scaling.center, scaling.scale
         self.coef_, self.intercept_ = in_user_units(result.x, self.center_, self.scale_)
-        self.result_, self.n_iter_ = result, result.nit
+        self.problem_, self.result_, self.n_iter_ = problem, result, result.nit
         return self
 
     def decision_function(self, X: Any) -> Any:
@@ -124,6 +128,8 @@ class SigmoidClassifier(SavingMixin, ClassifierMixin, BaseEstimator):  # type: i
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The weighted share of the rows that are predicted correctly."""
+        refuse_masked(y, "y")
+        refuse_masked(sample_weight, "sample_weight")
         if not is_dask(X):
             return float(super().score(X, y, sample_weight))
         count = functools.partial(_hits, self._rule())
@@ -137,6 +143,7 @@ class SigmoidClassifier(SavingMixin, ClassifierMixin, BaseEstimator):  # type: i
         return LinearRule(self.coef_, self.intercept_, self.classes_)
 
     def _apply(self, function: Callable[[Any], Any], X: Any) -> Any:
+        refuse_masked(X, "X")
         if not is_dask(X):
             return function(validate_data(self, X, accept_sparse=("csr", "csc"), reset=False))
         X = checked_columns(self, X, reset=False)
@@ -164,7 +171,7 @@ class SigmoidClassifier(SavingMixin, ClassifierMixin, BaseEstimator):  # type: i
         noise = 0.4 * math.sqrt(variance * math.log(size + 1) / count)
         return ridge, noise if self.alpha is None else self.alpha
 
-    def _solve(self, scores: ClassScores, ridge: float, alpha: float) -> Result:
+    def _solve(self, scores: ClassScores, ridge: float, alpha: float) -> tuple[Problem, Result]:
         shape = scores.shape
         names = getattr(self, "feature_names_in_", ())
         limits: dict[str, Any] = {
@@ -188,13 +195,17 @@ class SigmoidClassifier(SavingMixin, ClassifierMixin, BaseEstimator):  # type: i
                 starts.append(start)
         problem = Problem(scores.sigmoid() + squares, penalty, **limits)
         results = [self._run(problem, start, self.tol) for start in starts]
-        return min(results, key=lambda result: (not result.success, result.fun))
+        return problem, min(results, key=lambda result: (not result.success, result.fun))
 
     def _run(self, problem: Problem, start: Array, tol: float) -> Result:
         result = solve(problem, start, tol=tol, max_iter=self.max_iter, progress=self.progress)
         if result.status == Status.INFEASIBLE:
             raise ValueError("No coefficients satisfy all of the constraints and signs.")
         return result
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        return {name: value for name, value in state.items() if name not in self._unsaved}
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

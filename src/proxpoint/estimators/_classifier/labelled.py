@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, validate_data
 
-from proxpoint._linalg.arrays import Vector
+from proxpoint._linalg.arrays import Vector, refuse_masked
 from proxpoint._terms.adapters.chunks import Chunks, LocalChunks, is_dask
 from proxpoint._terms.adapters.dask_arrays import as_dask_matrix, split_rows
 from proxpoint._terms.contracts.weights import as_weights
@@ -17,6 +17,8 @@ from proxpoint.estimators._classifier.samples import Samples
 
 def as_samples(estimator: Any, X: Any, y: Any, weights: Any) -> Chunks[Samples]:
     """Check the data, and tell the estimator the number and names of the features."""
+    for name, values in (("X", X), ("y", y), ("sample_weight", weights)):
+        refuse_masked(values, name)
     if not is_dask(X):
         X, y = validate_data(estimator, X, y, accept_sparse="csr", dtype=np.float64)
         return LocalChunks([_samples(X, y, weights)])
@@ -39,10 +41,12 @@ def checked_columns(estimator: Any, X: Any, *, reset: bool) -> Any:
 
 
 def checked_chunk(X: Any) -> Any:
+    refuse_masked(X, "X")
     return check_array(X, "csr", dtype=np.float64, ensure_min_samples=0, input_name="X")
 
 
 def _checked_samples(X: Any, y: Any, weights: Any) -> Samples:
+    refuse_masked(y, "y")
     y = check_array(y, dtype=None, ensure_2d=False, ensure_min_samples=0, input_name="y")
     return _samples(checked_chunk(X), y, weights)
 

@@ -27,8 +27,22 @@ class Observations:
     names: tuple[Any, ...] = ("user", "item")
 
 
+def masked_as_gaps(X: Any) -> Any:
+    """X with NaN in its masked cells, whose hidden values NumPy's conversions would expose."""
+    if isinstance(X, list | tuple) and any(map(np.ma.isMaskedArray, X)):
+        return [masked_as_gaps(row) for row in X]
+    if not np.ma.isMaskedArray(X):
+        return X
+    if X.dtype.names:
+        return pd.DataFrame({name: masked_as_gaps(X[name]) for name in X.dtype.names})
+    if not np.ma.is_masked(X):
+        return X.data
+    return X.astype(np.float64 if X.dtype.kind in "biuf" else object).filled(np.nan)
+
+
 def as_frame(X: Any) -> pd.DataFrame:
     """Each column keeps its own type, so that a long id is not rounded to a float."""
+    X = masked_as_gaps(X)
     if isinstance(X, pd.DataFrame):
         return X
     if hasattr(X, "to_pandas"):
@@ -114,9 +128,9 @@ def from_table(table: Any, labelled: Any) -> Observations:
 
 
 def unsummed(X: Any) -> Any:
-    """X, or a sparse X as float COO. SciPy's own conversions would add up a repeated cell."""
+    """X with NaN for a mask, or as float COO. SciPy's conversions would add up a repeated cell."""
     if not sp.issparse(X):
-        return X
+        return masked_as_gaps(X)
     entries = X.tocoo()
     values = entries.data.astype(np.result_type(entries.dtype, np.float64))
     return sp.coo_array((values, entries.coords), shape=X.shape)
@@ -133,7 +147,7 @@ def stored_cells(table: Any) -> tuple[Indices, Indices, Vector]:
 
 
 def _ratings(given: Any) -> Vector:
-    array = np.asarray(given)
+    array = np.asarray(masked_as_gaps(given))
     if array.ndim != 1 and array.shape[1:] != (1,):
         raise ValueError(f"y must hold one rating for each pair, but has shape {array.shape}.")
     if array.dtype.kind in "cmM":

@@ -15,7 +15,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
-from proxpoint._linalg.arrays import Array, Vector, as_count, as_positive
+from proxpoint._linalg.arrays import Array, Vector, as_count, as_positive, refuse_masked
 from proxpoint._problem.problem import Problem
 from proxpoint._solve.loop.progress import ProgressLine
 from proxpoint._terms.blocks import OnBlock
@@ -116,6 +116,7 @@ class SparsePCA(SavingMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin, 
     def transform(self, X: Any) -> Any:
         """Each row's score on each component."""
         check_is_fitted(self, "components_")
+        refuse_masked(X, "X")
         X = validate_data(self, X, accept_sparse="csr", dtype=np.float64, reset=False)
         used = np.flatnonzero(self.components_.any(axis=0))
         # Unlike BLAS, a sparse product rounds a row in the same way alone and in a batch.
@@ -127,6 +128,7 @@ class SparsePCA(SavingMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin, 
     def inverse_transform(self, X: Any) -> Any:
         """The rows nearest to the mean that have these scores."""
         check_is_fitted(self, "components_")
+        refuse_masked(X, "X")
         scores = check_array(X, dtype=np.float64)
         if scores.shape[1] != len(self.components_):
             raise ValueError(
@@ -136,6 +138,7 @@ class SparsePCA(SavingMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin, 
 
     def _read(self, X: Any) -> tuple[Covariance, Vector, Vector, Any]:
         """The covariance, and the variables' means, scales and labels."""
+        refuse_masked(X, "X")
         labels = X.columns if isinstance(X, pd.DataFrame) else None
         is_labelled_matrix = self.covariance and labels is not None and labels.is_unique
         if is_labelled_matrix and X.index.is_unique and set(X.index) == set(X.columns):
