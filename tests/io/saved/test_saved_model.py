@@ -168,7 +168,7 @@ def test_version_1_is_read_as_documented(path):
 @pytest.mark.parametrize(
     ("version", "parameters", "cause"),
     [
-        (2, {}, "version 2"),
+        (3, {}, "version 3"),
         (1, {"later": 1}, "sets later"),
         (1, {"setting": {"object": ["Path", {"dict": []}]}}, "damaged"),
         (1, {"setting": {"array": "absent"}}, "damaged"),

@@ -9,6 +9,7 @@ import pandas as pd
 from proxpoint._cli.classify.model import MARGIN_EDGES, Classifier, Tally
 from proxpoint._cli.display.figures import saved_figure
 from proxpoint._cli.display.output import print_facts, print_table, printable, say
+from proxpoint._cli.display.stationarity import against_tolerance
 
 _FEATURES_SHOWN, _CLASSES_SHOWN = 12, 10
 
@@ -61,7 +62,7 @@ def print_answer(classifier: Classifier, answer: dict[str, Any]) -> None:
     model, features = classifier.model, classifier.schema.features
     facts = {
         "Status": answer["status"],
-        "Stationarity": f"{answer['stationarity']:.1e} (asked: {model.result_.tol:.1e})",
+        "Stationarity": against_tolerance(answer["stationarity"], answer["tol"]),
         "Penalty": f"{model.penalty}, alpha {model.alpha_:.3g}",
         "Features used": f"{model.coef_.any(axis=0).sum():,} of {len(features):,}",
     }

@@ -9,6 +9,7 @@ import pandas as pd
 
 from proxpoint._cli.display.figures import saved_figure
 from proxpoint._cli.display.output import print_facts, say
+from proxpoint._cli.display.stationarity import against_tolerance
 from proxpoint.estimators._completion.estimator import MatrixCompletion
 
 if TYPE_CHECKING:
@@ -57,7 +58,7 @@ def print_summary(answer: dict[str, Any]) -> None:
     facts = {
         "Data": "{ratings:,} ratings, {users:,} users, {items:,} items",
         "Status": "{status}",
-        "Stationarity": "{stationarity:.1e} (asked: {tol:.1e})",
+        "Stationarity": against_tolerance(answer["stationarity"], answer["tol"]),
         "Variables": "{certified}",
         "Bounds": "none; pass --bounds LO HI to keep predictions in range",
         "Rank": "{rank}" + ", the limit; --max-rank raises it" * answer["rank_is_limited"],

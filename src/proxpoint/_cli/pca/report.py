@@ -8,6 +8,7 @@ import pandas as pd
 
 from proxpoint._cli.display.figures import saved_figure
 from proxpoint._cli.display.output import print_facts, print_table, printable, say
+from proxpoint._cli.display.stationarity import against_tolerance
 from proxpoint._io.datasets.features import Features
 from proxpoint._linalg.arrays import Array
 from proxpoint.estimators._pca.estimator import SparsePCA
@@ -60,7 +61,7 @@ def print_summary(
         {
             "Data": f"{path.name}: {source} of {columns:,} variables",
             "Status": answer["status"],
-            "Stationarity": f"{answer['stationarity']:.1e} (asked: {answer['tol']:.1e})",
+            "Stationarity": against_tolerance(answer["stationarity"], answer["tol"]),
         }
     )
     components, shares = answer["components"], answer["explained_variance_ratio"]

@@ -95,7 +95,7 @@ def read_matrix(
     if source.format in ("libsvm", "mtx"):
         data = _read_sparse(source, options, None)
     else:
-        table = read_table(source, options)
+        table = _read_training(source, options, treatment, ())
         # In a covariance matrix every variable counts, even one that is called "class".
         tag = None if covariance else named_label(table, table.kept(), ("label", "labels", "class"))
         data = _from_table(table, None if covariance else treatment, None, tag)
@@ -120,7 +120,7 @@ def read_labelled(
         if data.labels is None:
             raise source.error("the file holds no labels.")
         return data
-    table = read_table(source, options, LABEL_NAMES)
+    table = _read_training(source, options, treatment, LABEL_NAMES)
     label = find_label(table)
     note_rivals(table, label)
     return _from_table(table, treatment, label)
@@ -166,6 +166,23 @@ def read_like(
     ):
         source.note(f"the model has no class {listed(unseen)}.")
     return replace(data, labels=labels, notes=tuple(source.notes))
+
+
+def _read_training(
+    source: Source, options: TableOptions, treatment: Treatment, known: tuple[str, ...]
+) -> Table:
+    """In a table of words alone, a header shows only in that its words never come again."""
+    table = read_table(source, options, known)
+    if not treatment.encode or table.has_header or options.header is not None:
+        return table
+    everything = range(len(table.names))
+    if any(map(table.is_numeric, everything)):
+        return table
+    columns = [table.texts(at) for at in everything if not _seldom_repeats(table, at)]
+    if not columns or any(column[0] in column[1:] for column in columns):
+        return table
+    source.note(f"took line {table.lines[0]} as the header. If it is data, pass --no-header.")
+    return read_table(source, replace(options, header=True), known)
 
 
 def _from_table(

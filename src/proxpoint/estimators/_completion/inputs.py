@@ -37,7 +37,7 @@ def masked_as_gaps(X: Any) -> Any:
         return pd.DataFrame({name: masked_as_gaps(X[name]) for name in X.dtype.names})
     if not np.ma.is_masked(X):
         return X.data
-    return X.astype(np.float64 if X.dtype.kind in "biuf" else object).filled(np.nan)
+    return np.ma.filled(X.astype(np.float64 if X.dtype.kind in "biuf" else object), np.nan)
 
 
 def as_frame(X: Any) -> pd.DataFrame:
