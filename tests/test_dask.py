@@ -204,6 +204,8 @@ def test_the_command_reads_a_folder_on_the_workers(cluster, classify):
     pd.read_csv(PUMPS).assign(hours=np.nan).to_parquet("parts/part.9.parquet")
     code, _, err = classify("parts", "--scheduler", cluster.scheduler_address)
     assert code == 2 and "part.9.parquet, row 1: in column 'hours'" in err
+    code, _, err = classify("parts", "--fill", "--scheduler", cluster.scheduler_address)
+    assert code == 0 and "filled" in err
 
 
 def test_a_worker_killed_in_mid_solve_costs_only_time(cluster, client, tmp_path):

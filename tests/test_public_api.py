@@ -128,9 +128,9 @@ COMMANDS = {
     "complete": f"""ratings --bounds --test --predict --top --save --load --alpha --max-rank
         --max-iter --wide --long {OUTPUT_FLAGS} {TABLE_FLAGS}""",
     "pca": f"""path --components --nonzeros --alpha --covariance --standardize --save --load
-        --loadings {OUTPUT_FLAGS} {TABLE_FLAGS}""",
+        --fill --encode --loadings {OUTPUT_FLAGS} {TABLE_FLAGS}""",
     "classify": f"""train --test --predict --save --load --penalty --alpha --positive --negative
-        --balanced --max-iter --scheduler --label {OUTPUT_FLAGS} {TABLE_FLAGS}""",
+        --fill --encode --balanced --max-iter --scheduler --label {OUTPUT_FLAGS} {TABLE_FLAGS}""",
     "reproduce": f"tables --size --method --max-time --ratings --seed {OUTPUT_FLAGS}",
 }
 
