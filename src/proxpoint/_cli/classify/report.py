@@ -9,6 +9,7 @@ import pandas as pd
 from proxpoint._cli.classify.model import MARGIN_EDGES, Classifier, Tally
 from proxpoint._cli.display.figures import saved_figure
 from proxpoint._cli.display.output import print_facts, print_table, printable, say
+from proxpoint._cli.display.stationarity import against_tolerance
 
 _FEATURES_SHOWN, _CLASSES_SHOWN = 12, 10
 
@@ -20,6 +21,7 @@ def answer(classifier: Classifier, tallies: dict[str, Tally]) -> dict[str, Any]:
         "status": str(model.result_.status),
         "objective": model.result_.fun,
         "stationarity": model.result_.stationarity,
+        "tol": model.result_.tol,
         "classes": list(schema.classes),
         "penalty": model.penalty,
         "alpha": model.alpha_,
@@ -60,7 +62,7 @@ def print_answer(classifier: Classifier, answer: dict[str, Any]) -> None:
     model, features = classifier.model, classifier.schema.features
     facts = {
         "Status": answer["status"],
-        "Stationarity": f"{answer['stationarity']:.1e} (asked: {model.result_.tol:.1e})",
+        "Stationarity": against_tolerance(answer["stationarity"], answer["tol"]),
         "Penalty": f"{model.penalty}, alpha {model.alpha_:.3g}",
         "Features used": f"{model.coef_.any(axis=0).sum():,} of {len(features):,}",
     }
@@ -90,10 +92,11 @@ def _print_strongest(classifier: Classifier) -> None:
     effects, shown = _effects(classifier)
     favoured, rows = _favoured(classifier), []
     for at in shown:
-        score = effects[:, at].argmax()
+        score = np.abs(effects[:, at]).argmax()
         numbers = float(f"{classifier.model.coef_[score, at]:.4g}"), f"{effects[score, at]:12.2f}"
         rows.append([classifier.schema.features[at], *numbers, favoured[score]])
-    columns, title = ["feature", "coefficient", "standardised", "for class"], "Strongest features:"
+    columns = ["feature", "coefficient", "standardised", "for class"]
+    title = "Strongest features (positive favours the class):"
     if len(favoured) == 1:
         columns, title = columns[:-1], f"Strongest features (positive favours {favoured[0]}):"
     if rows:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from proxpoint._cli.display.figures import saved_figure
 from proxpoint._cli.display.output import print_facts, print_table, printable, say
+from proxpoint._cli.display.stationarity import against_tolerance
 from proxpoint._io.datasets.features import Features
 from proxpoint._linalg.arrays import Array
 from proxpoint.estimators._pca.estimator import SparsePCA
@@ -32,6 +33,7 @@ def summary(model: SparsePCA, scores: Array | None) -> dict[str, Any]:
         "explained_variance": model.explained_variance_,
         "explained_variance_ratio": model.explained_variance_ratio_,
         "stationarity": model.result_.stationarity,
+        "tol": model.result_.tol,
     }
     return answer if scores is None else answer | {"scores": scores}
 
@@ -59,7 +61,7 @@ def print_summary(
         {
             "Data": f"{path.name}: {source} of {columns:,} variables",
             "Status": answer["status"],
-            "Stationarity": f"{answer['stationarity']:.1e}",
+            "Stationarity": against_tolerance(answer["stationarity"], answer["tol"]),
         }
     )
     components, shares = answer["components"], answer["explained_variance_ratio"]
