@@ -11,11 +11,12 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO, Any
 
-GZIP_MARK = b"\x1f\x8b"
+_GZIP_MARK = b"\x1f\x8b"
 
 _BLOCK = 2**20
-_UNPACKERS: dict[bytes, Callable[[io.BytesIO], Any]] = {
-    GZIP_MARK: gzip.open,
+_GZIP_BEST_RATIO = 1032
+_UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    _GZIP_MARK: gzip.open,
     rb"BZh\d(1AY|\x17rE)": bz2.open,
     rb"\xfd7zXZ\x00": lzma.open,
 }
@@ -33,33 +34,55 @@ class TooLargeError(ValueError):
     """The content is past the limit. Each reader words this for its own kind of file."""
 
 
+class StatedTooLargeError(TooLargeError):
+    """A gzip file's last four bytes state a size past the limit, unless it was cut short."""
+
+
 class DamagedError(ValueError):
     """Compressed data that cannot be unpacked. The message gives the cause, but not the file."""
 
 
-def stored_bytes(path: Path, limit: int) -> bytes:
-    """The content of a file or a pipe."""
+def read_content(
+    path: Path, limit: int, survey: Callable[[Iterator[bytes]], None] = lambda blocks: None
+) -> bytes:
+    """The content of a file or a pipe, unpacked if gzip, bzip2 or xz packed it.
+
+    It is measured first, a block at a time, so that it cannot fill the memory before it is
+    refused. `survey` sees those blocks, and may raise.
+    """
     if path.stat().st_size > limit:
         raise TooLargeError
     with path.open("rb") as file:
         if path.is_file():
-            return file.read()
-        content = io.BytesIO()
-        content.writelines(_blocks(file, limit))
-        return content.getvalue()
+            return _unpacked(file, limit, survey)
+        piped = io.BytesIO()
+        piped.writelines(_blocks(file, limit))
+        return _unpacked(piped, limit, survey)
 
 
-def unpacked(content: bytes, limit: int) -> bytes:
-    """What gzip, bzip2 or xz packed; any other content as it is."""
-    unpack = next((opener for mark, opener in _UNPACKERS.items() if re.match(mark, content)), None)
+def _unpacked(file: IO[bytes], limit: int, survey: Callable[[Iterator[bytes]], None]) -> bytes:
+    stored = file.seek(0, io.SEEK_END)
+    file.seek(max(0, stored - 4))
+    stated = int.from_bytes(file.read(4), "little")
+    file.seek(0)
+    head = file.read(16)
+    file.seek(0)
+    if head.startswith(_GZIP_MARK) and limit < stated < _GZIP_BEST_RATIO * stored:
+        raise StatedTooLargeError
+    unpack = next((opener for mark, opener in _UNPACKERS.items() if re.match(mark, head)), None)
     if unpack is None:
-        return content
+        survey(_blocks(file, limit))
+        file.seek(0)
+        return file.read()
     try:
-        with unpack(io.BytesIO(content)) as file:
-            # Measure first, so that a small file cannot fill the memory before it is refused.
-            size = sum(map(len, _blocks(file, limit)))
-            file.seek(0)
-            return bytes(file.read(size))
+        with unpack(file) as content:
+            blocks = _blocks(content, limit)
+            survey(blocks)
+            for _ in blocks:
+                pass
+            size = content.tell()
+            content.seek(0)
+            return bytes(content.read(size))
     except EOFError:
         raise DamagedError("the compressed data stops early, so the file is truncated.") from None
     except (OSError, zlib.error, lzma.LZMAError) as error:

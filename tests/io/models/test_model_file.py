@@ -259,3 +259,16 @@ def test_the_public_models_agree_with_the_fixed_format_parser_of_highs(shared_da
 
 def columns(matrix, shape):
     return sp.csc_array((matrix.value_, matrix.index_, matrix.start_), shape=shape)
+
+
+@pytest.mark.parametrize(
+    "name", ["x(1,2)", "exp(1)", "to_('A',_'1')", "km/h", "x₁", "x[a/2]", "x.1"]
+)
+def test_an_lp_name_may_hold_punctuation(read, name):
+    problem = read(f"Minimize\n 2 {name}\nSubject To\n {name} + y >= 1\nEnd")
+    assert problem.variable_names == (name, "y")
+
+
+def test_a_name_that_is_only_bounded_gets_a_warning(read):
+    read(LP.replace("x <= 20", "X <= 20"))
+    assert "'X' is in no row" in read.warnings[0]

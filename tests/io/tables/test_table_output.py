@@ -1,4 +1,6 @@
 import csv
+import io
+import sys
 
 import openpyxl
 import pandas as pd
@@ -45,3 +47,19 @@ def test_a_failed_write_keeps_the_old_file(tmp_path):
 def test_a_bad_destination_is_refused_early(tmp_path, name, cause):
     with pytest.raises(ValueError, match=cause):
         check_destination(tmp_path / name)
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "cp1252", "utf-16"])
+def test_a_pipe_gets_the_bytes_of_the_file(tmp_path, monkeypatch, encoding):
+    frame = pd.DataFrame({"名": ["Zoë", "山田", "a\u202eb"]})
+    write_table(frame, tmp_path / "out.csv")
+    pipe = io.BytesIO()
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(pipe, encoding, newline="\r\n"))
+    write_table(frame, "-")
+    assert pipe.getvalue() == (tmp_path / "out.csv").read_bytes()
+
+
+def test_a_terminal_gets_controls_spelled_out(capsys, monkeypatch):
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    write_table(pd.DataFrame({"\u2066id": ["é\u202e", "\x1b[2J\x9b"]}), "-")
+    assert capsys.readouterr().out.split() == [r"\u2066id", r"é\u202e", r"\x1b[2J\x9b"]

@@ -13,9 +13,9 @@ import pytest
 
 from proxpoint._io.datasets.features import read_matrix
 from proxpoint._io.datasets.ratings import read_ratings
-from proxpoint._io.tables import binary as table_binary
 from proxpoint._io.tables import rows as table_rows
 from proxpoint._io.tables import source as table_source
+from proxpoint._io.tables import workbook as table_workbook
 from proxpoint._io.tables.options import TableOptions
 
 HEADER = ("user", "item", "rating")
@@ -251,8 +251,8 @@ def test_an_unusable_file_gets_its_cause(saved, content, cause):
         (table_source, "MAX_BYTES", "clean"),
         (table_source, "MAX_CELLS", "parquet"),
         (table_source, "MAX_COLUMNS", "clean"),
-        (table_rows, "MAX_CELLS", "clean"),
-        (table_binary, "MAX_WORKBOOK_BYTES", "xlsx"),
+        (table_source, "MAX_CELLS", "clean"),
+        (table_workbook, "MAX_WORKBOOK_BYTES", "xlsx"),
     ],
 )
 def test_a_file_past_a_limit_is_refused(saved, monkeypatch, module, limit, form):

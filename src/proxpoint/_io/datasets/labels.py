@@ -83,6 +83,8 @@ def _could_be_classes(table: Table, position: int) -> bool:
 
 
 def _value(label: str) -> Decimal | str:
+    if label[:1] == label[-1:] == "'" and _NUMBER.fullmatch(label[1:-1]):
+        label = label[1:-1]
     return Decimal(label.replace(",", ".").replace("−", "-")) if _NUMBER.fullmatch(label) else label
 
 

@@ -105,7 +105,7 @@ def read_pairs(path: FilePath, options: TableOptions = DETECT, names: Sequence[s
     source = _open(path, options)
     if source.format == "mtx":
         return _from_matrix_market(source, options)
-    table = read_table(source, options, [*_KNOWN, *names])
+    table = read_table(source, options, [*_KNOWN, *names], needs_numbers=False)
     user, item = _find_roles(table, ["user", "item"], names)
     return Pairs(table.texts(user, "user"), table.texts(item, "item"), tuple(source.notes))
 
@@ -150,7 +150,10 @@ def _find_roles(table: Table, roles: list[str], names: Sequence[str]) -> list[in
     unnamed = [role for role in roles if role not in found]
     if not unnamed:
         return [found[role] for role in roles]
-    spare = [at for at in table.kept() if at not in found.values() and _may_have_role(table, at)]
+    # Pairs may come with their ratings, whose column is then not one to spare.
+    needed = 3 if "rating" in _by_name(table, list(ROLES), names) else len(roles)
+    spare = [at for at in table.kept() if at not in found.values()]
+    spare = [at for at in spare if _may_have_role(table, at, needed)]
     if unnamed == ["rating"]:
         spare = [at for at in spare if table.is_numeric(at)] or spare
     found |= dict(zip(unnamed, spare, strict=False))
@@ -170,10 +173,11 @@ def _find_roles(table: Table, roles: list[str], names: Sequence[str]) -> list[in
     return [found[role] for role in roles]
 
 
-def _may_have_role(table: Table, position: int) -> bool:
+def _may_have_role(table: Table, position: int, needed: int) -> bool:
     """False for a time, and for the unnamed row numbers that pandas and R write."""
     name = name_key(table.names[position])
-    return name not in _TIMES and (bool(name) or not table.has_header or len(table.names) <= 3)
+    is_row_number = not name and table.has_header and len(table.names) > needed
+    return name not in _TIMES and not is_row_number
 
 
 def _suits(table: Table, role: str, position: int) -> bool:
@@ -233,10 +237,11 @@ def _from_wide(table: Table) -> Ratings:
     row, column = np.nonzero(~np.isnan(values))
     if not len(row):
         raise source.error("the table holds no ratings.")
-    all_users = _counted(len(table.lines)) if user is None else table.texts(user, "user")
+    first = table.first_row_id
+    all_users = _counted(len(table.lines), first) if user is None else table.texts(user, "user")
     names = [table.names[at] or str(slot) for slot, at in enumerate(positions, 1)]
     all_items = np.array(names, dtype=object)
-    users = "numbered from 1" if user is None else f"in column {table.describe([user])}"
+    users = f"numbered from {first}" if user is None else f"in column {table.describe([user])}"
     source.note(f"read as a wide table of {len(positions):,} items, with the users {users}.")
     table.note_set_aside([at for at in others if not usable[at]], "text")
     return Ratings(
@@ -264,5 +269,5 @@ def _from_matrix_market(source: Source, options: TableOptions) -> Ratings:
     )
 
 
-def _counted(count: int) -> Texts:
-    return np.array([str(number) for number in range(1, count + 1)], dtype=object)
+def _counted(count: int, first: int = 1) -> Texts:
+    return np.array([str(number) for number in range(first, first + count)], dtype=object)

@@ -68,7 +68,7 @@ def _problem(text: str, notes: list[str]) -> ModelProblem:
     if is_sdpa(text):
         notes.clear()  # It has no names that a guess at the encoding could misspell.
         return read_sdpa(text, notes)
-    model = read_lp(text) if _is_lp(text) else read_mps(text, notes)
+    model = read_lp(text, notes) if _is_lp(text) else read_mps(text, notes)
     _check(model)
     return QuadraticProblem(model)
 

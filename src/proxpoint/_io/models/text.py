@@ -5,12 +5,13 @@ from pathlib import Path
 
 from proxpoint._io.file_content import (
     DamagedError,
+    StatedTooLargeError,
     TooLargeError,
     marked_encoding,
-    stored_bytes,
+    read_content,
     unmarked_utf16,
-    unpacked,
 )
+from proxpoint._io.other_formats import other_format
 
 MAX_BYTES = 256 * 2**20
 
@@ -52,14 +53,17 @@ def read_text(path: Path, notes: list[str]) -> str:
 
 def _content(path: Path) -> bytes:
     try:
-        content = unpacked(stored_bytes(path, MAX_BYTES), MAX_BYTES)
+        content = read_content(path, MAX_BYTES)
     except DamagedError as error:
         raise ModelError(str(error)) from None
-    except TooLargeError:
+    except TooLargeError as error:
+        doubt = " Or the gzip file is truncated." * isinstance(error, StatedTooLargeError)
         raise ModelError(
             f"it holds more than {MAX_BYTES / 2**20:g} MiB of text, the limit for a model file. "
-            "Build a larger model in Python, from sparse matrices."
+            f"Build a larger model in Python, from sparse matrices.{doubt}"
         ) from None
+    if other := other_format(content):
+        raise ModelError(f"the file is {other}. Give an MPS, QPS, LP or SDPA file.")
     if content.startswith(b"PK\x03\x04"):
         raise ModelError("it is a zip archive or a workbook. Give an MPS, QPS, LP or SDPA file.")
     return content

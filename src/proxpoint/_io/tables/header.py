@@ -12,7 +12,7 @@ _CORNER_NAMES = {"id", "name", "index", "row", "sample", "variable"}
 
 def name_key(name: str) -> str:
     """A column's name without its letter case, blanks and word separators."""
-    folded = unicodedata.normalize("NFKC", name).casefold()
+    folded = unicodedata.normalize("NFKC", name).casefold().strip("'") or name
     return re.sub(r"[\s_.\-]+", "", folded) or folded
 
 
@@ -83,7 +83,8 @@ def is_header(first: list[str], body: list[list[str]], known: Collection[str]) -
     if len(named) > 1 or set(named) & set(numeric):
         return True
     if not numbers:
-        return bool(numeric and words)
+        has_index = 0 in numeric and not first[0]
+        return bool(numeric and (words or (named and has_index)))
     if not body:
         return False
     if words >= 3 * numbers:

@@ -9,6 +9,7 @@ from typing import IO, Any
 
 import pandas as pd
 
+from proxpoint._io.printable import printable
 from proxpoint._solve.resume.archive import FilePath, atomic_write
 
 FORMULA = r"'*\s*[=+\-@]"
@@ -17,7 +18,6 @@ FORMULA = r"'*\s*[=+\-@]"
 _SEPARATORS = {"": ",", ".csv": ",", ".txt": ",", ".tsv": "\t", ".tab": "\t"}
 _PLAIN_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _FORMULA = re.compile(FORMULA)
-_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _SHEET_ROWS, _SHEET_COLUMNS, _CELL_LENGTH = 1_048_576, 16_384, 32_767
 
@@ -49,8 +49,7 @@ def write_table(
     """
     check_destination(path)
     if path is None or str(path) == "-":
-        text = _guarded(frame, numbers).to_csv(index=False, lineterminator="\n")
-        sys.stdout.write(_CONTROL.sub("\ufffd", text) if sys.stdout.isatty() else text)
+        _print(_guarded(frame, numbers).to_csv(index=False, lineterminator="\n"))
         return
     target = Path(path)
     with atomic_write(path) as file:
@@ -63,6 +62,18 @@ def write_table(
             text = _guarded(frame, numbers).to_csv(sep=separator, index=False, lineterminator="\n")
             is_packed = target.suffix.lower() == ".gz"
             file.write(gzip.compress(text.encode(), 6, mtime=0) if is_packed else text.encode())
+
+
+def _print(text: str) -> None:
+    """A terminal gets what it can safely show. A pipe gets the bytes of a CSV file."""
+    if sys.stdout.isatty():
+        sys.stdout.write("\n".join(map(printable, text.split("\n"))))
+    elif hasattr(sys.stdout, "buffer"):
+        sys.stdout.flush()
+        sys.stdout.buffer.write(text.encode())
+        sys.stdout.buffer.flush()
+    else:
+        sys.stdout.write(text)
 
 
 def _suffix(path: Path) -> str:

@@ -9,32 +9,42 @@ import numpy as np
 import pyarrow.compute as pc
 
 from proxpoint._io.tables import numbers as table_numbers
-from proxpoint._io.tables.binary import parquet_columns, sheet_rows
 from proxpoint._io.tables.header import count_titles, is_header, name_key
 from proxpoint._io.tables.numbers import as_mask
 from proxpoint._io.tables.options import TableOptions
+from proxpoint._io.tables.parquet import parquet_columns
 from proxpoint._io.tables.rows import Rows, split_text
 from proxpoint._io.tables.source import Source
 from proxpoint._io.tables.table import Table, listed
+from proxpoint._io.tables.workbook import sheet_rows
 from proxpoint._linalg.arrays import Indices
 
 _SAMPLE_ROWS = 60
 _TOTAL = re.compile(r"(?i)(grand )?(totals?|sum|summe|gesamt):?")
 
 
-def read_table(source: Source, options: TableOptions, known: Collection[str] = ()) -> Table:
+def read_table(
+    source: Source,
+    options: TableOptions,
+    known: Collection[str] = (),
+    *,
+    needs_numbers: bool = True,
+) -> Table:
     """The table in a text, xlsx or Parquet file.
 
     Args:
         source: The opened file.
         options: What the user said about it.
         known: Column names to expect, which help to tell a header from data.
+        needs_numbers: Whether a single row of words must be a header, and cannot be the data.
     """
     if source.format == "parquet":
-        names, columns = parquet_columns(source)
-        if not columns or not len(columns[0]):
+        stored = parquet_columns(source)
+        if not stored.columns or not len(stored.columns[0]):
             raise source.error("the table has no rows.")
-        return Table(source, options, names, columns, np.arange(1, len(columns[0]) + 1))
+        lines = np.arange(1, len(stored.columns[0]) + 1)
+        first = 0 if stored.counts_from_zero else 1
+        return Table(source, options, stored.names, stored.columns, lines, first_row_id=first)
     is_sheet = source.format == "xlsx"
     rows, separator = (
         (sheet_rows(source, options), None) if is_sheet else split_text(source, options)
@@ -42,6 +52,9 @@ def read_table(source: Source, options: TableOptions, known: Collection[str] = (
     given = (*options.columns, *options.ignore, options.label or "1")
     keys = {name_key(name) for name in (*known, *(name for name in given if not name.isdecimal()))}
     rows = _without_remarks(source, rows, options, keys)
+    is_lone = needs_numbers and len(rows) == 1 and options.header is None
+    if is_lone and not any(map(table_numbers.is_number, rows.row(0))):
+        raise source.error("the table has a header but no rows.")
     names, rows = _take_header(source, rows, options, keys)
     source.check_size(len(rows), len(names))
     if (rows.lengths > len(names)).any() and (extra := rows.count_filled(len(names))).any():

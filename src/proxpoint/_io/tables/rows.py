@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -15,15 +14,13 @@ import pyarrow.compute as pc
 from proxpoint._io.tables.numbers import as_mask, is_number, matching
 from proxpoint._io.tables.options import TableOptions
 from proxpoint._io.tables.output import FORMULA
-from proxpoint._io.tables.source import MAX_CELLS, Source
+from proxpoint._io.tables.separator import DECLARED, find_separator
+from proxpoint._io.tables.source import Source
 from proxpoint._linalg.arrays import Indices
 
 TEXT = pa.large_string()
 
-_SEPARATORS = ("::", "\t", ";", "|", ",", " ")
 _BLANKS = " \t\n\v\f\u00a0\u2009\u200b\u202f\u3000"
-_QUOTED = re.compile(r'"[^"]*"')
-_RUN_TOGETHER = re.compile(r"::|[\t;|,]|^[-+.\d]+ +[-+.\d]+( |$)")
 _BLOCK_BYTES = 1 << 21
 
 
@@ -86,15 +83,12 @@ def split_text(source: Source, options: TableOptions) -> tuple[Rows, str]:
     if options.skip_rows:
         *above, text = text.split(b"\n", options.skip_rows)
         text = b"\n" * len(above) + text if len(above) == options.skip_rows else b""
-    declared = re.match(rb'(?i)\s*"?sep=([^\n])"?[^\w\n]*(?=\n)', text)
+    declared = DECLARED.match(text)
     if declared:
         text = b"\n" * declared[0].count(b"\n") + text[declared.end() :]
-    separator = options.separator or (declared[1].decode() if declared else _find_separator(text))
-    if text.count(b"\n") + (separator != " ") * text.count(separator.encode()) > MAX_CELLS:
-        raise source.error(f"the table is past the limit of {MAX_CELLS:,} cells.")
-    if separator != " ":
-        end = text.find(b"\n") if b"\n" in text else len(text)
-        source.check_size(1, text.count(separator.encode(), 0, end) + 1)
+    separator = options.separator or (declared[1].decode() if declared else find_separator(text))
+    starts = range(0, len(text), _BLOCK_BYTES)
+    source.check_text((text[at : at + _BLOCK_BYTES] for at in starts), separator)
     rows = _split_quoted(text, separator) if b'"' in text else split_plainly(text, separator)
     if rows is None:
         rows = rows_from_lists(_quoted_records(source, text, separator))
@@ -103,8 +97,22 @@ def split_text(source: Source, options: TableOptions) -> tuple[Rows, str]:
         # Exports for Excel write ="007" to keep the zeros.
         cells = pc.replace_substring_regex(cells, '^="([0-9]+)"$', r"\1")
     if b"'" in text:
-        cells = pc.replace_substring_regex(cells, f"^'({FORMULA})", r"\1", max_replacements=1)
+        cells = _without_apostrophes(cells)
     return Rows(cells, rows.starts, rows.lengths, rows.lines), separator
+
+
+def _without_apostrophes(cells: pa.Array) -> pa.Array:
+    """Take off single quotes around a number, and the lone one that guards against a formula."""
+    is_marked = pc.starts_with(cells, "'")
+    coded = cells.filter(is_marked).dictionary_encode()
+    plain = pa.array(map(_unmarked, coded.dictionary.to_pylist()), TEXT)
+    return pc.replace_with_mask(cells, is_marked, plain.take(coded.indices))
+
+
+def _unmarked(cell: str) -> str:
+    if re.fullmatch("'[^']*'", cell):
+        return cell[1:-1] if is_number(cell[1:-1]) else cell
+    return cell[1:] if re.match(FORMULA, cell[1:]) else cell
 
 
 def _split_blocks(text: bytes, separator: str) -> Iterator[pa.Array]:
@@ -186,26 +194,3 @@ def _quoted_records(source: Source, text: bytes, separator: str) -> Iterator[tup
             except csv.Error:
                 raise source.error("a cell is too long.", done + 1) from None
             done += 1
-
-
-def _find_separator(text: bytes) -> str:
-    """The separator that gives the most even rows and leaves the fewest cells run together."""
-    head = text.lstrip()[: 1 << 20] if text[:1].isspace() else text[: 1 << 20]
-    lines = _QUOTED.sub("q", head.decode(errors="ignore")).split("\n")
-    lines = lines[:-1] if len(head) == 1 << 20 and len(lines) > 1 else lines
-    lines = list(islice((line for line in lines if line.strip(" \t,;|")), 100))
-    lines = [line for line in lines if not line.startswith("#")] or lines
-
-    def score(separator: str) -> float:
-        rows = [line.split(None if separator == " " else separator) for line in lines]
-        widths = Counter(len(row) for row in rows if len(row) > 1)
-        if not widths or 3 * widths.total() < len(rows):
-            return 0.0
-        cells = [cell.strip(" ") for row in rows if len(row) > 1 for cell in row[:20]]
-        whole = sum(not _RUN_TOGETHER.search(cell) or is_number(cell) for cell in cells)
-        even = (max(widths.values()) + widths.total()) / (2 * len(rows))
-        # Blanks also stand inside names and titles, so they need a clear lead.
-        return even + whole / len(cells) - 0.1 * (separator == " ")
-
-    best = max(_SEPARATORS, key=score)
-    return best if score(best) > 0 else ","

@@ -2,24 +2,29 @@
 
 import codecs
 import re
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import chain
 from pathlib import Path
 
 from proxpoint._io.file_content import (
-    GZIP_MARK,
     DamagedError,
+    StatedTooLargeError,
     TooLargeError,
     marked_encoding,
-    stored_bytes,
+    read_content,
     unmarked_utf16,
-    unpacked,
 )
+from proxpoint._io.other_formats import other_format
 from proxpoint._io.tables.options import TableOptions
+from proxpoint._io.tables.separator import DECLARED, find_separator, running_sizes
 from proxpoint._solve.resume.archive import FilePath
 
 MAX_BYTES = 2_000_000_000
 MAX_CELLS = 250_000_000
 MAX_COLUMNS = 200_000
+MAX_SIDE = 10_000_000
 
 _UNREADABLE = {
     rb"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password. Save it as plain .xlsx",
@@ -28,6 +33,10 @@ _UNREADABLE = {
     rb'\s*(\[\s*)?\{\s*"': "JSON, not a table. Save it as CSV",
 }
 _SPARSE_ENTRY = re.compile(rb"\d+:[^\s:;|]+")
+_SIDES: dict[str, Callable[[bytes], list[bytes]]] = {
+    "libsvm": re.compile(rb"(?<!\S)(\d+):").findall,
+    "mtx": lambda text: re.findall(rb"\d+", text.lstrip().partition(b"\n")[0])[:2],
+}
 
 
 @dataclass(frozen=True)
@@ -58,11 +67,28 @@ class Source:
                 f"columns and {MAX_CELLS:,} cells."
             )
 
+    def check_cells(self, cells: int) -> None:
+        if cells > MAX_CELLS:
+            raise self.error(f"the table is past the limit of {MAX_CELLS:,} cells.")
+
+    def check_bytes(self, size: int) -> None:
+        if size > MAX_BYTES:
+            raise self.error(f"the data is past the limit of {MAX_BYTES:,} bytes.")
+
+    def check_text(self, blocks: Iterable[bytes], separator: str) -> None:
+        """Refuse delimited text past the limits, before it is split."""
+        for cells, width in running_sizes(blocks, separator):
+            self.check_cells(cells)
+            if width > MAX_COLUMNS:
+                raise self.error(f"the table is past the limit of {MAX_COLUMNS:,} columns.")
+
 
 def open_source(path: FilePath, options: TableOptions) -> Source:
     """Read `path`, which may be a pipe, and recognise its format by its content."""
     name = str(path)
-    content = _content(Path(path))
+    content = _content(Path(path), options)
+    if other := other_format(content):
+        raise ValueError(f"{name}: the file is {other}. Save the table as CSV, xlsx or Parquet.")
     if content.startswith(b"PK\x03\x04") or options.format == "xlsx":
         return Source(name, "xlsx", content)
     if (content.startswith(b"PAR1") and b"\0" in content[:4096]) or options.format == "parquet":
@@ -81,21 +107,45 @@ def open_source(path: FilePath, options: TableOptions) -> Source:
     return Source(name, known or _text_format(text), text, notes)
 
 
-def _content(path: Path) -> bytes:
+def _content(path: Path, options: TableOptions) -> bytes:
     too_large = f"{path}: the data is past the limit of {MAX_BYTES:,} bytes."
     try:
-        content = stored_bytes(path, MAX_BYTES)
-        # A gzip file's last four bytes state the unpacked size, unless it was cut short.
-        stated = int.from_bytes(content[-4:], "little") if content.startswith(GZIP_MARK) else 0
-        if MAX_BYTES < stated < 1032 * len(content):
-            raise ValueError(f"{too_large} Or the gzip file is truncated.")
-        return unpacked(content, MAX_BYTES)
+        return read_content(path, MAX_BYTES, partial(_survey, str(path), options))
+    except StatedTooLargeError:
+        raise ValueError(f"{too_large} Or the gzip file is truncated.") from None
     except TooLargeError:
         raise ValueError(too_large) from None
     except DamagedError as error:
         raise ValueError(f"{path}: {error}") from None
     except OSError as error:
         raise ValueError(f"{path}: {error.strerror}.") from None
+
+
+def _survey(name: str, options: TableOptions, blocks: Iterator[bytes]) -> None:
+    """Refuse text past the limits while only a block of it is in memory."""
+    head, second = next(blocks, b""), next(blocks, b"")
+    if not second or head.startswith((b"PK\x03\x04", b"PAR1")) or other_format(head):
+        return
+    rest: Iterator[bytes] = chain([head, second], blocks)
+    encoding = marked_encoding(head) or unmarked_utf16(head)
+    if encoding not in (None, "utf-8"):
+        rest = map(str.encode, codecs.iterdecode(rest, encoding, "replace"))
+    head = next(rest).removeprefix(codecs.BOM_UTF8)
+    if b"\0" in head:
+        return
+    if b"\n" not in head:
+        head, rest = head.replace(b"\r", b"\n"), (block.replace(b"\r", b"\n") for block in rest)
+    head = head.split(b"\n", options.skip_rows or 0)[-1].replace(b"\r", b"")
+    known = options.format or ("text" if options.separator else None)
+    source = Source(name, known or _text_format(head), b"")
+    if source.format == "text":
+        declared = DECLARED.match(head)
+        found = declared[1].decode("latin-1") if declared else find_separator(head)
+        source.check_text(chain([head], rest), options.separator or found)
+    elif source.format in _SIDES:
+        sides = _SIDES[source.format](re.sub(rb"[#%].*", b"", head))
+        if any(float(side) > MAX_SIDE for side in sides):
+            raise source.error(f"an index or a side is past the limit of {MAX_SIDE:,}.")
 
 
 def _as_utf8(name: str, content: bytes, encoding: str | None, notes: list[str]) -> bytes:

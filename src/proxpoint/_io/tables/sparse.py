@@ -15,11 +15,9 @@ from scipy import sparse
 from proxpoint._io.tables.numbers import as_mask, matching
 from proxpoint._io.tables.options import TableOptions
 from proxpoint._io.tables.rows import split_plainly
-from proxpoint._io.tables.source import Source
+from proxpoint._io.tables.source import MAX_SIDE, Source
 from proxpoint._io.tables.table import Table, Texts
 from proxpoint._linalg.arrays import Indices, Vector
-
-MAX_SIDE = 10_000_000
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,7 @@ class Table:
         names: The header's cells; "" where a column has no name.
         lines: Where each row starts in the file.
         lengths: How many cells each row had, where the file can tell.
+        first_row_id: Where the rows' numbers start, if no column names them.
     """
 
     source: Source
@@ -36,6 +37,7 @@ class Table:
     lines: Indices
     lengths: Indices | None = None
     separator: str | None = None
+    first_row_id: int = 1
 
     @property
     def has_header(self) -> bool:
@@ -147,7 +149,21 @@ class Table:
                 )
 
     def cell_error(self, row: int, position: int, cause: str) -> ValueError:
+        if row == 0 and self._starts_with_words():
+            cause += (
+                " If this row holds units or more of the header, delete it. If it is the header,"
+                f" pass --skip-rows {self.lines[0] - 1}."
+            )
         return self.source.error(f"in column {self.describe([position])}, {cause}", self.lines[row])
+
+    def _starts_with_words(self) -> bool:
+        """Whether the row under the header has mostly words where the others have numbers."""
+        if not self.has_header or self.source.format not in ("text", "xlsx"):
+            return False
+        columns = [cells for cells in self.columns[:200] if len(cells) > 1]
+        first = [cells[0].as_py() for cells in columns if table_numbers.mostly_numbers(cells[1:])]
+        filled = [cell for cell in first if not table_numbers.is_gap(cell)]
+        return 2 * sum(map(table_numbers.is_number, filled)) < len(filled)
 
     def _note_lookalikes(self, distinct: pa.Array, what: str) -> None:
         if pc.all(pc.ascii_is_decimal(distinct)).as_py():
@@ -182,7 +198,7 @@ class Table:
             cause = f"{cell!r} has another decimal mark than the rest. Mend it, or pass --decimal."
         else:
             cause = f"{cell[:40]!r} is not a finite number."
-            if row == 0 and self.source.format != "parquet":
+            if row == 0 and self.source.format != "parquet" and not self._starts_with_words():
                 cause += " If the data starts lower down, pass --skip-rows or --header."
         return self.cell_error(row, position, cause)
 
