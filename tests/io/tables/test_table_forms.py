@@ -3,7 +3,6 @@
 import gzip
 import io
 import pickle
-import tracemalloc
 import zipfile
 
 import numpy as np
@@ -68,6 +67,14 @@ def test_a_range_that_no_longer_fits_the_rows_is_passed_over(saved):
     assert read_matrix(saved(content)).values.tolist() == [[0, 2, 1], [3, 5, 0]]
 
 
+def test_times_that_parquet_stores_as_counts_are_noted(saved):
+    waits, months = np.array([1, 2], "m8[ms]"), pd.period_range("1970-02", periods=2, freq="M")
+    data = read_matrix(saved(pd.DataFrame({"wait": waits, "month": months}).to_parquet()))
+    assert data.values.tolist() == [[1, 1], [2, 2]]
+    assert "'wait' as counts of ms" in data.notes[0]
+    assert "'month' as their numbers since 1970" in data.notes[1]
+
+
 @pytest.mark.parametrize("form", ["to_csv", "to_parquet"])
 def test_row_numbers_are_not_the_users_of_pairs(saved, form):
     frame = pd.DataFrame({"user": ["a", "b"], "what": ["x", "y"]}, pd.RangeIndex(5, 7))
@@ -86,7 +93,7 @@ def test_a_quoted_word_keeps_both_quotes(saved):
     assert data.labels.tolist() == ["'-ve'", "'+ve'"]
 
 
-@pytest.mark.parametrize("units", ["kg,cm,", ",[m/s],-", "(kg),%,kind"])
+@pytest.mark.parametrize("units", ["kg,cm,", ",[m/s],-", "(kg),%,kind", "-,-,-"])
 @pytest.mark.parametrize("read", [read_matrix, read_labelled])
 def test_a_row_of_units_is_named(saved, read, units):
     with pytest.raises(ValueError, match=r"line 2: .*units"):
@@ -157,16 +164,12 @@ def test_a_formula_with_no_stored_value_is_noted(saved):
         ),
     ],
 )
-def test_packed_text_is_refused_before_it_is_held(saved, monkeypatch, head, piece, encoding, cause):
+def test_packed_text_is_refused_before_its_end(saved, monkeypatch, head, piece, encoding, cause):
     monkeypatch.setattr(table_source, "MAX_CELLS", 10**6)
-    path = saved(gzip.compress((head + piece * 10**7).encode(encoding), 1))
-    tracemalloc.start()
-    try:
-        with pytest.raises(ValueError, match=f"past the limit of .*{cause}"):
-            read_matrix(path)
-        assert tracemalloc.get_traced_memory()[1] < 40e6
-    finally:
-        tracemalloc.stop()
+    # Only a reader that goes on to the end meets the damage.
+    path = saved(gzip.compress((head + piece * 10**6).encode(encoding), 1) + b"damage\0\0\0\0")
+    with pytest.raises(ValueError, match=f"past the limit of .*{cause}"):
+        read_matrix(path)
 
 
 def test_a_sheet_is_as_wide_as_its_farthest_cell(saved):

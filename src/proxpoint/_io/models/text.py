@@ -1,6 +1,5 @@
 """The text of a model file, however it was compressed and encoded."""
 
-import re
 from pathlib import Path
 
 from proxpoint._io.file_content import (
@@ -15,7 +14,7 @@ from proxpoint._io.other_formats import other_format
 
 MAX_BYTES = 256 * 2**20
 
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
+_CONTROLS = [*map(chr, range(0x09)), *map(chr, range(0x0E, 0x20))]
 
 
 class ModelError(ValueError):
@@ -41,10 +40,11 @@ def read_text(path: Path, notes: list[str]) -> str:
     for typed, plain in ("\r\n", "\n"), ("\r", "\n"), ("\xa0", " "), ("−", "-"), ("\ufeff", ""):
         text = text.replace(typed, plain)
     text = text.rstrip().removesuffix("\x1a")  # The end-of-file mark of DOS.
-    if control := _CONTROL.search(text):
+    # A search for each is several times quicker than one regular expression.
+    if found := [at for at in map(text.find, _CONTROLS) if at >= 0]:
         raise ModelError(
-            f"it holds binary data (byte {ord(control[0]):#04x}), and a model file is text.",
-            line_at(text, control.start()),
+            f"it holds binary data (byte {ord(text[min(found)]):#04x}), and a model file is text.",
+            line_at(text, min(found)),
         )
     if not text:
         raise ModelError("the file is empty.")

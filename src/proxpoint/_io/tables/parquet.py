@@ -34,6 +34,7 @@ def parquet_columns(source: Source) -> ParquetColumns:
         raise  # Arrow's is also an ArrowException, but says nothing against the file.
     except (pa.ArrowException, OSError, UnicodeError):
         raise source.error("the file is damaged, or is not a Parquet file.") from None
+    _note_counted_times(source, table.schema)
     index, stored = _pandas_index(table), table.column_names
     # pandas stores its index last; a text file would have it first.
     levels = [stored.index(level) for level in index if level in stored]
@@ -51,6 +52,15 @@ def parquet_columns(source: Source) -> ParquetColumns:
                 ids = pa.array(np.arange(steps.start, steps.stop, steps.step))
                 names, columns = [name, *names], [ids, *columns]
     return ParquetColumns(names, columns, False)
+
+
+def _note_counted_times(source: Source, schema: pa.Schema) -> None:
+    """Durations and periods are stored as whole numbers, which mean nothing without their unit."""
+    for field in schema:
+        if pa.types.is_duration(field.type):
+            source.note(f"read the durations in {field.name!r} as counts of {field.type.unit}.")
+        elif "pandas.period" in f"{field.type} {field.metadata}":
+            source.note(f"read the periods in {field.name!r} as their numbers since 1970.")
 
 
 def _pandas_index(table: pa.Table) -> list[Any]:

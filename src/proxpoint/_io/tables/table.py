@@ -82,7 +82,7 @@ class Table:
         if pa.types.is_floating(column.type):
             # A float column makes the id 12345678901 into 1.2345678901e+10.
             values = column.to_numpy(zero_copy_only=False)
-            whole = (values == np.round(values)) & (np.abs(values) < 2**53)
+            whole = (values == np.round(values)) & (np.abs(values) < np.float64(2**53))
             integers = pa.array(np.where(whole, values, 0).astype(np.int64)).cast(TEXT)
             column = pc.if_else(whole, integers, pa.array(values, from_pandas=True).cast(TEXT))
         return column.cast(TEXT).fill_null("")
@@ -163,7 +163,9 @@ class Table:
         columns = [cells for cells in self.columns[:200] if len(cells) > 1]
         first = [cells[0].as_py() for cells in columns if table_numbers.mostly_numbers(cells[1:])]
         filled = [cell for cell in first if not table_numbers.is_gap(cell)]
-        return 2 * sum(map(table_numbers.is_number, filled)) < len(filled)
+        # A dash, the unit of a pure number, is also a gap.
+        are_dashes = bool(first) and all(cell in ("-", "–", "—") for cell in first)
+        return are_dashes or 2 * sum(map(table_numbers.is_number, filled)) < len(filled)
 
     def _note_lookalikes(self, distinct: pa.Array, what: str) -> None:
         if pc.all(pc.ascii_is_decimal(distinct)).as_py():
