@@ -1,20 +1,20 @@
 """The text of a model file, however it was compressed and encoded."""
 
-import re
 from pathlib import Path
 
 from proxpoint._io.file_content import (
     DamagedError,
+    StatedTooLargeError,
     TooLargeError,
     marked_encoding,
-    stored_bytes,
+    read_content,
     unmarked_utf16,
-    unpacked,
 )
+from proxpoint._io.other_formats import other_format
 
 MAX_BYTES = 256 * 2**20
 
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
+_CONTROLS = [*map(chr, range(0x09)), *map(chr, range(0x0E, 0x20))]
 
 
 class ModelError(ValueError):
@@ -40,10 +40,11 @@ def read_text(path: Path, notes: list[str]) -> str:
     for typed, plain in ("\r\n", "\n"), ("\r", "\n"), ("\xa0", " "), ("−", "-"), ("\ufeff", ""):
         text = text.replace(typed, plain)
     text = text.rstrip().removesuffix("\x1a")  # The end-of-file mark of DOS.
-    if control := _CONTROL.search(text):
+    # A search for each is several times quicker than one regular expression.
+    if found := [at for at in map(text.find, _CONTROLS) if at >= 0]:
         raise ModelError(
-            f"it holds binary data (byte {ord(control[0]):#04x}), and a model file is text.",
-            line_at(text, control.start()),
+            f"it holds binary data (byte {ord(text[min(found)]):#04x}), and a model file is text.",
+            line_at(text, min(found)),
         )
     if not text:
         raise ModelError("the file is empty.")
@@ -52,14 +53,17 @@ def read_text(path: Path, notes: list[str]) -> str:
 
 def _content(path: Path) -> bytes:
     try:
-        content = unpacked(stored_bytes(path, MAX_BYTES), MAX_BYTES)
+        content = read_content(path, MAX_BYTES)
     except DamagedError as error:
         raise ModelError(str(error)) from None
-    except TooLargeError:
+    except TooLargeError as error:
+        doubt = " Or the gzip file is truncated." * isinstance(error, StatedTooLargeError)
         raise ModelError(
             f"it holds more than {MAX_BYTES / 2**20:g} MiB of text, the limit for a model file. "
-            "Build a larger model in Python, from sparse matrices."
+            f"Build a larger model in Python, from sparse matrices.{doubt}"
         ) from None
+    if other := other_format(content):
+        raise ModelError(f"the file is {other}. Give an MPS, QPS, LP or SDPA file.")
     if content.startswith(b"PK\x03\x04"):
         raise ModelError("it is a zip archive or a workbook. Give an MPS, QPS, LP or SDPA file.")
     return content
