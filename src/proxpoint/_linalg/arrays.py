@@ -50,7 +50,7 @@ def as_real(values: Any, name: str, *, allow_infinite: bool = False) -> Array:
     """`values` as a float64 array, without a copy where possible. Errors speak of `name`."""
     refuse_masked(values, name)
     try:
-        array = np.asarray(values)
+        array = np.asarray(detached(values))
         if array.dtype.kind in "biuf" or (array.dtype.kind == "O" and values is not None):
             array = array.astype(np.float64, copy=False)
     except (TypeError, ValueError) as error:
@@ -68,6 +68,11 @@ def as_real(values: Any, name: str, *, allow_infinite: bool = False) -> Array:
         if not allow_infinite:
             raise ValueError(f"{name} contains an infinite value.")
     return array
+
+
+def detached(values: Any) -> Any:
+    """PyTorch gives NumPy no tensor that it tracks, such as a module's parameter."""
+    return values.detach() if getattr(values, "requires_grad", None) is True else values
 
 
 def refuse_masked(values: Any, name: str) -> None:

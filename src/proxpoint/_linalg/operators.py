@@ -75,6 +75,12 @@ class Operator:
         """The map on the variables `entries` alone, when the entries are known."""
         return None if self.matrix is None else Operator.of_matrix(columns_of(self.matrix, entries))
 
+    def forget(self) -> None:
+        """Drop what was derived from the entries, which may have changed."""
+        if not self.is_identity:
+            vars(self).pop("norm", None)
+            vars(self).pop("row_norms", None)
+
     @cached_property
     def norm(self) -> float:
         """The largest singular value."""
@@ -181,13 +187,21 @@ def magnitudes(A: Operator) -> Operator:
     return Operator(A.shape, partial(estimate, A.apply), partial(estimate, A.adjoint))
 
 
+def canonical(matrix: Matrix) -> Matrix:
+    """With sorted, distinct indices; a copy if need be, as SciPy would tidy them in place."""
+    if not matrix.has_canonical_format:
+        matrix = matrix.copy()
+        matrix.sum_duplicates()
+    return matrix
+
+
 def as_matrix(A: Any, name: str) -> Matrix:
     """A two-dimensional float64 array, or a CSR or CSC array. A vector is one row."""
     if sp.issparse(A):
         A = A.reshape(1, -1) if A.ndim == 1 else A
         matrix = sp.csc_array(A) if A.format == "csc" else sp.csr_array(A)
         as_real(matrix.data, name)
-        return matrix.astype(np.float64, copy=False)
+        return canonical(matrix).astype(np.float64, copy=False)
     matrix = np.atleast_2d(as_real(A, name))
     if matrix.ndim != 2:
         raise ValueError(f"{name} must be a matrix, but has shape {matrix.shape}.")

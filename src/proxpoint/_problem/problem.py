@@ -9,6 +9,13 @@ from proxpoint._problem.bounds import as_bounds
 from proxpoint._terms.adapters.foreign import as_regularizer, as_set
 from proxpoint._terms.contracts.regularizer import ConvexSet
 from proxpoint._terms.contracts.smooth import SmoothTerm
+from proxpoint._terms.contracts.watched import (
+    Labels,
+    Watched,
+    renewed,
+    row_labels,
+    warn_if_reordered,
+)
 from proxpoint._terms.maps.linear import LinearMap
 from proxpoint._terms.maps.scipy_constraints import (
     as_map_and_box,
@@ -19,7 +26,7 @@ from proxpoint._terms.maps.smooth import Map
 from proxpoint._terms.sets.box import Box
 
 
-class Constraint:
+class Constraint(Watched):
     """The constraint A x ∈ S.
 
     Args:
@@ -33,6 +40,15 @@ class Constraint:
         self.A, self.S = A, S
         self._map, self._term, self._offset = _as_map(A), as_set(S, "S"), None
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in ("A", "S") and name in vars(self):
+            vars(self).update(vars(Constraint(**{"A": self.A, "S": self.S, name: value})))
+        else:
+            super().__setattr__(name, value)
+
+    def _renew(self, owner: str) -> Labels:
+        return _renew_rows(self, owner, {})
+
     def parts(self) -> tuple[Operator | None, ConvexSet]:
         if isinstance(self._map, Map) or self._map.blocks:
             raise TypeError("This constraint's A must be one matrix or operator here.")
@@ -42,7 +58,7 @@ class Constraint:
         return Constraint, (self.A, self.S)
 
 
-class Penalty:
+class Penalty(Watched):
     """The term g(A x − b) of the objective.
 
     Args:
@@ -58,6 +74,18 @@ class Penalty:
         rows = None if isinstance(self._map, Map) else self._map.rows
         if self._offset is not None and rows is not None and self._offset.size not in (1, rows):
             raise ValueError(f"b has shape {self._offset.shape}, but A has {rows} rows.")
+        self._sources = {}
+        self._watch("b", b, self._offset)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in ("A", "g", "b") and name in vars(self):
+            given = {"A": self.A, "g": self.g, "b": self.b, name: value}
+            vars(self).update(vars(Penalty(**given)))
+        else:
+            super().__setattr__(name, value)
+
+    def _renew(self, owner: str) -> Labels:
+        return _renew_rows(self, owner, super()._renew(owner))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Penalty, (self.A, self.g, self.b)
@@ -106,6 +134,27 @@ class Problem:
         self.penalties = _as_penalties(penalties)
         self.bounds = as_bounds(bounds)
         self.shape = (shape,) if isinstance(shape, int) else shape
+
+
+def renew(problem: Problem, x0: Any = None) -> None:
+    """Take up changes to the user's data, and warn of those that are missed or mislabelled."""
+    labels = renewed(problem.smooth, f"smooth ({type(problem.smooth).__name__})")
+    labels |= renewed(blocks := problem.regularizer, "regularizer")
+    if isinstance(blocks, tuple | list | Mapping):
+        for key, term in blocks.items() if isinstance(blocks, Mapping) else enumerate(blocks):
+            renewed(term, f"regularizer[{key!r}]")
+    for name, members in (("constraints", problem.constraints), ("penalties", problem.penalties)):
+        for i, member in enumerate(members):
+            labels |= renewed(member, f"{name}[{i}]")
+    warn_if_reordered(labels | row_labels(x0=x0))
+
+
+def _renew_rows(member: Constraint | Penalty, owner: str, offset: Labels) -> Labels:
+    rows, columns = offset | renewed(member._term, owner), renewed(member._map, owner)
+    if member.A is None:
+        return rows
+    warn_if_reordered(row_labels(A=member.A) | rows)
+    return columns
 
 
 def _as_map(A: Any) -> LinearMap | Map:

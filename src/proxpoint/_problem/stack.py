@@ -19,6 +19,7 @@ from proxpoint._terms.contracts.layout import Layout
 from proxpoint._terms.contracts.regularizer import Regularizer
 from proxpoint._terms.contracts.smooth import SmoothTerm, Sum
 from proxpoint._terms.maps.smooth import BoundMap, Map
+from proxpoint._terms.sets.box import WholeSpace
 from proxpoint._terms.smooth.composed import Composed
 
 
@@ -118,6 +119,8 @@ def _part(member: Constraint | Penalty, name: str, layout: Layout, where: Where)
     what = "S does not fit A x" if isinstance(member, Constraint) else "g does not fit A x − b"
     with blaming(f"{name}: {what}, where {source}"):
         term.check(shape)
+    if not rows:
+        term = WholeSpace()  # There is nothing to pay or to meet.
     with blaming(name):
         flat = None if offset is None else fit_to(offset, shape, "b").ravel()
     return _Part(operator, curve, term, shape, flat)

@@ -1,6 +1,7 @@
 """proxpoint as a custom method of `scipy.optimize.minimize`."""
 
 import inspect
+import sys
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -27,6 +28,7 @@ def scipy_method(
 
     `options` takes `regularizer`, `penalties`, the settings of `solve`, and SciPy's `maxiter`,
     `gtol` and `disp`. Other options get a warning. `hess` and `hessp` are as in `Smooth`.
+    SciPy discards a string `jac`, so give "jax" or "torch" as the option `autodiff`.
     The `OptimizeResult` holds every field of a `Result`, with
     `status` as an integer that is 0 on success, and the `Result` itself as `result`.
     """
@@ -35,6 +37,10 @@ def scipy_method(
     for theirs, ours in (("maxiter", "max_iter"), ("gtol", "tol"), ("disp", "progress")):
         if theirs in options:
             options[ours] = options.pop(theirs)
+    if options.get("tol") == 0:
+        # To SciPy this means going on while any progress is made.
+        options["tol"] = sys.float_info.min
+    jac = options.pop("autodiff", None) or jac
     known = {*inspect.signature(solve).parameters, "regularizer", "penalties"}
     if unknown := sorted(set(options) - known):
         # SciPy's own methods warn and go on, and programs rely on that.
@@ -45,7 +51,7 @@ def scipy_method(
 
     def call_back(snapshot: Snapshot) -> None:
         assert callback is not None
-        signature, state = inspect.signature(callback), OptimizeResult(vars(snapshot))
+        signature, state = _signature(callback), OptimizeResult(vars(snapshot))
         if set(signature.parameters) == {"intermediate_result"}:
             callback(intermediate_result=state)
         elif _needs_two_arguments(signature):
@@ -59,12 +65,19 @@ def scipy_method(
     options.update(
         args=args, jac=jac, hess=hess, hessp=hessp, bounds=bounds, constraints=constraints
     )
-    result = minimize(fun, x0, callback=callback and call_back, **options)
+    result = minimize(fun, x0, callback=None if callback is None else call_back, **options)
     fields = {name: value for name, value in vars(result).items() if not name.startswith("_")}
     fields.update(status=list(Status).index(result.status), success=result.success, result=result)
     if jac is not None:
         fields["jac"] = Smooth(fun, jac, args=args).gradient(result.x)
     return OptimizeResult(fields)
+
+
+def _signature(callback: Callable[..., Any]) -> inspect.Signature:
+    try:
+        return inspect.signature(callback)
+    except ValueError:  # Some built-in methods, such as a deque's append, declare none.
+        return inspect.signature(lambda x: None)
 
 
 def _needs_two_arguments(signature: inspect.Signature) -> bool:

@@ -12,7 +12,7 @@ from proxpoint._methods.method import Method
 from proxpoint._problem.factored.model import factored
 from proxpoint._problem.flatten import flatten
 from proxpoint._problem.implied import implied_layout
-from proxpoint._problem.problem import Problem
+from proxpoint._problem.problem import Problem, renew
 from proxpoint._solve.factored.driver import run_factored
 from proxpoint._solve.loop.driver import run
 from proxpoint._solve.result import Result, Snapshot
@@ -85,6 +85,7 @@ def solve(
     if starts > 1 and checkpoint is not None:
         raise ValueError("checkpoint follows one run, so it cannot be combined with starts > 1.")
 
+    renew(problem, x0)
     if x0 is None and warm_start is not None:
         x0 = warm_start.x
     is_plain = isinstance(settings.method, Auto) and starts == 1

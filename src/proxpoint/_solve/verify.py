@@ -15,7 +15,7 @@ from proxpoint._problem.oracle.objective import Iterate, Objective, with_multipl
 from proxpoint._problem.oracle.rows import NO_ROWS
 from proxpoint._problem.oracle.tangent import linearised
 from proxpoint._problem.oracle.unsplit import convex_part, unsplit
-from proxpoint._problem.problem import Problem
+from proxpoint._problem.problem import Problem, renew
 from proxpoint._problem.verdicts.certificate import Report
 from proxpoint._problem.verdicts.converged import Request, judge
 from proxpoint._problem.verdicts.feasible import FEAS_TOL
@@ -53,6 +53,7 @@ def verify(
         feas_tol: Likewise for ‖Ax − s‖₂.
     """
     request = _request(result, tol, feas_tol)
+    renew(problem)
     if isinstance(result.x, LowRank):
         return _verify_factored(problem, result, request)
     try:

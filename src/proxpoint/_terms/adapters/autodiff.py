@@ -2,6 +2,7 @@
 
 import itertools
 import operator
+import re
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
@@ -11,6 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from proxpoint._extras import import_extra
+from proxpoint._terms.adapters.jax_precision import separate_conversions
 
 ValueAndGradient = Callable[..., tuple[float, Any]]
 # The Hessian at one point, times a direction. Both have the variable's structure.
@@ -142,6 +144,7 @@ class _JaxFunction:
     def settings(self) -> Iterator[None]:
         import jax
 
+        separate_conversions()
         # JAX moved this switch out of `experimental` in version 0.8.
         switches = jax if hasattr(jax, "enable_x64") else jax.experimental
         with switches.enable_x64(True), _trace_context()(self._serial):
@@ -250,13 +253,29 @@ class _TorchFunction:
             leaves.append(torch.from_numpy(_as_float64(block)).requires_grad_())
             return leaves[-1].clone()  # Unlike a leaf, a clone may be changed in place.
 
-        value = self.fun(map_blocks(track, x), *map(_as_double_tensor, args))
+        with advising_on_dtypes():
+            value = self.fun(map_blocks(track, x), *map(_as_double_tensor, args))
         if not (torch.is_tensor(value) and value.requires_grad and value.numel() == 1):
             raise TypeError(
                 'With jac="torch", fun must return a tensor of one number, computed from x '
                 "by torch operations, without .item(), .detach() or NumPy."
             )
         return value, leaves
+
+
+@contextmanager
+def advising_on_dtypes() -> Iterator[None]:
+    """PyTorch's products and layers refuse to mix float64 with any other type."""
+    try:
+        yield
+    except RuntimeError as error:
+        if not re.search(r"(?is)(?=.*\b(d?type|scalar))(?=.*(double|float64))", str(error)):
+            raise
+        raise TypeError(
+            f'With jac="torch", x is float64, but fun mixes it with another type: {error}. '
+            "Call .double() on modules and on tensors of data. Integer args stay integers, as "
+            "they may be indices."
+        ) from error
 
 
 def has_final_step(nodes: list[Any]) -> bool:
@@ -280,6 +299,13 @@ def _as_blocks(tensors: Sequence[Any], x: Any) -> Any:
 def _as_double_tensor(argument: Any) -> Any:
     import torch
 
+    if type(argument) in (dict, list, tuple):
+        is_dict = isinstance(argument, dict)
+        members = list(argument.values() if is_dict else argument)
+        tensors = list(map(_as_double_tensor, members))
+        if _same_objects(members, tensors):
+            return argument  # The function may keep its own records in it.
+        return type(argument)(zip(argument, tensors, strict=True) if is_dict else tensors)
     if isinstance(argument, np.ndarray) and argument.dtype.kind in "biuf":
         argument = torch.from_numpy(np.require(argument, requirements=["C", "W"]))
     is_real = torch.is_tensor(argument) and argument.is_floating_point()

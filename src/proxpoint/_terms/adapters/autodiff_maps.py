@@ -13,6 +13,7 @@ from proxpoint._linalg.operators import Operator
 from proxpoint._linalg.symmetric import Symmetric, entries_of
 from proxpoint._terms.adapters.autodiff import (
     HessianProducts,
+    advising_on_dtypes,
     has_final_step,
     jax_for_one_solve,
     map_blocks,
@@ -230,7 +231,9 @@ class _TorchMap(AutomaticMap):
 
     def _call(self, x: Any) -> Any:
         # Unlike a leaf or a view of it, a clone may be changed in place.
-        returned = self._fun(map_blocks(lambda block: block.clone(), self._layout.unflatten(x)))
+        blocks = map_blocks(lambda block: block.clone(), self._layout.unflatten(x))
+        with advising_on_dtypes():
+            returned = self._fun(blocks)
         if not isinstance(returned, tuple | list):
             return returned
         try:

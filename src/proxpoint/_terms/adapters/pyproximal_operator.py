@@ -6,9 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Array
+from proxpoint._linalg.arrays import Array, generic_vector, norm
 
+# An orthogonal Q may be stored in float32.
+_SINGLE_ROUNDING = 1e-6
 _SPARSE = "is not convex. Use proxpoint's MCP, SCAD or LogSum"
+_APART = "Give each term as a Penalty(A, g)"
 _REFUSED = {
     **dict.fromkeys(["L0", "L0Ball", "L01Ball", "L10Ball", "ETP", "Geman"], _SPARSE),
     **dict.fromkeys(["QuadraticEnvelopeCard", "QuadraticEnvelopeCardIndicator"], _SPARSE),
@@ -17,6 +20,7 @@ _REFUSED = {
     "QuadraticEnvelopeRankL2": "is not convex. Use proxpoint's Spectral(MCP(...))",
     "RelaxedMumfordShah": "is not convex. Use proxpoint's MCP or TotalVariation1D",
     "RED": "has no convex function behind it in general. Use proxpoint's TotalVariation1D",
+    "_ChainOperator": f"(chain) applies one prox after another, which is no exact prox. {_APART}",
     "_AdjointOperator": "(.H) does not know its own value. Pass the conjugate function itself",
 }
 
@@ -72,8 +76,32 @@ def _wrapped(operator: Any) -> list[Any]:
 def _refuse_unsuitable(operator: Any, name: str) -> None:
     for kind in sorted(_kinds(operator) & _REFUSED.keys()):
         raise ValueError(f"{name}: PyProximal's {kind} {_REFUSED[kind]}.")
+    if (flaw := _inexactness(operator)) is not None:
+        raise ValueError(f"{name}: PyProximal's {flaw}. {_APART}.")
     for part in _wrapped(operator):
         _refuse_unsuitable(part, name)
+
+
+def _inexactness(operator: Any) -> str | None:
+    """Why a composition's prox is not that of its value, however long it iterates."""
+    kinds = _kinds(operator)
+    if "Orthogonal" in kinds and not _is_orthogonal(operator):
+        return "Orthogonal has an exact prox only if Q is orthogonal, or partial with QQᵀ = alpha·I"
+    if "Sum" in kinds and getattr(operator, "use_original_tau", False):
+        return "Sum with use_original_tau takes the prox of a mean, and the value of a sum"
+    if "VStack" in kinds and (picks := getattr(operator, "restr", None)):
+        counts = sum(pick.rmatvec(np.ones(pick.shape[0])) for pick in picks)
+        if np.any(counts != 1):
+            return "VStack has an exact prox only if restr picks each entry once"
+    return None
+
+
+def _is_orthogonal(operator: Any) -> bool:
+    Q, (rows, columns) = operator.Q, operator.Q.shape
+    probe = generic_vector(rows)
+    expected = operator.alpha * probe if operator.partial else probe
+    error = norm(Q.matvec(Q.rmatvec(probe.copy())) - expected)
+    return (operator.partial or rows == columns) and error <= _SINGLE_ROUNDING * norm(expected)
 
 
 def _is_indicator(operator: Any) -> bool:

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Array, Shape, Vector, as_real
+from proxpoint._linalg.arrays import Array, Shape, Vector, as_real, detached
 
 # An array of any shape, or a tuple or dict of arrays.
 Variable = Any
@@ -74,7 +74,7 @@ class Layout:
 
 
 def _shaped(values: Any, shape: Shape, name: str) -> Array:
-    array = np.asarray(values)
+    array = np.asarray(detached(values))
     if array.dtype.kind != "f":
         array = as_real(values, name)
     if array.shape != shape and not array.size == 1 == math.prod(shape):

@@ -15,9 +15,10 @@ from proxpoint._terms.contracts.lift import Lift
 from proxpoint._terms.contracts.outline import Outline
 from proxpoint._terms.contracts.smooth import SmoothTerm
 from proxpoint._terms.contracts.sweep import Sweep
+from proxpoint._terms.contracts.watched import Watched
 
 
-class Regularizer(ABC):
+class Regularizer(Watched, ABC):
     """A function with a cheap prox. `value` and `prox` never change their argument.
 
     A subclass supplies those two. The hooks below are for the solver, and None means "no".
@@ -98,7 +99,7 @@ class Regularizer(ABC):
         """
         return None
 
-    def check(self, shape: Shape) -> None:  # noqa: B027
+    def check(self, shape: Shape) -> None:
         """Raise ValueError if the term cannot act on a variable of this shape."""
 
     def value_inside(self, x: Array) -> float:

@@ -13,6 +13,7 @@ from proxpoint._linalg.arrays import Array, Indices, Shape, Vector, as_number, a
 from proxpoint._linalg.operators import Matrix, Operator
 from proxpoint._linalg.symmetric import weighted_sum
 from proxpoint._terms.contracts.layout import Layout
+from proxpoint._terms.contracts.watched import Labels, Watched, renewed
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Effort:
     is_given: bool = False
 
 
-class SmoothTerm(ABC):
+class SmoothTerm(Watched, ABC):
     """A differentiable function. Terms add with `+` and scale with `*`.
 
     A subclass supplies `evaluate`. The other hooks reveal structure, and None means "unknown".
@@ -188,6 +189,12 @@ class Sum(SmoothTerm):
         self.size = sizes.pop() if sizes else None
         shapes = [term.shape for _, term in self.parts if term.shape is not None]
         self.shape = common_shape(shapes, "the variable") if shapes else None
+
+    def _renew(self, owner: str) -> Labels:
+        labels: Labels = {}
+        for i, (_, term) in enumerate(self.parts):
+            labels |= renewed(term, f"{owner}, term {i} ({type(term).__name__})")
+        return labels
 
     def block_shapes(self) -> dict[Hashable, Shape]:
         return merged_block_shapes(term.block_shapes() for _, term in self.parts)

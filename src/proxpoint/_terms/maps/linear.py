@@ -11,9 +11,10 @@ import scipy.sparse as sp
 from proxpoint._linalg.arrays import Shape, Vector
 from proxpoint._linalg.operators import Identity, Matrix, Operator, as_operator
 from proxpoint._terms.contracts.layout import Layout
+from proxpoint._terms.contracts.watched import Labels, Watched
 
 
-class LinearMap:
+class LinearMap(Watched):
     """Becomes an operator once the variable is known. None stands for the identity."""
 
     def __init__(self, A: Any, name: str) -> None:
@@ -22,12 +23,25 @@ class LinearMap:
         self.blocks: dict[Hashable, Operator | None] = {}
         if not isinstance(A, Mapping):
             self.whole = None if A is None else as_operator(A, name)
+            self._watch_matrix(name, A, self.whole)
             return
         if not A:
             raise ValueError(f"{name} is an empty dictionary. Give a map for at least one block.")
         for key, part in A.items():
             self.blocks[key] = None if part is None else as_operator(part, f"{name}[{key!r}]")
+            self._watch_matrix(f"{name}[{key!r}]", part, self.blocks[key])
         self._check_rows({key: part.shape[0] for key, part in self.blocks.items() if part})
+
+    def _watch_matrix(self, name: str, given: Any, operator: Operator | None) -> None:
+        if operator is not None and operator is not given:
+            self._watch(name, given, operator.matrix)
+
+    def _renew(self, owner: str) -> Labels:
+        vars(self).pop("norm", None)
+        for operator in filter(None, (self.whole, *self.blocks.values())):
+            operator.forget()
+        labels = super()._renew(owner)
+        return {} if self.blocks else labels
 
     @property
     def is_identity(self) -> bool:

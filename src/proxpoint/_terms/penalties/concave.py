@@ -24,6 +24,7 @@ class ConcavePenalty(Regularizer):
 
     def __init__(self, weight: Any) -> None:
         self.weight = as_weights(weight, "weight")
+        self._watch("weight", weight, self.weight)
         self.shape = implied_shape(self.weight)
 
     @property

@@ -11,6 +11,7 @@ from proxpoint._terms.contracts.chart import Chart
 from proxpoint._terms.contracts.derivative import Derivative, Mask
 from proxpoint._terms.contracts.lift import Lift
 from proxpoint._terms.contracts.regularizer import Regularizer
+from proxpoint._terms.contracts.watched import Labels
 from proxpoint._terms.contracts.weights import as_weights
 from proxpoint._terms.penalties.bounded import PenaltyInBox
 from proxpoint._terms.sets.box import Box
@@ -44,8 +45,13 @@ class GroupL2(Regularizer):
 
     def __init__(self, weight: Any, groups: Any) -> None:
         self.weight = as_weights(weight, "weight")
+        self._watch("weight", weight, self.weight)
         self.groups = _as_groups(groups)
         self._known: _Partition | None = None
+
+    def _renew(self, owner: str) -> Labels:
+        self._known = None
+        return super()._renew(owner)
 
     def check(self, shape: Shape) -> None:
         self._partition(math.prod(shape))

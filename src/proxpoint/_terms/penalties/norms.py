@@ -25,6 +25,7 @@ class L1(AnyScales, Regularizer):
 
     def __init__(self, weight: Any = 1.0) -> None:
         self.weight = as_weights(weight, "weight")
+        self._watch("weight", weight, self.weight)
         self.shape = implied_shape(self.weight)
 
     def check(self, shape: Shape) -> None:
@@ -75,6 +76,8 @@ class ElasticNet(AnyScales, Regularizer):
 
     def __init__(self, l1: Any = 1.0, l2: Any = 1.0) -> None:
         self.l1, self.l2 = as_weights(l1, "l1"), as_weights(l2, "l2")
+        self._watch("l1", l1, self.l1)
+        self._watch("l2", l2, self.l2)
         self.shape = implied_shape(self.l1, self.l2)
 
     def check(self, shape: Shape) -> None:

@@ -33,6 +33,7 @@ class TotalVariation1D(Regularizer):
 
     def __init__(self, weight: Any = 1.0) -> None:
         self.weight = as_weights(weight, "weight")
+        self._watch("weight", weight, self.weight)
 
     def check(self, shape: Shape) -> None:
         self._weights(shape)
@@ -135,7 +136,7 @@ def _denoise(signal: Vector, weights: Vector) -> Vector:
 
 @cache
 def _compiled_denoise() -> Callable[[Vector, Vector], Vector]:
-    import numba
+    from proxpoint._linalg.compiled import compiled
 
-    compiled: Callable[[Vector, Vector], Vector] = numba.njit(cache=True)(_denoise)
-    return compiled
+    loop: Callable[[Vector, Vector], Vector] = compiled(_denoise, in_order=True)
+    return loop

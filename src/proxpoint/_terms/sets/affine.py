@@ -16,6 +16,7 @@ from proxpoint._terms.contracts.derivative import Derivative
 from proxpoint._terms.contracts.lift import Lift
 from proxpoint._terms.contracts.outline import Outline
 from proxpoint._terms.contracts.regularizer import AnyScales, ConvexSet
+from proxpoint._terms.contracts.watched import Labels
 from proxpoint._terms.sets.clipped_line import (
     Bounds,
     clip,
@@ -58,8 +59,15 @@ class Affine(AnyScales, ConvexSet):
         reached = left[:, kept].T @ targets
         if norm(targets - left[:, kept] @ reached) > 1e-10 * norm(targets) + 1e-14:
             raise ValueError("A x = b has no solution: its equations contradict each other.")
-        self.A, self.b, self.shape = A, b, (matrix.shape[1],)
+        # The basis is taken once, so what it came from must not move on without it.
+        self.A = A if hasattr(A, "matvec") else copy.deepcopy(A)
+        self.b, self.shape = copy.deepcopy(b), (matrix.shape[1],)
+        self._watch("A", A)
+        self._watch("b", b)
         self._flat = _Flat(right[kept], reached / values[kept])
+
+    def _renew(self, owner: str) -> Labels:
+        return {name: own for name, own in super()._renew(owner).items() if name.startswith("A ")}
 
     def check(self, shape: Shape) -> None:
         if (columns := self._flat.normals.shape[1]) != math.prod(shape):
@@ -112,11 +120,16 @@ class Halfspace(AnyScales, ConvexSet):
 
     def __init__(self, a: Any, b: float) -> None:
         self.a, self.b = as_real(a, "a"), as_number(b, "b")
+        self._watch("a", a, self.a)
         if not self.a.any():
             raise ValueError("a must have a nonzero entry.")
         self.shape = self.a.shape
         self._normal, length = self.a.ravel(), norm(self.a)
         self._flat = _Flat(self._normal[None] / length, np.array([self.b / length]))
+
+    def _renew(self, owner: str) -> Labels:
+        Halfspace.__init__(self, self.a, self.b)
+        return super()._renew(owner)
 
     def check(self, shape: Shape) -> None:
         both_have_axes = self.a.ndim > 1 and len(shape) > 1

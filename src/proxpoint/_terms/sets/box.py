@@ -26,7 +26,9 @@ class Box(AnyScales, ConvexSet):
 
     def __init__(self, lower: Any = None, upper: Any = None) -> None:
         self.lower = as_side(lower, -np.inf, "lower")
+        self._watch("lower", lower, self.lower)
         self.upper = as_side(upper, np.inf, "upper")
+        self._watch("upper", upper, self.upper)
         try:
             low, high = np.broadcast_arrays(self.lower, self.upper)
         except ValueError:
@@ -95,6 +97,7 @@ class Point(Box):
 
     def __init__(self, b: Any) -> None:
         self.b = as_real(b, "b")
+        self._watch("b", b, self.b)
         super().__init__(self.b, self.b)
 
     def _fitted(self, shape: Shape) -> tuple[Array, Array]:

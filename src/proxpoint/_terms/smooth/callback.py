@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Array, Vector, as_positive, as_real
+from proxpoint._linalg.arrays import Array, Vector, all_finite, as_positive, as_real
 from proxpoint._linalg.operators import Operator
 from proxpoint._linalg.symmetric import Symmetric
 from proxpoint._terms.adapters.autodiff import (
@@ -135,7 +135,11 @@ class _BoundCallback(SmoothTerm):
         if filled is not gradient:
             # A sum skips masked entries, so the value may look finite where f is undefined.
             value = math.nan
-        return value, self.layout.flatten(filled, "The gradient (jac)")
+        gradient = self.layout.flatten(filled, "The gradient (jac)")
+        if self.bounds is not None and not all_finite(gradient):
+            # An entry that cannot move needs no slope, as at 0 in x log x.
+            gradient[(self.bounds[0] == self.bounds[1]) & ~np.isfinite(gradient)] = 0.0
+        return value, gradient
 
     def noise(self, x: Vector) -> float:
         if self.term.jac is not None:

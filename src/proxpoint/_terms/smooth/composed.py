@@ -14,6 +14,7 @@ from proxpoint._linalg.operators import Identity, Matrix, Operator
 from proxpoint._linalg.symmetric import Symmetric, symmetrized
 from proxpoint._terms.contracts.layout import Layout
 from proxpoint._terms.contracts.smooth import Effort, SmoothTerm
+from proxpoint._terms.contracts.watched import Labels, renewed
 from proxpoint._terms.maps.linear import LinearMap
 from proxpoint._terms.maps.structure import column_squares, has_cheap_gram, is_diagonal, is_mask
 from proxpoint._terms.smooth.rows import MOST_HESSIAN_BYTES
@@ -34,6 +35,11 @@ class Composed(SmoothTerm):
             self.size, self.shape = self._rows, term.shape
         elif self.map.whole is not None:
             self.size = self.map.whole.shape[1]
+
+    def _renew(self, owner: str) -> Labels:
+        vars(self).pop("_gram_cost", None)
+        inner = renewed(self.term, owner)
+        return inner if self.map.is_identity else renewed(self.map, owner)
 
     def _check(self, rows: int) -> None:
         if self.term.size not in (None, rows):

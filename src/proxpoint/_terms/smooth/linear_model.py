@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
@@ -15,6 +16,7 @@ from proxpoint._terms.adapters.chunks import is_dask
 from proxpoint._terms.adapters.dask_arrays import split_rows
 from proxpoint._terms.contracts.layout import Layout
 from proxpoint._terms.contracts.smooth import Effort, SmoothTerm, Sum
+from proxpoint._terms.contracts.watched import Labels, renewed, row_labels, warn_if_reordered
 from proxpoint._terms.contracts.weights import as_weights
 from proxpoint._terms.maps.linear import LinearMap
 from proxpoint._terms.smooth.chunked_rows import ChunkedRows
@@ -116,13 +118,28 @@ class LinearModel(SmoothTerm):
     """A dictionary of maps. Until it is bound, the rows are on its own blocks alone."""
 
     _image_shape: Shape | None = None
+    _is_mean = False
 
     def __init__(self, loss: Loss, rows: Rows, *, mean: bool = False) -> None:
         if mean and rows.total_weight == 0:
             raise ValueError("There is nothing to average: no rows, or weights that are all zero.")
-        self._loss, self._rows = loss, rows
+        self._loss, self._rows, self._is_mean = loss, rows, mean
         self._factor = 1 / rows.total_weight if mean else 1.0
         self.size = rows.size
+
+    def _renew(self, owner: str) -> Labels:
+        labels, rows = super()._renew(owner), self._rows
+        renewed(self._blocks, owner)
+        if isinstance(rows, LocalRows):
+            rows.operator.forget()
+        if isinstance(rows, LocalRows | IdentityRows):
+            self._rows = replace(rows)
+            if self._is_mean:
+                self._factor = 1 / rows.total_weight
+        if isinstance(rows, IdentityRows):
+            return labels
+        # The others label rows.
+        return {name: own for name, own in labels.items() if name.startswith(("A ", "X "))}
 
     def _with_rows(self, rows: Rows) -> Self:
         term = copy.copy(self)
@@ -238,6 +255,11 @@ class DataTerm(LinearModel):
     ) -> None:
         """A loss of `labels` is averaged, and calls its data X and y."""
         names = ("X", "y") if labels else ("A", "b")
+        given = {names[0]: A, names[1]: targets, "weights": weights}
+        warn_if_reordered(row_labels(**given))
+        if counts and weights is not None and not is_dask(A) and not np.all(weights):
+            # Counts of no weight are dropped for good, so the weights must stay as they are.
+            weights = as_weights(weights, "weights").copy()
         if A is None or isinstance(A, Mapping):
             targets = as_real(targets, names[1])
         if isinstance(A, Mapping):
@@ -255,3 +277,8 @@ class DataTerm(LinearModel):
             checked = as_rows(A, targets, weights, names, labels=labels, counts=counts)
             super().__init__(loss, checked, mean=labels)
             self.shape = targets.shape if A is None else None
+        if isinstance(kept := self._rows, LocalRows | IdentityRows):
+            self._watch(names[1], given[names[1]], kept.targets)
+            self._watch("weights", given["weights"], kept.weights)
+            if isinstance(kept, LocalRows) and not isinstance(A, Mapping | Operator):
+                self._watch(names[0], A, kept.operator.matrix)

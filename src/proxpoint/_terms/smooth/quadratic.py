@@ -18,6 +18,7 @@ from proxpoint._linalg.operators import (
 )
 from proxpoint._linalg.symmetric import Symmetric, diagonal
 from proxpoint._terms.contracts.smooth import Effort, SmoothTerm
+from proxpoint._terms.contracts.watched import Labels, row_labels, warn_if_reordered
 from proxpoint._terms.maps.structure import is_diagonal
 
 
@@ -37,12 +38,16 @@ class Quadratic(SmoothTerm):
     _row: Matrix | None = None
     """A sparse c as one row. With no Q, nothing as long as the variable is made until needed."""
 
+    _taken_Q: Any = None
+    """What the attribute Q was when the operator was made from it."""
+
     def __init__(self, Q: Any, c: Any = None, constant: float = 0.0) -> None:
         if Q is None and c is None:
             raise ValueError("Quadratic needs Q, c or both.")
         self.constant = as_number(constant, "constant")
         if sp.issparse(c):
             self._row = as_row(c, "c")
+            self._watch("c", c)
             self.size, self.shape = self._row.shape[1], c.shape if min(c.shape) > 1 else None
             if Q is None:
                 self._is_linear = True
@@ -57,8 +62,25 @@ class Quadratic(SmoothTerm):
             raise ValueError(f"c has shape {np.shape(c)}, but Q has shape {given.shape}.")
         self._operator = _symmetric_part(given)
         self._is_linear = getattr(given.matrix, "nnz", None) == 0
-        self.Q = Q if given.matrix is None else self._operator.matrix
+        self.Q = self._taken_Q = Q if given.matrix is None else self._operator.matrix
         self.c = np.zeros(self.size) if linear is None else linear
+        self._watch("Q", Q)
+        if self._row is None:
+            self._watch("c", c, linear)
+        if hasattr(Q, "columns"):
+            warn_if_reordered({"The columns of Q": Q.columns} | row_labels(Q=Q))
+
+    def _renew(self, owner: str) -> Labels:
+        if (Q := vars(self).get("Q")) is not None and Q is not self._taken_Q:
+            assigned = Quadratic(Q, self.c)
+            self._operator, self._is_linear = assigned._operator, assigned._is_linear
+            self.Q = self._taken_Q = assigned.Q
+            self._unwatch("Q")
+        vars(self).pop("lipschitz", None)
+        vars(self).pop("weak_convexity", None)
+        if "_operator" in vars(self):
+            self._operator.forget()
+        return super()._renew(owner)
 
     @cached_property
     def c(self) -> Vector:
@@ -67,7 +89,8 @@ class Quadratic(SmoothTerm):
 
     @cached_property
     def Q(self) -> Any:
-        return self._operator.matrix
+        self._taken_Q = self._operator.matrix
+        return self._taken_Q
 
     @cached_property
     def _operator(self) -> Operator:

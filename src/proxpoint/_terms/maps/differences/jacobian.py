@@ -43,7 +43,7 @@ class Differences:
         moved, rounding = x.copy(), Rounding(precision, np.abs(value))
         sections = {
             i: Section(function, moved, value, i, float(self._lower[i]), float(self._upper[i]))
-            for i in np.flatnonzero(self._lower < self._upper).tolist()
+            for i in np.flatnonzero(self._upper - self._lower > 4 * EPS * np.abs(x)).tolist()
         }
         with np.errstate(all="ignore"):
             # A constraint's value is near zero, so its rounding shows only in its terms.

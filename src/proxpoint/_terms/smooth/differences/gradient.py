@@ -60,7 +60,8 @@ def differentiate(
     with np.errstate(all="ignore"):
         for i in np.argsort(-np.abs(x), kind="stable").tolist():
             section = Section(function, moved, value, i, float(lower[i]), float(upper[i]))
-            if section.widest > 0:
+            # Bounds that leave too few floats for distinct neighbours fix the entry.
+            if section.widest > EPS * section.size:
                 gradient[i] = sweep.slope(section)
     return Differences(gradient, sweep.noise)
 

@@ -1,0 +1,119 @@
+"""The user's arrays, which may change between solves.
+
+A term either shares an array or copies it. Before each solve it forgets what it derived from the
+shared ones, and warns if the source of a copy has changed.
+"""
+
+import itertools
+import warnings
+import weakref
+import zlib
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from proxpoint._linalg.operators import canonical
+
+# pandas indexes that label the same axis, under the names of their owners.
+Labels = dict[str, Any]
+
+
+class Watched:
+    """Holds arrays that came from the user."""
+
+    _sources: Mapping[str, "_Source"] = {}
+
+    def _watch(self, name: str, given: Any, kept: Any = None) -> None:
+        """Note that the argument `given` is read as `kept`. None stands for a copy."""
+        is_array = isinstance(given, np.ndarray | list) or sp.issparse(given) or _is_pandas(given)
+        if is_array and given is not kept:
+            self._sources = _Unpickled(self._sources, **{name: _Source(given, kept)})
+
+    def _unwatch(self, name: str) -> None:
+        self._sources = _Unpickled({k: v for k, v in self._sources.items() if k != name})
+
+    def _renew(self, owner: str) -> Labels:
+        """Get ready for a solve, and return the labels that the data gives to the argument."""
+        labels = {}
+        for name, source in self._sources.items():
+            if source.has_unseen_change():
+                warnings.warn(
+                    f"{owner}: {name} has changed since it was given, but a copy was taken then, "
+                    f"so the old {name} is used. Build it again to use the new one.",
+                    stacklevel=2,
+                )
+            if source.labels is not None:
+                labels[f"{name} of {owner}"] = source.labels
+        return labels
+
+
+def renewed(part: Any, owner: str) -> Labels:
+    """Renew a part of a problem, unless it is an object of the user's own."""
+    return part._renew(owner) if isinstance(part, Watched) else {}
+
+
+def row_labels(**arrays: Any) -> Labels:
+    return {name: array.index for name, array in arrays.items() if _is_pandas(array)}
+
+
+def warn_if_reordered(labels: Labels) -> None:
+    for (first, these), (second, those) in itertools.combinations(labels.items(), 2):
+        if len(these) == len(those) and not these.equals(those) and set(these) == set(those):
+            warnings.warn(
+                f"{first} and {second} have the same labels in another order, but entries are "
+                "matched by position. Put them in one order, as with reindex.",
+                stacklevel=2,
+            )
+            return
+
+
+class _Unpickled(dict[str, "_Source"]):
+    """A pickle or a deep copy has no tie to the user's arrays."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, ()
+
+
+class _Source:
+    def __init__(self, given: Any, kept: Any) -> None:
+        self.labels = given.axes[-1] if _is_pandas(given) else None
+        # A view dies while its base lives on. Anything else is not kept alive by being watched.
+        is_view = isinstance(given, np.ndarray) and given.base is not None
+        is_held = is_view or isinstance(given, list)
+        self._given: Callable[[], Any] = (lambda: given) if is_held else weakref.ref(given)
+        self._shared = kept if kept is not None and _shares(given, kept) else None
+        self._checksum = _checksum(given) if self._shared is None else None
+
+    def has_unseen_change(self) -> bool:
+        if (given := self._given()) is None:
+            return False
+        if self._shared is None:
+            return _checksum(given) != self._checksum
+        # SciPy and pandas make some changes by moving to new memory.
+        return not _shares(given, self._shared) and _checksum(given) != _checksum(self._shared)
+
+
+def _is_pandas(given: Any) -> bool:
+    return hasattr(given, "iloc") and hasattr(given, "to_numpy")
+
+
+def _shares(given: Any, kept: Any) -> bool:
+    if sp.issparse(given):
+        is_alike = sp.issparse(kept) and given.format == kept.format
+        return is_alike and np.may_share_memory(given.data, kept.data)
+    return not isinstance(given, list) and np.may_share_memory(np.asarray(given), kept)
+
+
+def _checksum(given: Any) -> int | None:
+    if sp.issparse(given):
+        matrix = canonical(sp.csr_array(given))
+        parts = [matrix.data, matrix.indices, matrix.indptr]
+    else:
+        try:
+            array = np.asarray(given)
+            parts = [array.astype(np.float64) if array.dtype.kind == "O" else array]
+        except (TypeError, ValueError, RuntimeError):  # It is no array of numbers.
+            return None
+    return hash(tuple(zlib.crc32(part.ravel(order="K").data) for part in parts))
