@@ -83,6 +83,26 @@ def test_a_sparse_matrix_that_moves_to_new_memory_is_named():
         pp.solve(problem)
 
 
+def test_bounds_that_change_are_named():
+    pairs, lower = [(0, 1), (0, None)], np.zeros(2)
+    copied, shared = nearest(bounds=pairs), nearest(regularizer=pp.Box(lower, 1))
+    pairs[0], lower[0] = (0, 2), 2
+    with pytest.warns(UserWarning, match="bounds has changed"):
+        assert_allclose(pp.solve(copied).x, [1, 4])
+    with pytest.raises(ValueError, match="leave no value"):
+        pp.solve(shared)
+
+
+def test_targets_beside_a_dask_array():
+    A, b = pytest.importorskip("dask.array").eye(2), TARGET.copy()
+    with pytest.raises(ValueError, match="b has masked"):
+        pp.LeastSquares(A, np.ma.masked_equal(b, 3))
+    problem = pp.Problem(pp.LeastSquares(A, b))
+    b *= 2
+    with pytest.warns(UserWarning, match="b has changed"):
+        assert_allclose(pp.solve(problem).x, TARGET)
+
+
 def test_assignments_are_seen():
     constraint, penalty = pp.Constraint(None, pp.Ball(1)), pp.Penalty(None, pp.L1(1))
     constraint.S, constraint.A, penalty.g = pp.Ball(5), 2 * np.eye(2), pp.L1(2)

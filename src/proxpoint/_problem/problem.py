@@ -91,7 +91,7 @@ class Penalty(Watched):
         return Penalty, (self.A, self.g, self.b)
 
 
-class Problem:
+class Problem(Watched):
     """Minimise f(x) + h(x) + Σ g(Ax − b) subject to A x ∈ S.
 
     Args:
@@ -133,6 +133,11 @@ class Problem:
         self.constraints = _as_constraints(constraints)
         self.penalties = _as_penalties(penalties)
         self.bounds = as_bounds(bounds)
+        # Pairs are copied into sides, while sides are read afresh by each solve.
+        low = self.bounds and self.bounds[0]
+        is_side = isinstance(bounds, list) and low is bounds[0]
+        if hasattr(bounds, "columns") or (isinstance(low, list | tuple) and not is_side):
+            self._watch("bounds", bounds)
         self.shape = (shape,) if isinstance(shape, int) else shape
 
 
@@ -146,6 +151,9 @@ def renew(problem: Problem, x0: Any = None) -> None:
     for name, members in (("constraints", problem.constraints), ("penalties", problem.penalties)):
         for i, member in enumerate(members):
             labels |= renewed(member, f"{name}[{i}]")
+    renewed(problem, "Problem")
+    if isinstance(problem.bounds, tuple):
+        labels |= row_labels(**dict(zip(("lower", "upper"), problem.bounds, strict=False)))
     warn_if_reordered(labels | row_labels(x0=x0))
 
 

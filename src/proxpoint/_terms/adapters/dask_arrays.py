@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from proxpoint._extras import import_extra
+from proxpoint._linalg.arrays import refuse_masked
 from proxpoint._terms.adapters.chunks import Answer, Chunks, LocalChunks, aligned, is_dask
 
 
@@ -86,6 +87,7 @@ def _as_dask_vector(column: Any, name: str) -> Any:
     if is_dask(column):
         column = _as_dask_array(column, name)
     else:
+        refuse_masked(column, name)
         column = import_extra("dask.array", "dask").from_array(np.asarray(column), -1, name=False)
     if column.ndim == 2 and column.shape[1] == 1:
         return column[:, 0]

@@ -5,6 +5,7 @@ shared ones, and warns if the source of a copy has changed.
 """
 
 import itertools
+import sys
 import warnings
 import weakref
 import zlib
@@ -96,7 +97,8 @@ class _Source:
 
 
 def _is_pandas(given: Any) -> bool:
-    return hasattr(given, "iloc") and hasattr(given, "to_numpy")
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(given, pandas.DataFrame | pandas.Series)
 
 
 def _shares(given: Any, kept: Any) -> bool:

@@ -10,6 +10,7 @@ from proxpoint._terms.contracts.chart import Chart
 from proxpoint._terms.contracts.derivative import Derivative, Mask
 from proxpoint._terms.contracts.lift import Lift
 from proxpoint._terms.contracts.regularizer import AnyScales, ConvexSet
+from proxpoint._terms.contracts.watched import Labels
 
 
 class Box(AnyScales, ConvexSet):
@@ -43,6 +44,11 @@ class Box(AnyScales, ConvexSet):
                 f"lower = {' and upper = '.join(shown)} leave no value for entry {at}."
             )
         self.shape = low.shape if low.size > 1 else None
+
+    def _renew(self, owner: str) -> Labels:
+        if self.shape is not None:
+            Box.__init__(self, self.lower, self.upper)  # The sides may have crossed since.
+        return super()._renew(owner)
 
     def check(self, shape: Shape) -> None:
         self._fitted(shape)

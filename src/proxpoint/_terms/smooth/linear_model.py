@@ -282,3 +282,6 @@ class DataTerm(LinearModel):
             self._watch("weights", given["weights"], kept.weights)
             if isinstance(kept, LocalRows) and not isinstance(A, Mapping | Operator):
                 self._watch(names[0], A, kept.operator.matrix)
+        else:
+            self._watch(names[1], given[names[1]])
+            self._watch("weights", given["weights"])
