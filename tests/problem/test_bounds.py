@@ -59,7 +59,7 @@ GAPPY = np.ma.masked_equal([1.0, -999.0], -999)
         (lambda: pp.LeastSquares(np.eye(2), GAPPY), "b"),
         (lambda: pp.LeastSquares([GAPPY, GAPPY], [1, 2]), "A"),
         (lambda: pp.L1(GAPPY), "weight"),
-        (lambda: nearest((None, GAPPY)), "upper"),
+        (lambda: nearest((None, GAPPY)), "bounds"),
         (lambda: nearest(np.ma.vstack([GAPPY] * 3)), "bounds"),
         (lambda: pp.minimize(np.sum, GAPPY), "x0"),
     ],
