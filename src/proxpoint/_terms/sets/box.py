@@ -10,6 +10,7 @@ from proxpoint._terms.contracts.chart import Chart
 from proxpoint._terms.contracts.derivative import Derivative, Mask
 from proxpoint._terms.contracts.lift import Lift
 from proxpoint._terms.contracts.regularizer import AnyScales, ConvexSet
+from proxpoint._terms.contracts.watched import Labels
 
 
 class Box(AnyScales, ConvexSet):
@@ -26,7 +27,9 @@ class Box(AnyScales, ConvexSet):
 
     def __init__(self, lower: Any = None, upper: Any = None) -> None:
         self.lower = as_side(lower, -np.inf, "lower")
+        self._watch("lower", lower, self.lower)
         self.upper = as_side(upper, np.inf, "upper")
+        self._watch("upper", upper, self.upper)
         try:
             low, high = np.broadcast_arrays(self.lower, self.upper)
         except ValueError:
@@ -41,6 +44,11 @@ class Box(AnyScales, ConvexSet):
                 f"lower = {' and upper = '.join(shown)} leave no value for entry {at}."
             )
         self.shape = low.shape if low.size > 1 else None
+
+    def _renew(self, owner: str) -> Labels:
+        if self.shape is not None:
+            Box.__init__(self, self.lower, self.upper)  # The sides may have crossed since.
+        return super()._renew(owner)
 
     def check(self, shape: Shape) -> None:
         self._fitted(shape)
@@ -95,6 +103,7 @@ class Point(Box):
 
     def __init__(self, b: Any) -> None:
         self.b = as_real(b, "b")
+        self._watch("b", b, self.b)
         super().__init__(self.b, self.b)
 
     def _fitted(self, shape: Shape) -> tuple[Array, Array]:
