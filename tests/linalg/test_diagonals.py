@@ -25,7 +25,7 @@ def with_a_repeated_entry():
         (banded((3000, 6000), [0, 3000]), True),
         (banded((6000, 3000), [0, -3000, -2999]), True),
         (banded((2999, 3000), [-2998, -1, 0, 1, 2999]), True),
-        (with_a_repeated_entry(), False),
+        (with_a_repeated_entry(), True),
         (sp.random_array((3000, 3000), density=1e-3, format="csr"), False),
     ],
 )

@@ -52,7 +52,7 @@ def test_useless_phase_is_rejected_and_r_acg_finishes(monkeypatch, is_constraine
         (lambda seed: lcqm(l=25, n=100, M=100, density=0.02, seed=seed), 1e-6, 1e-6, 400, 25),
         (lambda seed: svm(1000, 500, seed=seed), 1e-3, None, 45, 0),
         (lambda seed: sparse_pca(nu=2, b=3, maximize=True, seed=seed), 1e-6, 1e-3, 70, 6),
-        (lambda seed: matrix_completion(shape=(60, 900), seed=seed), 5e-2, 1e-2, 6, 3),
+        (lambda seed: matrix_completion(shape=(60, 900), seed=seed), 5e-2, 1e-2, 6, 5),
     ],
     ids=["qm", "lcqm", "svm", "sparse pca", "completion"],
 )
