@@ -101,6 +101,9 @@ class ChartPhase:
             here, count = there, count + 1
             if count == look and not self._is_flat:
                 is_cramped = along.chart.is_cramped(here.coordinates, here.iterate.gradient)
+                if is_cramped and not self._is_preconditioned:
+                    self._is_flat = not _usual_curvature(along, here.coordinates, here.iterate)
+                    is_cramped = not self._is_flat
                 look += max(_EARLY_LOOK, look // 2)
         self._coordinates, self._point = here.coordinates, here.iterate.point
         self._has_been_slow |= (count >= _SLOW or is_cramped) and along.chart.has_preconditioner
@@ -126,7 +129,7 @@ class ChartPhase:
             return None
         better = None
         if wants_preconditioner and chart.has_preconditioner:
-            curvature = _usual_curvature(objective, start, chart)
+            curvature = _usual_curvature(ChartObjective(objective, chart, 0.0), chart.start, start)
             better = chart.preconditioned(x, gradient, curvature)
             self._is_flat = not curvature
         if better and self._is_preconditioned:
@@ -161,7 +164,9 @@ class ChartPhase:
         move, change = there.coordinates - here.coordinates, there.gradient - here.gradient
         if there.is_free is None:
             has_learnt = self._inverse.update(move, change, (here.gradient, there.gradient))
-            if has_learnt and along.chart.step:
+            # Where f is flat, a long run shows that the chart's step misses what is slow.
+            is_apt = not self._is_flat or self._inverse.count < _STALE
+            if has_learnt and along.chart.step and is_apt:
                 self._inverse.scale *= (along.chart.step / self._inverse.scale) ** _TRUST
         else:
             change *= there.is_free
@@ -169,11 +174,11 @@ class ChartPhase:
         return there
 
 
-def _usual_curvature(objective: Objective, at: Iterate, chart: Chart) -> float:
+def _usual_curvature(along: ChartObjective, coordinates: Vector, at: Iterate) -> float:
     """That of g along a random move in the chart; 0 if only a few stiff directions have any."""
-    push = generic_vector(chart.start.size)
-    moved = chart.start + (_PROBE * norm(chart.start) / norm(push)) * push
-    near = objective.evaluate(*chart.point(moved))
+    push = generic_vector(coordinates.size)
+    moved = coordinates + (_PROBE * norm(coordinates) / norm(push)) * push
+    near = along.objective.evaluate(*along.chart.point(moved))
     if near.loss == math.inf:
         return 0.0
     move, change = near.point - at.point, near.gradient - at.gradient
