@@ -108,3 +108,13 @@ def test_a_block_is_refused():
 def test_a_bad_factor_is_named(Y):
     with pytest.raises((TypeError, ValueError), match="Y "):
         pp.LowRank(Y)
+
+
+def test_a_start_outside_the_domain_of_f_is_named_and_one_inside_stays_there():
+    counts = pp.Poisson(diagonal(3), [1.0, 2.0, 3.0])
+    problem = pp.Problem(counts, pp.PSDCone(), pp.Constraint(diagonal(3), pp.Box(None, 2.5)))
+    with pytest.raises(ValueError, match="infinite at x0"):
+        pp.solve(problem, pp.LowRank(np.zeros(3)))
+    result = pp.solve(problem, start(3))
+    assert result.success
+    np.testing.assert_allclose(result.x.toarray().diagonal(), [1, 2, 2.5], rtol=1e-6)

@@ -43,6 +43,8 @@ class Rounds:
     ) -> None:
         self.model, self.state, self._holds = model, state, holds
         self.point = placed(model, Objective(model.flat), self._with_no_empty_sphere(factor))
+        if self.point.at.loss == math.inf:
+            raise ValueError("f or its gradient is NaN or infinite at x0.")
         self._balance = self._balanced_penalty()
         self._stiffening = state.penalty / self._balance if state.penalty else 1.0
         self._aim()

@@ -23,7 +23,9 @@ _LEEWAY = 2.0
 _NEAR_ZERO = 1e-4
 
 
-def fault_at(model: FactoredModel, point: Point, request: Request, seed: int = 0) -> str | None:
+def fault_at(
+    model: FactoredModel, point: Point, request: Request, seed: int = 0, steps: int = MOST_STEPS
+) -> str | None:
     """Why the point is not a solution. The cheap tests come first."""
     at = point.at
     if not (math.isfinite(at.fun) and all_finite(at.gradient)):
@@ -37,7 +39,7 @@ def fault_at(model: FactoredModel, point: Point, request: Request, seed: int = 0
         return "s is outside S, or q is not a normal vector of S at s."
     point = Point(point.factor, unsplit(model.flat, at))
     if request.tol is not None:
-        found = residual_at(model, point, within=request.tol).norm + _rounding(model, point, 1.0)
+        found = residual_at(model, point, request.tol, steps).norm + _rounding(model, point, 1.0)
         return None if found <= request.tol else f"Stationarity is above {request.tol:.1e}."
     S = model.dual_slack(point, point.at.gradient)
     if not abs(np.vdot(S @ point.factor, point.factor)) <= allowed:
@@ -45,7 +47,7 @@ def fault_at(model: FactoredModel, point: Point, request: Request, seed: int = 0
     shift = allowed / point.trace if point.trace else request.rtol * spread(S)
     if _rounding(model, point, model.units) > shift:
         return "The multipliers are so large that their rounding hides the residual."
-    if least_shift(S, point.factor[:, :0], np.array([shift]), MOST_STEPS, seed) == math.inf:
+    if least_shift(S, point.factor[:, :0], np.array([shift]), steps, seed) == math.inf:
         return "The gradient has an eigenvalue that could lower the objective."
     return None
 

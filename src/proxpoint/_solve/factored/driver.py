@@ -13,7 +13,7 @@ from proxpoint._methods.factored.unbounded import endless_ray
 from proxpoint._methods.method import State
 from proxpoint._problem.factored.model import FactoredModel, Point
 from proxpoint._problem.factored.proofs import separates, violation_at, without_objective
-from proxpoint._problem.factored.residual import residual_at
+from proxpoint._problem.factored.residual import MOST_STEPS, residual_at
 from proxpoint._problem.factored.verdict import allowance, fault_at, row_fault
 from proxpoint._problem.oracle.unsplit import unsplit
 from proxpoint._problem.verdicts.feasible import FEAS_TOL
@@ -31,6 +31,7 @@ from proxpoint._terms.contracts.low_rank import LowRank
 _RUNAWAY = " x has grown enormously, so the problem may be unbounded."
 # Lanczos steps for a residual that is only reported, and for each iteration of a finished run.
 _REPORT_STEPS, _STEPS_PER_ITERATION = 300, 3
+_WORK_PER_SECOND, _STEP_OVERHEAD = 5e8, 2e4
 
 
 def run_factored(model: FactoredModel, x0: LowRank, settings: Settings) -> Result:
@@ -54,8 +55,6 @@ class _Driver:
             factor, self.state = self.checkpoint.load() or (factor, self.state)
         self.rounds = Rounds(model, factor / model.scales[:, None], self.state, self._holds)
         self.start = self.point = self.rounds.point
-        if self.start.at.loss == math.inf:
-            raise ValueError("f or its gradient is NaN or infinite at x0.")
         self.display = ProgressLine(settings.display_sign) if settings.progress else None
         self.fault: str | None = None
         self.direction: LowRank | None = None
@@ -88,7 +87,7 @@ class _Driver:
         return row_fault(self.model, point, self.request, allowed) is None
 
     def _judge(self) -> Status | None:
-        self.fault = fault_at(self.model, self.point, self.request)
+        self.fault = fault_at(self.model, self.point, self.request, steps=self._steps_left())
         if self.fault is None:
             return Status.CONVERGED
         if self.rounds.is_stuck:
@@ -105,6 +104,12 @@ class _Driver:
             self.point, self.direction = ray[0], LowRank(self.model.scales[:, None] * ray[1])
             return Status.UNBOUNDED
         return None
+
+    def _steps_left(self) -> int:
+        """Lanczos cannot be interrupted, so it gets about what `max_time` leaves."""
+        pattern, seconds = self.model.pattern, (self.settings.max_time or math.inf) - self.elapsed
+        cost = _STEP_OVERHEAD + pattern.entries.size + self.point.factor.size + pattern.order
+        return int(min(max(seconds * _WORK_PER_SECOND / cost, _REPORT_STEPS), MOST_STEPS))
 
     def _observe(self) -> Status | None:
         self.iterations += 1
