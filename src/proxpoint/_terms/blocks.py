@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Array, Indices, Shape, Vector, power_of_two
+from proxpoint._linalg.arrays import Array, Indices, Shape, Vector, norm, power_of_two
 from proxpoint._linalg.operators import Operator
 from proxpoint._linalg.symmetric import padded
 from proxpoint._terms.contracts.chart import Chart
@@ -48,6 +48,22 @@ class Block:
     @cached_property
     def is_separable(self) -> bool:
         return self.term.entrywise or (self.is_set and self.domain.interval(self.shape) is not None)
+
+    def by_part(self, join: np.ufunc, values: Vector) -> Vector:
+        """Each value replaced by the join of those in its part. Most terms are one part."""
+        if (sizes := self.term.parts(self.shape)) is None:
+            return np.broadcast_to(join.reduce(values), values.shape) if values.size else values
+        return np.asarray(join.reduceat(values, sizes.cumsum() - sizes).repeat(sizes))
+
+    def part_means(self, values: Vector) -> Vector | float:
+        if (sizes := self.term.parts(self.shape)) is None:
+            return float(values.mean())
+        return self.by_part(np.add, values) / sizes.repeat(sizes)
+
+    def part_norms(self, values: Vector) -> Vector | float:
+        if self.term.parts(self.shape) is None:
+            return norm(values)
+        return self.by_part(np.hypot, np.abs(values))
 
     def value_near(self, x: Array) -> float:
         """The value at the nearest point of the domain."""
@@ -110,11 +126,11 @@ class Blocks:
         return Derivative.joined(parts)
 
     def alike(self, steps: Vector) -> Vector:
-        """The steps, with those of each block that needs one step cut to their least."""
+        """The steps, with those of each part that needs one step cut to their least."""
         steps = steps.copy()
         for block in self.blocks:
             if not block.is_separable:
-                steps[block.entries] = steps[block.entries].min(initial=np.inf)
+                steps[block.entries] = block.by_part(np.minimum, steps[block.entries])
         return steps
 
     def paired(self, x: Vector, pull: Vector, step: float | Vector) -> tuple[Vector, Vector]:

@@ -104,7 +104,7 @@ class Model:
         sizes = self.operator.row_norms.copy()
         for block in self.target.blocks:
             if not block.is_separable:
-                sizes[block.entries] = sizes[block.entries].max(initial=0)
+                sizes[block.entries] = block.by_part(np.maximum, sizes[block.entries])
         sizes[sizes == 0] = 1.0
         return sizes
 

@@ -40,8 +40,9 @@ def relative_gaps(model: Model, at: Iterate, row_sizes: Vector) -> Vector:
     for block in model.target.blocks:
         if block.is_finite:
             shares[block.entries] = 0.0
-        elif not block.is_separable and (gap := norm(gaps[block.entries])):
-            shares[block.entries] = gap / (norm(row_sizes[block.entries]) or math.nan)
+        elif not block.is_separable:
+            gap, size = (block.part_norms(each[block.entries]) for each in (gaps, row_sizes))
+            shares[block.entries] = np.where(gap == 0, 0.0, gap / np.where(size, size, math.nan))
     return shares
 
 

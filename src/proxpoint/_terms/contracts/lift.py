@@ -19,8 +19,8 @@ class Lift:
 
     The rows r = own·z + extra·t must lie between `lower` and `upper`. The last of them are held by
     second-order cones instead: there r − lower is in each cone, head first, and `upper` is ∞.
-    With an `order`, z is a matrix: the first rows make it symmetric, and the last pack it for a
-    semidefinite cone.
+    With `orders`, the last rows are packed semidefinite matrices instead. With an `order` too, z is
+    that one matrix in full, and the first rows make it symmetric.
     """
 
     own: Matrix
@@ -32,6 +32,7 @@ class Lift:
     floors: Vector = field(default_factory=_nothing)
     cones: Indices = field(default_factory=lambda: np.empty(0, np.intp))  # their sizes
     bounds: tuple[Vector, Vector] | None = None
+    orders: Indices = field(default_factory=lambda: np.empty(0, np.intp))
     order: int = 0
 
     def within(self, lower: Vector, upper: Vector) -> "Lift":
@@ -120,7 +121,7 @@ class Lift:
         own = sp.vstack([skew, diagonal, triangle.symmetric_rows()], format="csr")
         lower = np.concatenate([np.zeros(skew.shape[0]), traces, np.zeros(triangle.size)])
         upper = np.concatenate([lower[: -triangle.size], np.full(triangle.size, np.inf)])
-        return replace(cls.rows(own, lower, upper), order=order)
+        return replace(cls.rows(own, lower, upper), orders=np.array([order]), order=order)
 
 
 def _ones(rows: Indices, columns: Indices, shape: tuple[int, int]) -> Matrix:

@@ -141,6 +141,10 @@ class Regularizer(Watched, ABC):
         """For ℓ₁ and its kin: the function of the flat `entries`, with the others at zero."""
         return None
 
+    def parts(self, shape: Shape) -> Indices | None:
+        """For a product of sets on consecutive entries, their sizes. Each has its own units."""
+        return None
+
     def scale_groups(self, shape: Shape) -> Indices | None:
         """A label for each flat entry, if entries with different labels may differ in scale."""
         return None

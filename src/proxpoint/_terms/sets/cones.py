@@ -48,10 +48,10 @@ class SecondOrderCone(ConvexSet):
         return Lift.cone(math.prod(shape))
 
     def outline(self, shape: Shape) -> Outline:
-        return _SecondOrderOutline()
+        return SecondOrderOutline()
 
 
-class _SecondOrderOutline(ConeOutline):
+class SecondOrderOutline(ConeOutline):
     def contains(self, point: Vector, error: Vector) -> bool:
         if not point[0] > 0:
             return not point.any()

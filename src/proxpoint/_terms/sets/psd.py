@@ -70,10 +70,10 @@ class PSDCone(EigenvalueSet):
         return Lift.semidefinite(self.order(shape))
 
     def outline(self, shape: Shape) -> Outline:
-        return _SemidefiniteOutline(self.order(shape))
+        return SemidefiniteOutline(self.order(shape))
 
 
-class _SemidefiniteOutline(ConeOutline):
+class SemidefiniteOutline(ConeOutline):
     def __init__(self, order: int) -> None:
         self.order = order
 

@@ -43,7 +43,7 @@ class Interior(Engine):
         model, size = self.run.model, self.run.model.layout.size
         if not has_lifts(model):
             return None
-        if not has_spectra(model):
+        if not model.regularizer.decomposes:
             return model.smooth.hessian()
         # Curvature on a matrix would fill its n² × n² block, and it is what gradients thrive on.
         diagonal = model.smooth.diagonal_hessian(size)

@@ -67,9 +67,8 @@ class Lifting:
             [self._upper, np.full(floors.size, np.inf), joined("upper")[order] + shift]
         )
         sizes = np.concatenate([lift.cones for lift in lifts])
-        orders = np.array([lift.order for lift in lifts if lift.order], np.intp)
+        orders = np.concatenate([lift.orders for lift in lifts])
         self._cones = ConeProduct(orders, sizes) if orders.size or sizes.size else None
-        self._held = self._held_variables()
 
     def _row_lift(self, block: Block) -> Lift:
         if not (lift := _lift(block)).order:
@@ -83,13 +82,14 @@ class Lifting:
         )
         return without_skew_rows(lift, own, None if b is None else b[block.entries])
 
-    def _held_variables(self) -> Indices | None:
+    def _held_variables(self, Q: Entries) -> Indices | None:
         if not (self._cones and (cones := self._cones.semidefinite)):
             return None
         A, size = self._A, self._A.shape[1]
         places = A.rows - (A.shape[0] - self._cones.size)
         rows = Entries(places, A.columns, A.values, (cones.size, size))
         is_free = np.isinf(self._lower[:size]) & np.isinf(self._upper[:size])
+        is_free[Q.rows] = False
         return held_variables(
             rows.where((places >= 0) & (places < cones.size)), cones.owners, is_free
         )
@@ -111,9 +111,8 @@ class Lifting:
             (size, size),
         )
         costs, terms = np.concatenate([linear, self._costs]), terms and terms.padded(size)
-        return BoxedProgram(
-            Q, costs, self._A, self._lower, self._upper, terms, self._cones, held=self._held
-        )
+        sides, held = (self._lower, self._upper), self._held_variables(Q)
+        return BoxedProgram(Q, costs, self._A, *sides, terms, self._cones, held=held)
 
     def pulls(self, multipliers: Vector) -> Vector:
         """What the program's rows, with these multipliers, add to u and q."""
@@ -164,7 +163,7 @@ def _cones_last(lifts: list[Lift]) -> Indices:
     """The plain rows, then those of the semidefinite cones, then those of the second-order ones."""
     kinds = []
     for lift in lifts:
-        packed, pointed = lift.order * (lift.order + 1) // 2, int(lift.cones.sum())
+        packed, pointed = int(lift.orders @ (lift.orders + 1)) // 2, int(lift.cones.sum())
         kinds.append(np.repeat([0, 1, 2], [lift.lower.size - packed - pointed, packed, pointed]))
     return np.argsort(np.concatenate(kinds), kind="stable")
 
@@ -173,7 +172,7 @@ def paired(blocks: Blocks, x: Vector, pull: Vector, steps: Vector) -> tuple[Vect
     """A term that knows its subgradients gives one with none of the prox step's rounding."""
     for block in blocks.blocks:
         if not block.is_separable and (own := steps[block.entries]).size:
-            own[:] = np.exp(np.log(own).mean())
+            own[:] = np.exp(block.part_means(np.log(own)))
     if blocks.decomposes:
         # The eigenvalues that a step drops come back in its subgradient, divided by the step, and
         # so does its rounding. So one step finds the face, one the pair, and a long one cleans it.

@@ -32,7 +32,7 @@ def has_programs(model: Model) -> bool:
 
 
 def has_spectra(model: Model) -> bool:
-    """Whether a term is about eigenvalues. If it has a lift, that is for a linear f only."""
+    """Whether a term is about eigenvalues. As h, its lift is for a linear f only."""
     return model.regularizer.decomposes or model.target.decomposes
 
 

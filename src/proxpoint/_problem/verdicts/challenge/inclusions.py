@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Vector, norm
+from proxpoint._linalg.arrays import Vector
 from proxpoint._terms.blocks import Block, Blocks
 
 # A point counts as inside a set within this many errors of its projection.
@@ -19,8 +19,9 @@ def _is_inside(block: Block, x: Vector) -> bool:
     own = block.of(x)
     if (interval := block.domain.interval(block.shape)) is not None:
         return bool(np.all((interval[0] <= own.ravel()) & (own.ravel() <= interval[1])))
-    rounding = _ERRORS * block.term.precision * max(norm(own), block.term.magnitude)
-    return norm(block.domain.project(own) - own) <= rounding
+    size = np.maximum(block.part_norms(own), block.term.magnitude)
+    moved = block.part_norms(block.domain.project(own) - own)
+    return bool(np.all(moved <= _ERRORS * block.term.precision * size))
 
 
 def steady_steps(blocks: Blocks, x: Vector, u: Vector, steps: Vector) -> Vector:
@@ -37,7 +38,7 @@ def steady_steps(blocks: Blocks, x: Vector, u: Vector, steps: Vector) -> Vector:
 def stray(blocks: Blocks, x: Vector, u: Vector, steps: Vector) -> tuple[Vector, Vector]:
     """What must be added to u to make it a subgradient, and how much of that rounding could hide.
 
-    u ∈ ∂h(x) exactly when prox(x + t·u) = x. `steps` holds t, which only a separable term may vary.
+    u ∈ ∂h(x) exactly when prox(x + t·u) = x. `steps` holds t, which varies only from part to part.
     """
     miss, hidden = np.zeros(x.size), np.zeros(x.size)
     for block in blocks.blocks:
@@ -46,14 +47,17 @@ def stray(blocks: Blocks, x: Vector, u: Vector, steps: Vector) -> tuple[Vector, 
             is_loose = own != np.where(pull > 0, interval[1], interval[0])
             miss[block.entries] = -pull * is_loose
         elif own.size:
-            step = steps[block.entries] if term.entrywise else float(steps[block.entries][0])
+            is_varied = term.entrywise or term.parts(block.shape) is not None
+            step = steps[block.entries] if is_varied else float(steps[block.entries][0])
             target = (own + step * pull).reshape(block.shape)
             moved = own - term.prox(target, block.step(steps)).ravel()
             if term.entrywise:
                 moved *= np.abs(moved) > term.precision * (np.abs(own) + step * np.abs(pull))
             else:
-                size = max(norm(own), term.magnitude) + step * norm(pull)
-                moved *= not norm(moved) <= term.precision * size
-                hidden[block.entries] = term.precision * norm(pull) / np.sqrt(own.size)
+                length = block.part_norms(pull)
+                size = np.maximum(block.part_norms(own), term.magnitude) + step * length
+                moved *= ~(block.part_norms(moved) <= term.precision * size)
+                count = block.by_part(np.add, np.ones(own.size))
+                hidden[block.entries] = term.precision * length / np.sqrt(count)
             miss[block.entries] = moved / step
     return miss, hidden

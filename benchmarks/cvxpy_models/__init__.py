@@ -1,0 +1,1 @@
+"""CVXPY's own tests with their solves sent to proxpoint, and what the adapter costs."""
