@@ -19,7 +19,8 @@ def _solve(model: Any, *args: Any, **options: Any) -> Any:
     if not options.get("nlp") or options.get("solver") not in (None, "IPOPT"):
         return _original(model, *args, **options)
     # The other options are IPOPT's own.
-    return _original(model, method="proxpoint", nlp=True, max_time=SECONDS)
+    limits = {"max_time": SECONDS, "max_iter": options.get("max_iter")}
+    return _original(model, method="proxpoint", nlp=True, **limits)
 
 
 def pytest_configure() -> None:

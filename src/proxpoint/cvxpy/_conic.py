@@ -95,8 +95,8 @@ def _as_problem(data: dict[str, Any]) -> tuple[Problem, Vector]:
 
     constraints, cones = [], []
     if plain:
-        upper = np.where(np.arange(plain) < dims.zero, -b[:plain], np.inf)
-        constraints.append(Constraint(A[:plain], Box(-b[:plain], upper)))
+        tops = np.where(np.arange(plain) < dims.zero, -b[:plain], np.inf)
+        constraints.append(Constraint(A[:plain], Box(-b[:plain], tops)))
     if sizes.size:
         own = slice(plain, first_packed)
         cones.append(Penalty(A[own], SecondOrderCones(sizes), -b[own]))

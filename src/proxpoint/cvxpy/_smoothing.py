@@ -136,7 +136,7 @@ def _first_value(variable: Any) -> Array:
     has_lower, has_upper = np.isfinite(lower), np.isfinite(upper)
     low, high = np.where(has_lower, lower, 0.0), np.where(has_upper, upper, 0.0)
     inside = low + high + has_lower - 1.0 * has_upper
-    return np.where(has_lower & has_upper, (low + high) / 2, inside)
+    return np.asarray(np.where(has_lower & has_upper, (low + high) / 2, inside))
 
 
 def _joined(arrays: Any) -> Vector:
