@@ -32,6 +32,7 @@ BENCHMARKS = {
     "field": "field.standings:run",
     "field-unlisted": "field.standings:unlisted",
     "control": "control:run",
+    "cvxpy": "cvxpy_models.run:run",
     "small": "overhead:small_problems",
     "import": "overhead:import_time",
     "memory": "scaling:memory",

@@ -1,0 +1,130 @@
+"""Convex models, against CVXPY's own cases, Clarabel and the mathematics."""
+
+from unittest import mock
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from cvxpy.reductions.dcp2cone.cone_matrix_stuffing import ConeMatrixStuffing
+from numpy.testing import assert_allclose
+
+import proxpoint as pp
+import proxpoint.cvxpy
+from benchmarks.cvxpy_models import conic_cases, large
+
+
+@pytest.mark.parametrize("name", conic_cases.NAMES)
+def test_cvxpys_own_cases_pass(name):
+    conic_cases.check(name)
+
+
+def portfolio(rng):
+    w, R = cp.Variable(8), rng.standard_normal((12, 8))
+    rows = [cp.sum(w) == 1, w >= 0, cp.norm(R @ w) <= 1.5]
+    return cp.Problem(cp.Maximize(rng.random(8) @ w - cp.sum_squares(w) + 3), rows)
+
+
+def nearest_correlation(rng):
+    X, G = cp.Variable((5, 5), symmetric=True), rng.standard_normal((5, 5))
+    return cp.Problem(cp.Minimize(cp.sum_squares(X - G - G.T)), [X >> 0, cp.diag(X) == 1])
+
+
+def complex_fit(rng):
+    z = cp.Variable(4, complex=True)
+    A = rng.standard_normal((9, 4)) + 1j * rng.standard_normal((9, 4))
+    return cp.Problem(cp.Minimize(cp.sum_squares(A @ z - 1) + cp.norm1(z)), [cp.real(z[0]) >= 1])
+
+
+def bounded_matrix(rng):
+    X = cp.Variable((3, 4), bounds=[-0.5, rng.random((3, 4))])
+    fit = cp.sum_squares(X - rng.standard_normal((3, 4)))
+    return cp.Problem(cp.Minimize(fit + cp.normNuc(X)), [cp.sum(X, axis=0) <= -0.1])
+
+
+@pytest.mark.parametrize("build", [portfolio, nearest_correlation, complex_fit, bounded_matrix])
+def test_values_and_duals_are_clarabels(build):
+    ours, peer = build(np.random.default_rng(0)), build(np.random.default_rng(0))
+    assert ours.solve(method="proxpoint") == pytest.approx(peer.solve("CLARABEL"), rel=1e-6)
+    assert ours.status == "optimal"
+    for mine, theirs in zip(ours.variables(), peer.variables(), strict=True):
+        assert_allclose(mine.value, theirs.value, atol=1e-3)
+    for mine, theirs in zip(ours.constraints, peer.constraints, strict=True):
+        assert_allclose(mine.dual_value, theirs.dual_value, atol=2e-3)
+
+
+def test_the_stats_hold_our_result():
+    model = portfolio(np.random.default_rng(1))
+    model.solve(method="proxpoint")
+    stats = model.solver_stats
+    assert isinstance(stats.extra_stats, pp.Result) and stats.extra_stats.status == "converged"
+    assert (stats.solver_name, stats.num_iters) == ("PROXPOINT", stats.extra_stats.nit)
+    assert stats.solve_time == stats.extra_stats.time
+
+
+@pytest.mark.parametrize(("sense", "value"), [(cp.Minimize, np.inf), (cp.Maximize, -np.inf)])
+def test_the_duals_prove_infeasibility(sense, value):
+    A, b = np.array([[1.0, 1.0], [-1.0, 0.0], [0.0, -2.0]]), np.array([1.0, -1.0, -1.0])
+    x = cp.Variable(2)
+    model = cp.Problem(sense(x[0]), [A @ x <= b])
+    assert model.solve(method="proxpoint") == value
+    y = model.constraints[0].dual_value
+    assert (model.status, x.value) == ("infeasible", None)
+    assert y.min() >= 0 and b @ y < 0 and abs(A.T @ y).max() < 1e-9 * y.max()
+
+
+def test_an_unbounded_model_says_so():
+    x = cp.Variable(3)
+    model = cp.Problem(cp.Maximize(x[0]), [cp.norm(x[1:]) <= x[0]])
+    assert model.solve(method="proxpoint") == np.inf
+    assert model.status == "unbounded"
+
+
+def test_an_unfinished_run_is_not_optimal():
+    model = portfolio(np.random.default_rng(2))
+    with pytest.warns(UserWarning, match="inaccurate"):
+        model.solve(method="proxpoint", max_iter=1)
+    assert model.status == "user_limit"
+    model.solve(method="proxpoint")
+    assert model.status == "optimal"
+
+
+def test_parameters_change_without_another_compilation():
+    x, center, top = cp.Variable(3), cp.Parameter(3), cp.Parameter()
+    model = cp.Problem(cp.Minimize(cp.sum_squares(x - center)), [x <= top])
+    apply = ConeMatrixStuffing.apply
+    with mock.patch.object(ConeMatrixStuffing, "apply", autospec=True, side_effect=apply) as spy:
+        for center.value, top.value in [([1, 2, 3], 2.5), ([3, 0, -1], 0.5), ([3, 0, -1], -2)]:
+            model.solve(method="proxpoint")
+            assert_allclose(x.value, np.minimum(center.value, top.value), atol=1e-6)
+    assert spy.call_count == 1
+
+
+def test_a_warm_start_follows_an_infeasible_solve():
+    x, low = cp.Variable(2), cp.Parameter()
+    model = cp.Problem(cp.Minimize(cp.norm(x)), [cp.sum(x) >= low, x <= 1])
+    for low.value, value in [(1, np.sqrt(0.5)), (3, np.inf), (1.5, 1.5 * np.sqrt(0.5))]:
+        assert model.solve(method="proxpoint") == pytest.approx(value, rel=1e-6)
+
+
+def test_thousands_of_cones_are_one_set_and_take_few_steps():
+    ours, peer = (large.path(4000, np.random.default_rng(3)) for _ in range(2))
+    assert ours.solve(method="proxpoint") == pytest.approx(peer.solve("CLARABEL"), rel=1e-6)
+    result = ours.solver_stats.extra_stats
+    assert len(result.multipliers) <= 2 and result.nit < 40
+
+
+def test_none_of_cvxpys_solvers_is_called():
+    from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC, SOLVER_MAP_QP
+
+    model = nearest_correlation(np.random.default_rng(4))
+    with pytest.MonkeyPatch.context() as patch:
+        for solver in (*SOLVER_MAP_CONIC.values(), *SOLVER_MAP_QP.values()):
+            patch.setattr(solver, "solve_via_data", None)
+        model.solve(method="proxpoint")
+    assert model.status == "optimal"
+
+
+def test_another_solver_can_take_turns_with_ours():
+    model = portfolio(np.random.default_rng(5))
+    values = [model.solve(**way) for way in 2 * [{"method": "proxpoint"}, {"solver": "CLARABEL"}]]
+    assert_allclose(values, values[0], rtol=1e-6)
