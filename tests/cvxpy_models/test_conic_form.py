@@ -128,3 +128,77 @@ def test_another_solver_can_take_turns_with_ours():
     model = portfolio(np.random.default_rng(5))
     values = [model.solve(**way) for way in 2 * [{"method": "proxpoint"}, {"solver": "CLARABEL"}]]
     assert_allclose(values, values[0], rtol=1e-6)
+
+
+def test_inequalities_on_one_variable_become_bounds_and_keep_their_duals():
+    x = cp.Variable(3)
+    rows = [2 * x >= 1, x[0] >= 0.5, x[0] >= -4, -3 * x[1:] >= -6, x[2] <= np.inf]
+    cp.Problem(cp.Minimize(cp.sum_squares(x - [0, 1, 5])), rows).solve(method="proxpoint")
+    assert list(x.value[[0, 2]]) == [0.5, 2]
+    duals = [row.dual_value for row in rows]
+    assert_allclose([2 * duals[0][0] + duals[1], duals[2], *duals[3], duals[4]], [1, 0, 0, 2, 0])
+
+
+@pytest.mark.parametrize("others", [[], [1.0, 1.0]])
+def test_bounds_take_their_part_in_a_proof(others):
+    x = cp.Variable(2)
+    rows = [x >= 1, others @ x <= 1 if others else x <= [2, 0]]
+    assert cp.Problem(cp.Minimize(x[0]), rows).solve(method="proxpoint") == np.inf
+    assert rows[0].dual_value[1] > 0
+    assert_allclose(rows[0].dual_value, rows[1].dual_value, atol=1e-9)
+
+
+def test_no_bounds_are_inferred_for_cvxpys_own_variables():
+    """For these hinges it infers wrong ones."""
+    rng, w, offset = np.random.default_rng(6), cp.Variable(3), cp.Variable()
+    hinges = [cp.pos(1 - y * (y + rng.standard_normal(3)) @ w + offset) for y in [1.0, -1.0] * 6]
+    hinges += [cp.pos(1 - y * (rng.standard_normal(3) @ w - offset)) for y in [1.0, -1.0] * 3]
+    model = cp.Problem(cp.Minimize(cp.norm(w) + sum(hinges)))
+    assert model.solve(method="proxpoint") == pytest.approx(model.solve("CLARABEL"), rel=1e-6)
+
+
+def test_a_perspective_compiles():
+    x, s = cp.Variable(), cp.Variable(nonneg=True)
+    model = cp.Problem(cp.Minimize(cp.perspective(cp.square(x), s)), [x >= 3, s <= 2])
+    assert model.solve(method="proxpoint") == pytest.approx(4.5)
+
+
+def exact_fit(rng):
+    A, x = rng.standard_normal((6, 3)), cp.Variable(3)
+    return cp.Problem(cp.Minimize(cp.norm(A @ x - A @ np.arange(3)))), 0
+
+
+def exact_fit_in_nested_cones(rng):
+    z = cp.Variable(2, complex=True)
+    return cp.Problem(cp.Minimize(cp.norm(z - [1j, 2]))), 0
+
+
+def cone_of_no_width(rng):
+    x = cp.Variable((2, 4))
+    return cp.Problem(cp.Maximize(cp.sum(x)), [cp.norm(x, axis=1) <= [0, 1]]), 2
+
+
+def matrix_with_fixed_zeros(rng):
+    X = cp.Variable((3, 3), symmetric=True)
+    return cp.Problem(cp.Minimize(cp.matrix_frac(np.full(3, 5.0), X)), [np.eye(3) == X]), 75
+
+
+def repeated_rows_and_no_objective(rng):
+    x = cp.Variable(3)
+    return cp.Problem(cp.Minimize(0), [x == np.ones((3, 3))]), 0
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        exact_fit,
+        exact_fit_in_nested_cones,
+        cone_of_no_width,
+        matrix_with_fixed_zeros,
+        repeated_rows_and_no_objective,
+    ],
+)
+def test_answers_with_exact_zeros_get_their_verdict(build):
+    model, value = build(np.random.default_rng(7))
+    assert model.solve(method="proxpoint") == pytest.approx(value, abs=1e-7)
+    assert model.status == "optimal" and model.solver_stats.num_iters < 30

@@ -63,3 +63,10 @@ def test_a_version_that_lacks_a_part_is_named(monkeypatch):
     monkeypatch.delitem(sys.modules, "proxpoint.cvxpy._internals")
     with pytest.raises(ImportError, match=f"CVXPY {cp.__version__} lacks"):
         importlib.import_module("proxpoint.cvxpy._internals")
+
+
+def test_an_atom_without_derivatives_is_refused_by_name_and_leaves_no_values():
+    X = cp.Variable((2, 2))
+    with pytest.raises(DNLPError, match="log_det"):
+        cp.Problem(cp.Maximize(cp.log_det(X)), [cp.trace(X) <= 1]).solve(method="proxpoint")
+    assert X.value is None

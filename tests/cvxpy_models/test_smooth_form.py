@@ -120,3 +120,11 @@ def test_a_symmetric_variable_comes_back_whole():
     X, target = cp.Variable((2, 2), symmetric=True), np.array([[0.1, 0.2], [0.6, -0.3]])
     cp.Problem(cp.Minimize(-cp.sum(cp.nlp.cos(X - target)))).solve(method="proxpoint")
     assert_allclose(X.value, (target + target.T) / 2, atol=1e-5)
+
+
+def test_a_parameter_in_a_divisor_is_followed():
+    x, divisor = cp.Variable(), cp.Parameter(pos=True)
+    model = cp.Problem(cp.Minimize(cp.exp(x) / divisor - x))
+    for divisor.value in (1.0, 3.0):
+        model.solve(method="proxpoint")
+        assert x.value == pytest.approx(np.log(divisor.value), abs=1e-5)

@@ -39,7 +39,10 @@ class Derivatives:
 
     @cached_property
     def _engine(self) -> cp.C_problem:
-        engine = cp.C_problem(self.model, verbose=False)
+        return self.compile()
+
+    def compile(self) -> cp.C_problem:
+        self._engine = engine = cp.C_problem(self.model, verbose=False)
         engine.init_jacobian_coo()
         engine.init_hessian_coo_lower_tri()
         return engine

@@ -1,5 +1,8 @@
 """Every name that is taken from CVXPY. Most are internal to it, and a version may lack them."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from proxpoint._extras import import_extra
 
 _version = import_extra("cvxpy", "cvxpy").__version__
@@ -7,6 +10,7 @@ _version = import_extra("cvxpy", "cvxpy").__version__
 try:
     from cvxpy import Maximize, Problem, settings
     from cvxpy.atoms.affine.affine_atom import AffAtom
+    from cvxpy.atoms.affine.binary_operators import DivExpression
     from cvxpy.constraints import SOC, Equality, Inequality, NonNeg, NonPos, SvecPSD, Zero
     from cvxpy.error import DNLPError, ParameterError, SolverError
     from cvxpy.expressions.expression import Expression
@@ -18,6 +22,7 @@ try:
     from cvxpy.reductions.flip_objective import FlipObjective
     from cvxpy.reductions.solution import Solution, failure_solution
     from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
+    from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
     from cvxpy.reductions.solvers.nlp_solvers.diff_engine import C_problem
     from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
     from cvxpy.utilities.psd_utils import TriangleKind
@@ -35,6 +40,7 @@ __all__ = [
     "ConicSolver",
     "CvxAttr2Constr",
     "DNLPError",
+    "DivExpression",
     "Dnlp2Smooth",
     "Equality",
     "Expression",
@@ -55,11 +61,22 @@ __all__ = [
     "extract_dual_value",
     "failure_solution",
     "get_dual_values",
+    "known_by_name",
     "lower_value",
     "memory",
     "set_stats",
     "settings",
 ]
+
+
+@contextmanager
+def known_by_name(solver: ConicSolver) -> Iterator[None]:
+    """To compile a `perspective`, CVXPY looks its target up by name."""
+    SOLVER_MAP_CONIC[solver.name()] = solver
+    try:
+        yield
+    finally:
+        SOLVER_MAP_CONIC.pop(solver.name(), None)
 
 
 def memory(model: Problem) -> dict[str, object]:

@@ -17,7 +17,7 @@ from proxpoint._terms.smooth.quadratic import Quadratic
 from proxpoint.cvxpy import _internals as cp
 from proxpoint.cvxpy._answer import NAME, as_solution
 from proxpoint.cvxpy._derivatives import Derivatives, dense
-from proxpoint.cvxpy._smoothing import Smoothing, keeps_parameters
+from proxpoint.cvxpy._smoothing import Smoothing, check_rules, keeps_parameters, refusal
 
 _KEY = f"{NAME} smooth"
 
@@ -50,9 +50,8 @@ def solve_smooth(model: cp.Problem, settings: dict[str, Any], *, is_warm: bool) 
         # Only the smoothing knows how its own variables follow from those of the model.
         start = Smoothing(model).start() if earlier is None else None
     else:
-        smoothing = Smoothing(model)
-        derivatives = Derivatives(smoothing.model, smoothing.curved)
-        kept, start = _Compiled(smoothing, derivatives, keeps_parameters(model)), smoothing.start()
+        kept = _compiled(model)
+        start = kept.smoothing.start()
         earlier = earlier if earlier and earlier.x.size == start.size else None
 
     smoothing = kept.smoothing
@@ -63,6 +62,20 @@ def solve_smooth(model: cp.Problem, settings: dict[str, Any], *, is_warm: bool) 
     kept.values = {key: np.array(dense(value)) for key, value in solution.primal_vars.items()}
     cp.memory(model)[_KEY] = kept
     return solution
+
+
+def _compiled(model: cp.Problem) -> _Compiled:
+    check_rules(model)
+    unset = [variable for variable in model.variables() if variable.value is None]
+    try:
+        smoothing = Smoothing(model)
+        derivatives = Derivatives(smoothing.model, smoothing.curved)
+        derivatives.compile()
+    except Exception as error:  # Its rules admit atoms that it has no derivatives for.
+        for variable in unset:
+            variable.save_value(None)
+        raise refusal(f"CVXPY cannot differentiate it ({error})") from error
+    return _Compiled(smoothing, derivatives, keeps_parameters(model))
 
 
 def _as_problem(smoothing: Smoothing, derivatives: Derivatives) -> Problem:

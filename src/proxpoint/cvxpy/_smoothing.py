@@ -10,14 +10,12 @@ from proxpoint._linalg.arrays import Array, Vector
 from proxpoint.cvxpy import _internals as cp
 
 _ROWS = cp.Equality, cp.Inequality, cp.Zero, cp.NonNeg, cp.NonPos
-_NEITHER = "proxpoint solves convex models with linear, second-order and semidefinite cones, and "
 
 
 class Smoothing:
     """`model` has the nonlinear constraints first, each as `expression == 0` or `≤ 0`."""
 
     def __init__(self, given: cp.Problem) -> None:
-        _check(given)
         for variable in given.variables():
             if variable.value is None:
                 variable.save_value(_first_value(variable))
@@ -41,8 +39,12 @@ class Smoothing:
             reduction.update_parameters(given)
 
     def start(self) -> Vector:
+        """CVXPY's own variables may have no value, or no finite one."""
         variables = self.model.variables()
-        return _joined([_first_value(v) if v.value is None else v.value for v in variables])
+        given = _joined(
+            [np.full(v.shape, np.nan) if v.value is None else v.value for v in variables]
+        )
+        return np.where(np.isfinite(given), given, _joined(map(_first_value, variables)))
 
     def bounds(self) -> tuple[Vector, Vector]:
         lower, upper = zip(*map(_bounds, self.model.variables()), strict=True)
@@ -64,9 +66,17 @@ class Smoothing:
 
 
 def keeps_parameters(model: cp.Problem) -> bool:
-    """Whether a compiled form follows the parameters. CVXPY may copy those in a nonlinear atom."""
+    """Whether a compiled form follows the parameters.
+
+    CVXPY copies those of a divisor, and may copy those of a nonlinear atom. Its engine crashes
+    when it updates one that it does not read, such as those and the ones in bounds.
+    """
+    if any(variable.parameters() for variable in model.variables()):
+        return False
     for node in _parametric_nodes([model.objective, *model.constraints]):
         inner = {parameter.id for argument in node.args for parameter in argument.parameters()}
+        if isinstance(node, cp.DivExpression) and node.args[1].parameters():
+            return False
         if isinstance(node, cp.Expression) and node.args and not isinstance(node, cp.AffAtom):
             has_own = any(parameter.id not in inner for parameter in node.parameters())
             is_given = (each.is_constant() and each.parameters() for each in node.args)
@@ -84,23 +94,27 @@ def _parametric_nodes(roots: list[Any]) -> Iterator[Any]:
             yield node
 
 
-def _check(model: cp.Problem) -> None:
-    def refuse(cause: str) -> None:
-        raise cp.DNLPError(
-            f"{_NEITHER}models that follow CVXPY's DNLP rules. This one is not in the first form, "
-            f"or nlp=True was given, and it breaks those rules: {cause}."
-        )
+def refusal(cause: str) -> Exception:
+    error: Exception = cp.DNLPError(
+        "proxpoint solves convex models with linear, second-order and semidefinite cones, and "
+        "models that follow CVXPY's DNLP rules. This one is not in the first form, or nlp=True "
+        f"was given, and it is not in the second: {cause}."
+    )
+    return error
 
+
+def check_rules(model: cp.Problem) -> None:
     for variable in model.variables():
         if variable.is_complex() or variable.attributes["PSD"] or variable.attributes["NSD"]:
-            refuse(f"{variable.name()} is {'complex' if variable.is_complex() else 'semidefinite'}")
+            kind = "complex" if variable.is_complex() else "semidefinite"
+            raise refusal(f"{variable.name()} is {kind}")
     for i, constraint in enumerate(model.constraints):
         if not isinstance(constraint, _ROWS):
-            refuse(f"constraints[{i}] is a {type(constraint).__name__} constraint")
+            raise refusal(f"constraints[{i}] is a {type(constraint).__name__} constraint")
         if not constraint.is_dnlp():
-            refuse(f"constraints[{i}] is {_shortened(constraint)}")
+            raise refusal(f"constraints[{i}] is {_shortened(constraint)}")
     if not model.objective.is_dnlp():
-        refuse(f"the objective is {_shortened(model.objective)}")
+        raise refusal(f"the objective is {_shortened(model.objective)}")
 
 
 def _shortened(part: Any, most: int = 200) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from proxpoint._linalg.arrays import EPS, Vector, norm
 from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.objective import Iterate
-from proxpoint._problem.units.row_scales import row_moves, row_scales, row_terms
+from proxpoint._problem.units.row_scales import moves_through_sets, row_moves, row_scales, row_terms
 
 # Where the minimum is zero, no accuracy relative to it exists. x itself must then be accurate,
 # to this share of rtol.
@@ -20,6 +20,9 @@ _ZERO_ACCURACY = 1e-4
 # A row bounds how far a variable may go only while the others stay, so the rows may shorten the
 # length that its cost gives a variable by no more than this.
 _LEAST_SHARE = 1e-4
+
+# A floor must stand this far above the rounding that the checks of a certificate allow for.
+_MARGIN = 10.0
 
 
 @dataclass(frozen=True)
@@ -117,6 +120,7 @@ def _floor(
         # Multipliers far beyond the objective's own terms have no such excuse.
         terms += float(slopes.dot(np.where(is_exact | (moves == np.inf), 0.0, moves)))
         least += rounding * min(float(np.abs(at.rows.multiplier).dot(sums)), terms / _LEAST_SHARE)
+        least += _lost_in_projections(model, at, sums)
     for share in (resolution, rounding):
         errors = sizes * np.where(is_exact, accuracy.precision, share)
         floor = least + float((slopes + curvatures * errors).dot(errors))
@@ -126,6 +130,24 @@ def _floor(
             break
     # At the origin, with f = 0, the problem has no size, and any smaller floor is as good.
     return floor if floor > 0 else EPS**8 * (at.slope or EPS) or float(np.finfo(float).tiny)
+
+
+def _lost_in_projections(model: Model, at: Iterate, sums: Vector) -> float:
+    """What their rounding is worth, if that swamps the objective.
+
+    In ‖Ax − b‖ ≤ t, a t of zero takes on the rounding of the other rows.
+    """
+    lost = 0.0
+    for block in model.target.blocks:
+        if block.is_set and not block.is_separable:
+            errors = _MARGIN * block.term.precision * block.part_norms(sums[block.entries])
+            lost += float(np.sum(np.abs(at.rows.multiplier[block.entries]) * errors))
+    if not abs(at.fun) <= lost > 0:
+        return 0.0
+    # Multipliers far beyond the objective's own terms have no such excuse.
+    terms = float(np.abs(at.loss_gradient).dot(moves_through_sets(model, sums)))
+    lost = min(lost, _MARGIN * EPS * terms / _LEAST_SHARE)
+    return lost if abs(at.fun) <= lost else 0.0
 
 
 def _completed(lengths: Vector, sizes: Vector) -> Vector:

@@ -21,6 +21,17 @@ def row_moves(model: Model, sizes: Vector) -> Vector:
     return np.asarray(1 / model.magnitudes.adjoint(np.where(sizes > 0, 1 / sizes, 0.0)))
 
 
+def moves_through_sets(model: Model, sizes: Vector) -> Vector:
+    """Like `row_moves`, where rows that are projected together share a size. Zero if unknown."""
+    moves = np.zeros(model.layout.size)
+    for _ in range(_LONGEST_CHAIN):
+        sizes = np.where(sizes > 0, sizes, model.magnitudes.apply(moves))
+        for block in (block for block in model.target.blocks if not block.is_separable):
+            sizes[block.entries] = block.by_part(np.maximum, sizes[block.entries])
+        moves = np.nan_to_num(row_moves(model, sizes), posinf=0.0)
+    return moves
+
+
 def row_scales(model: Model, at: Iterate, reach: Vector) -> tuple[Vector, Vector]:
     """The size of each row, and the `row_moves` of those sizes.
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -25,6 +26,8 @@ _WORTH_OFFERING = 1e-9
 _WARM_ROUNDS, _LAST_ROUNDS = 8, 3
 # ρ and δ on a known face. A Hessian with no flat variable needs no more ρ than its rounding.
 _FACE_DAMPING, _CURVED_DAMPING = 1e-10, 1e-15
+# An interior point's entries may be out by this many times its relative error.
+_DUST = 100.0
 # Multipliers, or an x, this many times what they have to balance seem to have no end.
 _ENDLESS = 1e5
 
@@ -63,9 +66,7 @@ def from_interior(program: BoxedProgram, start: Solution) -> Iterator[Estimate]:
         if isinstance(method, ConicInteriorPoint):
             if method.error <= _CONVERGED and progress.idle > _RETRY_STEPS:
                 break
-            yield (method.is_final and _offer(program, _here(method), method.error)) or _sketch(
-                method
-            )
+            yield from (method.is_final and _conic_offers(method)) or [_sketch(method)]
             continue
         previous, face = face, method.is_active.tobytes()
         is_ripe = method.error <= (_PROMISING if face == previous else _CONVERGED)
@@ -78,8 +79,20 @@ def from_interior(program: BoxedProgram, start: Solution) -> Iterator[Estimate]:
                 yield offer
                 continue
         yield _sketch(method)
-    if program.cones and (offer := _offer(program, _here(method), method.error)):
-        yield offer
+    if program.cones:
+        yield from _conic_offers(method)
+
+
+def _conic_offers(method: InteriorPoint) -> list[Estimate]:
+    """The point itself, and then with zeros for what its error cannot tell from zero.
+
+    A row whose terms all vanish has no size to be accurate to, so it must hold exactly.
+    """
+    here, dust = _here(method), _DUST * method.error
+    values = here.values * (np.abs(here.values) > dust * method.length)
+    multipliers = here.multipliers * (np.abs(here.multipliers) > dust * method.pull)
+    points = here, replace(here, values=values, multipliers=multipliers)
+    return [offer for point in points if (offer := _offer(method.program, point, method.error))]
 
 
 def _here(method: InteriorPoint) -> Solution:

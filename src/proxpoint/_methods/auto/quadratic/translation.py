@@ -40,9 +40,13 @@ def certified(model: Model, solution: Solution) -> Iterate:
     iterate = Objective(model.unconstrained()).evaluate(solution.values[:size])
     if iterate.loss == np.inf:
         return iterate
+    multipliers = solution.multipliers * has_pull(model, iterate)
     if model.rows:
-        iterate = with_multiplier(
-            model, iterate, solution.values[size:], solution.multipliers[size:]
-        )
+        iterate = with_multiplier(model, iterate, solution.values[size:], multipliers[size:])
     subgradient = model.regularizer.nearest_subgradient(iterate.point, iterate.gradient)
-    return iterate.certify(solution.multipliers[:size] if subgradient is None else subgradient)
+    return iterate.certify(multipliers[:size] if subgradient is None else subgradient)
+
+
+def has_pull(model: Model, at: Iterate) -> bool:
+    """With nothing to balance, multipliers of zero are exact, where a program's own are not."""
+    return bool(at.slope or model.has_penalties or not model.regularizer.are_sets)

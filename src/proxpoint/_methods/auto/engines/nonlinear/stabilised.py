@@ -19,7 +19,7 @@ from proxpoint._methods.auto.engines.nonlinear.subproblem import Subproblem
 from proxpoint._methods.auto.quadratic.estimate import CLEAR_FALL, Solution
 from proxpoint._methods.auto.quadratic.lifting import paired
 from proxpoint._methods.auto.quadratic.program import has_programs
-from proxpoint._methods.auto.quadratic.translation import row_entries
+from proxpoint._methods.auto.quadratic.translation import has_pull, row_entries
 from proxpoint._methods.auto.run import Run
 from proxpoint._methods.method import Steps
 from proxpoint._problem.oracle.model import Model
@@ -151,11 +151,7 @@ class Stabilised(Engine):
         return self.run.escape(objective, near)
 
     def _multipliers(self, here: Iterate, solution: Solution) -> Vector:
-        """With nothing to balance, zero is exact, where the model's own are not."""
-        is_flat = (
-            not (here.slope or self.run.model.has_penalties) and self.run.model.regularizer.are_sets
-        )
-        return np.asarray(solution.multipliers[here.point.size :] * (not is_flat))
+        return np.asarray(solution.multipliers[here.point.size :] * has_pull(self.run.model, here))
 
     def _certified(self, problem: Subproblem, solution: Solution) -> Iterate:
         """The model's multipliers certify the point that it was made at, for no evaluation."""
