@@ -1,34 +1,12 @@
 """BLAS threads, which cost a small problem more than they give."""
 
-import threading
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from typing import Any
 
+from proxpoint._terms.adapters.shared_setting import SharedSetting
 
-class _SharedLimit:
-    """The setting is the whole process's: the first solve sets it, and the last restores it."""
-
-    def __init__(self) -> None:
-        self._lock, self._holders, self._undo = threading.Lock(), 0, ExitStack()
-
-    @contextmanager
-    def held(self) -> Iterator[None]:
-        with self._lock:
-            if not self._holders:
-                self._undo.enter_context(_controller().limit(limits=1, user_api="blas"))
-            self._holders += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._holders -= 1
-                if not self._holders:
-                    self._undo.close()
-
-
-_LIMIT = _SharedLimit()
+_LIMIT = SharedSetting(lambda: _controller().limit(limits=1))
 
 
 def one_blas_thread() -> AbstractContextManager[Any]:
@@ -46,4 +24,5 @@ def blas_threads(size: int, seconds_per_gradient: float) -> AbstractContextManag
 def _controller() -> Any:
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController()
+    # A limit puts back every pool that its controller knows, even one that f has set since.
+    return ThreadpoolController().select(user_api="blas")

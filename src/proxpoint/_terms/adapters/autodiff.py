@@ -144,10 +144,9 @@ class _JaxFunction:
     def settings(self) -> Iterator[None]:
         import jax
 
-        separate_conversions()
         # JAX moved this switch out of `experimental` in version 0.8.
         switches = jax if hasattr(jax, "enable_x64") else jax.experimental
-        with switches.enable_x64(True), _trace_context()(self._serial):
+        with switches.enable_x64(True), _trace_context()(self._serial), separate_conversions():
             yield
 
     def _evaluate(self, x: Any, args: Sequence[Any]) -> Any:
