@@ -10,6 +10,7 @@ import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from pathlib import Path
 from threading import Event
 
 import numpy as np
@@ -50,7 +51,7 @@ def state():
         "libraries": (sklearn.get_config(), repr(dask.config.config)),
         "logging": (root.level, list(root.handlers), root.manager.disable),
         "signals": [signal.getsignal(number) for number in signal.valid_signals()],
-        "process": (dict(os.environ), os.getcwd(), sys.getrecursionlimit(), gc.isenabled()),
+        "process": (dict(os.environ), Path.cwd(), sys.getrecursionlimit(), gc.isenabled()),
         "streams": (sys.stdout, sys.stderr, sys.excepthook, warnings.showwarning),
     }
 

@@ -6,6 +6,15 @@ from typing import Any
 
 from proxpoint._terms.adapters.shared_setting import SharedSetting
 
+
+@cache
+def _controller() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    # A limit puts back every pool that its controller knows, even one that f has set since.
+    return ThreadpoolController().select(user_api="blas")
+
+
 _LIMIT = SharedSetting(lambda: _controller().limit(limits=1))
 
 
@@ -18,11 +27,3 @@ def blas_threads(size: int, seconds_per_gradient: float) -> AbstractContextManag
     if 50 < size < 1_000_000 and seconds_per_gradient < 0.005:
         return one_blas_thread()
     return nullcontext()
-
-
-@cache
-def _controller() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    # A limit puts back every pool that its controller knows, even one that f has set since.
-    return ThreadpoolController().select(user_api="blas")

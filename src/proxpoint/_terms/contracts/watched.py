@@ -1,7 +1,7 @@
 """The user's arrays, which may change between solves.
 
-A term either shares an array or copies it. Before each solve it forgets what it derived from the
-shared ones, and warns if the source of a copy has changed.
+A term either shares an array or copies it. Before each solve it checks the shared ones and its own
+attributes again, forgets what it derived from them, and warns if the source of a copy has changed.
 """
 
 import itertools
@@ -9,13 +9,15 @@ import sys
 import warnings
 import weakref
 import zlib
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import scipy.sparse as sp
 
-from proxpoint._linalg.operators import canonical
+from proxpoint._linalg.arrays import as_real, generic_vector
+from proxpoint._linalg.operators import Operator, canonical
 
 # pandas indexes that label the same axis, under the names of their owners.
 Labels = dict[str, Any]
@@ -26,10 +28,22 @@ class Watched:
 
     _sources: Mapping[str, "_Source"] = {}
 
+    _arguments: ClassVar[tuple[str, ...]] = ()
+    """The constructor's arguments, if it is cheap and keeps each as an attribute of that name.
+
+    Each solve then builds the term again, so nothing that the constructor derives can go stale.
+    """
+
+    if not TYPE_CHECKING:  # mypy would allow any attribute.
+
+        def __setattr__(self, name, value):
+            if name in self._sources:
+                self._unwatch(name)
+            object.__setattr__(self, name, value)
+
     def _watch(self, name: str, given: Any, kept: Any = None) -> None:
         """Note that the argument `given` is read as `kept`. None stands for a copy."""
-        is_array = isinstance(given, np.ndarray | list) or sp.issparse(given) or _is_pandas(given)
-        if is_array and given is not kept:
+        if isinstance(given, np.ndarray | list) or sp.issparse(given) or _is_pandas(given):
             self._sources = _Unpickled(self._sources, **{name: _Source(given, kept)})
 
     def _unwatch(self, name: str) -> None:
@@ -37,6 +51,12 @@ class Watched:
 
     def _renew(self, owner: str) -> Labels:
         """Get ready for a solve, and return the labels that the data gives to the argument."""
+        with naming(owner):
+            if self._arguments:
+                self._rebuild()
+            else:
+                for name, source in self._sources.items():
+                    source.check(name)
         labels = {}
         for name, source in self._sources.items():
             if source.has_unseen_change():
@@ -49,10 +69,39 @@ class Watched:
                 labels[f"{name} of {owner}"] = source.labels
         return labels
 
+    def _rebuild(self) -> None:
+        # A user's subclass may have a constructor of its own.
+        kind = next(kind for kind in type(self).__mro__ if "_arguments" in vars(kind))
+        rebuilt = kind(**{name: getattr(self, name) for name in self._arguments})
+        sources = _Unpickled({**rebuilt._sources, **self._sources})
+        vars(self).update(vars(rebuilt), _sources=sources)
+
+
+@contextmanager
+def naming(owner: str) -> Iterator[None]:
+    """Says whose data is at fault."""
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"{owner}: {error}") from None
+
 
 def renewed(part: Any, owner: str) -> Labels:
     """Renew a part of a problem, unless it is an object of the user's own."""
     return part._renew(owner) if isinstance(part, Watched) else {}
+
+
+def while_unchanged(holder: Any, key: str, A: Operator, compute: Callable[[], float]) -> float:
+    """A costly constant of A, which `holder` keeps while a generic vector keeps its image."""
+    checksum, known = _checksum(A.apply(generic_vector(A.shape[1]))), vars(holder).get(key)
+    if known is None or known[0] != checksum:
+        A.forget()
+        known = vars(holder)[key] = checksum, compute()
+    return float(known[1])
+
+
+def current_norm(holder: Any, A: Operator) -> float:
+    return while_unchanged(holder, "_known_norm", A, lambda: A.norm)
 
 
 def row_labels(**arrays: Any) -> Labels:
@@ -87,8 +136,17 @@ class _Source:
         self._shared = kept if kept is not None and _shares(given, kept) else None
         self._checksum = _checksum(given) if self._shared is None else None
 
+    def check(self, name: str) -> None:
+        """Shared entries must still be finite."""
+        if (shared := self._shared) is None:
+            return
+        if sp.issparse(shared):
+            shared.prune()  # The user's eliminate_zeros leaves spare entries at the end of ours.
+            shared = shared.data
+        as_real(shared, name)
+
     def has_unseen_change(self) -> bool:
-        if (given := self._given()) is None:
+        if (given := self._given()) is None or given is self._shared:
             return False
         if self._shared is None:
             return _checksum(given) != self._checksum
@@ -102,13 +160,15 @@ def _is_pandas(given: Any) -> bool:
 
 
 def _shares(given: Any, kept: Any) -> bool:
+    if given is kept:
+        return True
     if sp.issparse(given):
         is_alike = sp.issparse(kept) and given.format == kept.format
         return is_alike and np.may_share_memory(given.data, kept.data)
     return not isinstance(given, list) and np.may_share_memory(np.asarray(given), kept)
 
 
-def _checksum(given: Any) -> int | None:
+def _checksum(given: Any) -> int:
     if sp.issparse(given):
         matrix = canonical(sp.csr_array(given))
         parts = [matrix.data, matrix.indices, matrix.indptr]
@@ -116,6 +176,11 @@ def _checksum(given: Any) -> int | None:
         try:
             array = np.asarray(given)
             parts = [array.astype(np.float64) if array.dtype.kind == "O" else array]
-        except (TypeError, ValueError, RuntimeError):  # It is no array of numbers.
-            return None
+        except (TypeError, ValueError, RuntimeError):  # Labels, or lists of unequal lengths.
+            members = given.to_numpy() if _is_pandas(given) else given
+            return hash(tuple(_checksum(m) if _is_nested(m) else repr(m) for m in members))
     return hash(tuple(zlib.crc32(part.ravel(order="K").data) for part in parts))
+
+
+def _is_nested(member: Any) -> bool:
+    return isinstance(member, list | tuple) or np.ndim(member) > 0

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from proxpoint._linalg.arrays import Shape, Vector
 from proxpoint._linalg.operators import Identity, Matrix, Operator, as_operator
 from proxpoint._terms.contracts.layout import Layout
-from proxpoint._terms.contracts.watched import Labels, Watched
+from proxpoint._terms.contracts.watched import Labels, Watched, current_norm
 
 
 class LinearMap(Watched):
@@ -37,7 +37,6 @@ class LinearMap(Watched):
             self._watch(name, given, operator.matrix)
 
     def _renew(self, owner: str) -> Labels:
-        vars(self).pop("norm", None)
         for operator in filter(None, (self.whole, *self.blocks.values())):
             operator.forget()
         labels = super()._renew(owner)
@@ -59,13 +58,13 @@ class LinearMap(Watched):
         is_plain = self.whole is None or self.whole.is_identity
         return is_plain and not any(self.blocks.values())
 
-    @cached_property
+    @property
     def norm(self) -> float:
         """The largest singular value, which the blocks left out do not change."""
         if not self.blocks:
-            return 1.0 if self.whole is None else self.whole.norm
+            return 1.0 if self.whole is None else current_norm(self, self.whole)
         # Identities side by side have the same norm at any size.
-        return self.on_own_blocks(1 if self.rows is None else self.rows).norm
+        return current_norm(self, self.on_own_blocks(1 if self.rows is None else self.rows))
 
     def block_shapes(self, image_shape: Shape | None) -> dict[Hashable, Shape]:
         """The shapes that a dictionary implies: a block's columns, or the image's for None.

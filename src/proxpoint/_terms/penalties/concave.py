@@ -99,6 +99,8 @@ class MCP(ConcavePenalty):
         gamma: Positive. The larger it is, the closer the penalty is to `L1(weight)`.
     """
 
+    _arguments = ("weight", "gamma")
+
     def __init__(self, weight: Any = 1.0, gamma: float = 3.0) -> None:
         super().__init__(weight)
         self.gamma = as_positive(gamma, "gamma")
@@ -138,6 +140,8 @@ class SCAD(ConcavePenalty):
         weight: The slope at zero: a number, or one for each entry.
         gamma: Above 1. The larger it is, the closer the penalty is to `L1(weight)`.
     """
+
+    _arguments = ("weight", "gamma")
 
     def __init__(self, weight: Any = 1.0, gamma: float = 3.7) -> None:
         super().__init__(weight)
@@ -182,6 +186,8 @@ class LogSum(ConcavePenalty):
         weight: A number, or one for each entry. The slope at zero is weight/theta.
         theta: The size at which the slope has halved.
     """
+
+    _arguments = ("weight", "theta")
 
     def __init__(self, weight: Any = 1.0, theta: float = 1.0) -> None:
         super().__init__(weight)

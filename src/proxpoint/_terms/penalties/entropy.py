@@ -10,7 +10,6 @@ from proxpoint._linalg.arrays import Array, Shape, Vector, fit_to
 from proxpoint._terms.contracts.chart import Chart
 from proxpoint._terms.contracts.derivative import Derivative
 from proxpoint._terms.contracts.regularizer import AnyScales, Regularizer
-from proxpoint._terms.contracts.watched import Labels
 from proxpoint._terms.contracts.weights import as_weights, fitted, implied_shape
 from proxpoint._terms.sets.box import NonNegative
 
@@ -28,6 +27,8 @@ class Entropy(AnyScales, Regularizer):
     entrywise = True
     has_prox_derivative = True
 
+    _arguments = ("weight",)
+
     def __init__(self, weight: Any = 1.0) -> None:
         self.weight = as_weights(weight, "weight")
         self._watch("weight", weight, self.weight)
@@ -35,10 +36,6 @@ class Entropy(AnyScales, Regularizer):
         self.has_tilted_minimum = bool((self.weight > 0).all())
         # In other units, the function is Σ weight·x·(log x + shift).
         self._shift: Array = np.zeros(())
-
-    def _renew(self, owner: str) -> Labels:
-        self.has_tilted_minimum = bool((self.weight > 0).all())
-        return super()._renew(owner)
 
     def check(self, shape: Shape) -> None:
         fitted(self.weight, shape)

@@ -6,12 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Array, Indices, Shape, Vector, as_count, as_positive, fit_to
+from proxpoint._linalg.arrays import (
+    Array,
+    Indices,
+    Shape,
+    Vector,
+    as_count,
+    as_positive,
+    fit_to,
+    refuse_masked,
+)
 from proxpoint._terms.contracts.chart import Chart
 from proxpoint._terms.contracts.derivative import Derivative, Mask
 from proxpoint._terms.contracts.lift import Lift
 from proxpoint._terms.contracts.regularizer import Regularizer
-from proxpoint._terms.contracts.watched import Labels
 from proxpoint._terms.contracts.weights import as_weights
 from proxpoint._terms.penalties.bounded import PenaltyInBox
 from proxpoint._terms.sets.box import Box
@@ -43,15 +51,14 @@ class GroupL2(Regularizer):
     has_prox_derivative = True
     has_lift = True
 
+    _arguments = ("weight", "groups")
+
     def __init__(self, weight: Any, groups: Any) -> None:
         self.weight = as_weights(weight, "weight")
         self._watch("weight", weight, self.weight)
         self.groups = _as_groups(groups)
+        self._watch("groups", groups)
         self._known: _Partition | None = None
-
-    def _renew(self, owner: str) -> Labels:
-        self._known = None
-        return super()._renew(owner)
 
     def check(self, shape: Shape) -> None:
         self._partition(math.prod(shape))
@@ -198,8 +205,11 @@ class _GroupChart(Chart):
 
 def _as_groups(groups: Any) -> int | np.ndarray[Any, Any] | list[Indices]:
     """A size, an array of labels, or a list of index arrays."""
+    refuse_masked(groups, "groups")
     if not np.iterable(groups) or isinstance(groups, str):
         return as_count(groups, "groups")
+    if isinstance(groups, np.ndarray) and groups.ndim == 1 and groups.dtype != object:
+        return np.array(groups)
     members = list(groups)
     if all(np.isscalar(member) for member in members):
         return np.array(members)

@@ -26,6 +26,8 @@ class TotalVariation(Regularizer):
     ∇x holds the forward difference along every axis, which is zero at the far edge.
     """
 
+    _arguments = ("weight",)
+
     def __init__(self, weight: float = 1.0) -> None:
         self.weight = as_positive(weight, "weight", allow_zero=True)
 

@@ -10,7 +10,6 @@ from proxpoint._terms.contracts.chart import Chart
 from proxpoint._terms.contracts.derivative import Derivative
 from proxpoint._terms.contracts.lift import Lift
 from proxpoint._terms.contracts.regularizer import AnyScales, Regularizer
-from proxpoint._terms.contracts.watched import Labels
 from proxpoint._terms.contracts.weights import as_weights, fitted, implied_shape
 
 
@@ -77,16 +76,14 @@ class Pinball(_Kinked):
 
     _argument = "q"
 
+    _arguments = ("q",)
+
     def __init__(self, q: Any) -> None:
         self.q = as_real(q, "q")
         self._watch("q", q, self.q)
         if (outside := self.q[(self.q < 0) | (self.q > 1)]).size:
             raise ValueError(f"q must be between 0 and 1, but holds {outside[0]:g}.")
         super().__init__(self.q, np.asarray(1 - self.q), np.zeros(()))
-
-    def _renew(self, owner: str) -> Labels:
-        super().__init__(self.q, np.asarray(1 - self.q), np.zeros(()))
-        return super()._renew(owner)
 
 
 class Hinge(_Kinked):
@@ -95,6 +92,8 @@ class Hinge(_Kinked):
     Args:
         weight: A number, or one for each entry.
     """
+
+    _arguments = ("weight",)
 
     def __init__(self, weight: Any = 1.0) -> None:
         self.weight = as_weights(weight, "weight")

@@ -111,6 +111,8 @@ class _Largest(AnyScales, Regularizer):
 class LInf(_Largest):
     """weight·max|xᵢ|, which gives the largest entries one size."""
 
+    _arguments = ("weight",)
+
     def __init__(self, weight: float = 1.0) -> None:
         super().__init__(as_positive(weight, "weight", allow_zero=True), is_absolute=True)
 

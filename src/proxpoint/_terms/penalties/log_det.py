@@ -24,6 +24,8 @@ class LogDet(Regularizer):
     decomposes = True
     has_tilted_minimum = True
 
+    _arguments = ("weight",)
+
     def __init__(self, weight: float = 1.0) -> None:
         self.weight = as_positive(weight, "weight")
 

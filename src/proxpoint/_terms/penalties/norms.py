@@ -23,6 +23,8 @@ class L1(AnyScales, Regularizer):
     has_prox_derivative = True
     has_lift = True
 
+    _arguments = ("weight",)
+
     def __init__(self, weight: Any = 1.0) -> None:
         self.weight = as_weights(weight, "weight")
         self._watch("weight", weight, self.weight)
@@ -73,6 +75,8 @@ class ElasticNet(AnyScales, Regularizer):
     entrywise = True
     has_prox_derivative = True
     has_lift = True
+
+    _arguments = ("l1", "l2")
 
     def __init__(self, l1: Any = 1.0, l2: Any = 1.0) -> None:
         self.l1, self.l2 = as_weights(l1, "l1"), as_weights(l2, "l2")

@@ -17,6 +17,7 @@ from proxpoint._linalg.svd import (
 from proxpoint._terms.contracts.chart import Chart
 from proxpoint._terms.contracts.regularizer import Regularizer
 from proxpoint._terms.contracts.smooth import SmoothTerm
+from proxpoint._terms.contracts.watched import Labels, renewed
 from proxpoint._terms.penalties.concave import ConcavePenalty
 from proxpoint._terms.penalties.norms import L1, ElasticNet
 from proxpoint._terms.penalties.spectral_charts import NuclearChart, SharingChart
@@ -32,6 +33,8 @@ class Spectral(Regularizer):
     decomposes = True
     precision = PRECISION
 
+    _arguments = ("penalty",)
+
     def __init__(self, penalty: L1 | ElasticNet | ConcavePenalty) -> None:
         if not isinstance(penalty, L1 | ElasticNet | ConcavePenalty):
             raise TypeError(
@@ -42,6 +45,10 @@ class Spectral(Regularizer):
             raise ValueError("penalty must have one weight for all singular values.")
         self.penalty = penalty
         self._last = LastSpectrum()
+
+    def _renew(self, owner: str) -> Labels:
+        renewed(self.penalty, owner)
+        return super()._renew(owner)
 
     def check(self, shape: Shape) -> None:
         if len(shape) != 2:
@@ -88,6 +95,8 @@ class Nuclear(Spectral):
     """The sum of a matrix's singular values, times `weight`."""
 
     _chart: type[NuclearChart] = NuclearChart
+
+    _arguments = ("weight",)
 
     def __init__(self, weight: float = 1.0) -> None:
         self.weight = as_positive(weight, "weight", allow_zero=True)

@@ -31,6 +31,8 @@ class TotalVariation1D(Regularizer):
     has_prox_derivative = True
     has_lift = True
 
+    _arguments = ("weight",)
+
     def __init__(self, weight: Any = 1.0) -> None:
         self.weight = as_weights(weight, "weight")
         self._watch("weight", weight, self.weight)

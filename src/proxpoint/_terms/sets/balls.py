@@ -10,7 +10,6 @@ from proxpoint._terms.contracts.chart import Chart
 from proxpoint._terms.contracts.derivative import Derivative
 from proxpoint._terms.contracts.lift import Lift
 from proxpoint._terms.contracts.regularizer import AnyScales, ConvexSet
-from proxpoint._terms.contracts.watched import Labels
 from proxpoint._terms.contracts.weights import fitted, implied_shape
 from proxpoint._terms.sets.clipped_line import (
     Bounds,
@@ -43,19 +42,16 @@ class Ball(SetWithForms):
 
     has_prox_derivative = True
     has_lift = True
+    _arguments = ("radius", "center", "axis")
 
     def __init__(self, radius: float = 1.0, center: Any = None, *, axis: Any = None) -> None:
         self.radius = as_positive(radius, "radius", allow_zero=True)
         self.center = as_real(0.0 if center is None else center, "center")
         self._watch("center", center, self.center)
         self.shape, self.axis = implied_shape(self.center), as_axis(axis)
+        self._form = None
         if self.axis is not None:
             self._form = shifted(Balls(self.radius, self.axis), self.center)
-
-    def _renew(self, owner: str) -> Labels:
-        if self.axis is not None:
-            self._form = shifted(Balls(self.radius, self.axis), self.center)
-        return super()._renew(owner)
 
     @unless_other_form
     def check(self, shape: Shape) -> None:
@@ -143,6 +139,7 @@ class L1Ball(SetWithForms):
     has_prox_derivative = True
     has_lift = True
     center: Array = np.zeros(())  # for objects that the first release stored
+    _arguments = ("radius", "center", "axis")
 
     def __init__(self, radius: float = 1.0, center: Any = None, *, axis: Any = None) -> None:
         self.radius = as_positive(radius, "radius", allow_zero=True)
@@ -150,18 +147,11 @@ class L1Ball(SetWithForms):
         self._watch("center", center, self.center)
         self.shape, self.axis = implied_shape(self.center), as_axis(axis)
         self.magnitude = float(np.abs(self.center).max(initial=0.0))
-        if self.axis is not None:
-            self._form = shifted(L1Balls(self.radius, self.axis), self.center)
-        elif center is not None:
-            self._form = shifted(L1Ball(self.radius), self.center)
-
-    def _renew(self, owner: str) -> Labels:
-        self.magnitude = float(np.abs(self.center).max(initial=0.0))
+        self._form = None
         if self.axis is not None:
             self._form = shifted(L1Balls(self.radius, self.axis), self.center)
         elif self.center.ndim or self.center:
             self._form = shifted(L1Ball(self.radius), self.center)
-        return super()._renew(owner)
 
     @unless_other_form
     def project(self, x: Any) -> Array:

@@ -1,7 +1,7 @@
 """Boxes: bounds on each entry."""
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from proxpoint._terms.contracts.chart import Chart
 from proxpoint._terms.contracts.derivative import Derivative, Mask
 from proxpoint._terms.contracts.lift import Lift
 from proxpoint._terms.contracts.regularizer import AnyScales, ConvexSet
-from proxpoint._terms.contracts.watched import Labels
 
 
 class Box(AnyScales, ConvexSet):
@@ -24,6 +23,8 @@ class Box(AnyScales, ConvexSet):
     entrywise = True
     has_prox_derivative = True
     has_lift = True
+
+    _arguments: ClassVar[tuple[str, ...]] = ("lower", "upper")
 
     def __init__(self, lower: Any = None, upper: Any = None) -> None:
         self.lower = as_side(lower, -np.inf, "lower")
@@ -44,11 +45,6 @@ class Box(AnyScales, ConvexSet):
                 f"lower = {' and upper = '.join(shown)} leave no value for entry {at}."
             )
         self.shape = low.shape if low.size > 1 else None
-
-    def _renew(self, owner: str) -> Labels:
-        if self.shape is not None:
-            Box.__init__(self, self.lower, self.upper)  # The sides may have crossed since.
-        return super()._renew(owner)
 
     def check(self, shape: Shape) -> None:
         self._fitted(shape)
@@ -101,6 +97,8 @@ class Box(AnyScales, ConvexSet):
 class Point(Box):
     """The single point `b`: as a constraint set, the equation A x = b."""
 
+    _arguments = ("b",)
+
     def __init__(self, b: Any) -> None:
         self.b = as_real(b, "b")
         self._watch("b", b, self.b)
@@ -120,6 +118,8 @@ class NonNegative(Box):
 
 class WholeSpace(Box):
     """No bounds at all: h = 0."""
+
+    _arguments = ()
 
     def __init__(self) -> None:
         self.lower, self.upper = np.array(-np.inf), np.array(np.inf)

@@ -34,10 +34,11 @@ class Simplex(SetWithForms):
     has_prox_derivative = True
     has_lift = True
 
+    _arguments = ("total", "axis")
+
     def __init__(self, total: float = 1.0, *, axis: Any = None) -> None:
         self.total, self.axis = as_positive(total, "total"), as_axis(axis)
-        if self.axis is not None:
-            self._form = Simplices(self.total, self.axis)
+        self._form = None if self.axis is None else Simplices(self.total, self.axis)
 
     @unless_other_form
     def project(self, x: Any) -> Array:

@@ -2,6 +2,7 @@
 
 import copy
 import math
+import warnings
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -16,7 +17,13 @@ from proxpoint._terms.adapters.chunks import is_dask
 from proxpoint._terms.adapters.dask_arrays import split_rows
 from proxpoint._terms.contracts.layout import Layout
 from proxpoint._terms.contracts.smooth import Effort, SmoothTerm, Sum
-from proxpoint._terms.contracts.watched import Labels, renewed, row_labels, warn_if_reordered
+from proxpoint._terms.contracts.watched import (
+    Labels,
+    naming,
+    renewed,
+    row_labels,
+    warn_if_reordered,
+)
 from proxpoint._terms.contracts.weights import as_weights
 from proxpoint._terms.maps.linear import LinearMap
 from proxpoint._terms.smooth.chunked_rows import ChunkedRows
@@ -119,23 +126,32 @@ class LinearModel(SmoothTerm):
 
     _image_shape: Shape | None = None
     _is_mean = False
+    _fixed_factor = 1.0
 
     def __init__(self, loss: Loss, rows: Rows, *, mean: bool = False) -> None:
-        if mean and rows.total_weight == 0:
-            raise ValueError("There is nothing to average: no rows, or weights that are all zero.")
         self._loss, self._rows, self._is_mean = loss, rows, mean
-        self._factor = 1 / rows.total_weight if mean else 1.0
+        self._check_mean()
         self.size = rows.size
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_factor" in state:  # Its name in earlier pickles.
+            self._fixed_factor = vars(self).pop("_factor")
+
+    def _check_mean(self) -> None:
+        if self._is_mean and self._rows.total_weight == 0:
+            raise ValueError("There is nothing to average: no rows, or weights that are all zero.")
+
+    @property
+    def _factor(self) -> float:
+        return 1 / self._rows.total_weight if self._is_mean else self._fixed_factor
 
     def _renew(self, owner: str) -> Labels:
         labels, rows = super()._renew(owner), self._rows
         renewed(self._blocks, owner)
         if isinstance(rows, LocalRows):
             rows.operator.forget()
-        if isinstance(rows, LocalRows | IdentityRows):
             self._rows = replace(rows)
-            if self._is_mean:
-                self._factor = 1 / rows.total_weight
         if isinstance(rows, IdentityRows):
             return labels
         # The others label rows.
@@ -144,6 +160,8 @@ class LinearModel(SmoothTerm):
     def _with_rows(self, rows: Rows) -> Self:
         term = copy.copy(self)
         term._rows, term.size, term.shape, term._blocks = rows, rows.size, None, None
+        # Some of the rows keep their share in the mean of all.
+        term._is_mean, term._fixed_factor = False, self._factor
         return term
 
     def of(self, A: Any) -> SmoothTerm:
@@ -188,9 +206,9 @@ class LinearModel(SmoothTerm):
 
     def evaluate(self, x: Vector) -> tuple[float, Vector]:
         value, gradient = self._rows.evaluate(self._loss, x)
-        if self._factor != 1:
-            gradient *= self._factor
-        return self._factor * value, gradient
+        if (factor := self._factor) != 1:
+            gradient *= factor
+        return factor * value, gradient
 
     @property
     def lipschitz(self) -> float | None:
@@ -243,6 +261,8 @@ class LinearModel(SmoothTerm):
 class DataTerm(LinearModel):
     """A linear model of the user's data, where A may also be None or a dictionary of blocks."""
 
+    _has_labels = _has_counts = False
+
     def __init__(
         self,
         loss: Loss,
@@ -255,6 +275,7 @@ class DataTerm(LinearModel):
     ) -> None:
         """A loss of `labels` is averaged, and calls its data X and y."""
         names = ("X", "y") if labels else ("A", "b")
+        self._has_labels, self._has_counts = labels, counts
         given = {names[0]: A, names[1]: targets, "weights": weights}
         warn_if_reordered(row_labels(**given))
         if counts and weights is not None and not is_dask(A) and not np.all(weights):
@@ -285,3 +306,28 @@ class DataTerm(LinearModel):
         else:
             self._watch(names[1], given[names[1]])
             self._watch("weights", given["weights"])
+
+    def _renew(self, owner: str) -> Labels:
+        labels = super()._renew(owner)
+        if isinstance(rows := self._rows, LocalRows | IdentityRows):
+            with naming(owner):
+                self._check_again(rows.targets, rows.weights)
+        # A user's subclass may have attributes of these names for its own ends.
+        if type(self).__module__ == "proxpoint":
+            for name in sorted(vars(self).keys() & {"A", "b", "X", "y", "weights", "scale"}):
+                warnings.warn(
+                    f"{owner}: {name} has been assigned, but the term has no such attribute, so "
+                    f"the old {name} is used. Build it again to use the new one.",
+                    stacklevel=2,
+                )
+        return labels
+
+    def _check_again(self, targets: Vector, weights: Vector | None) -> None:
+        """What is used in place must still be as the constructor would keep it."""
+        if weights is not None:
+            as_weights(weights, "weights")
+            self._check_mean()
+        if self._has_labels and as_signs(targets, "y") is not targets:
+            raise ValueError("y has changed from the labels -1 and 1 to 0 and 1. Build it again.")
+        if self._has_counts and (_prepared(targets, weights, "b", False, True) != targets).any():
+            raise ValueError("weights or b has changed, so a count has no weight. Build it again.")

@@ -17,7 +17,14 @@ from proxpoint._linalg.operators import (
 )
 from proxpoint._linalg.symmetric import Symmetric
 from proxpoint._terms.contracts.smooth import Effort, SmoothTerm
-from proxpoint._terms.contracts.watched import Labels, row_labels, warn_if_reordered
+from proxpoint._terms.contracts.watched import (
+    Labels,
+    current_norm,
+    naming,
+    row_labels,
+    warn_if_reordered,
+    while_unchanged,
+)
 from proxpoint._terms.maps.structure import is_diagonal
 
 
@@ -36,9 +43,6 @@ class Quadratic(SmoothTerm):
 
     _row: Matrix | None = None
     """A sparse c as one row. With no Q, nothing as long as the variable is made until needed."""
-
-    _taken_Q: Any = None
-    """What the attribute Q was when the operator was made from it."""
 
     def __init__(self, Q: Any, c: Any = None, constant: float = 0.0) -> None:
         if Q is None and c is None:
@@ -61,25 +65,49 @@ class Quadratic(SmoothTerm):
             raise ValueError(f"c has shape {np.shape(c)}, but Q has shape {given.shape}.")
         self._operator = _symmetric_part(given)
         self._is_linear = getattr(given.matrix, "nnz", None) == 0
-        self.Q = self._taken_Q = Q if given.matrix is None else self._operator.matrix
-        self.c = np.zeros(self.size) if linear is None else linear
+        if given.matrix is None:
+            self.Q = Q
         self._watch("Q", Q)
         if self._row is None:
+            self.c = np.zeros(self.size) if linear is None else linear
             self._watch("c", c, linear)
         if hasattr(Q, "columns"):
             warn_if_reordered({"The columns of Q": Q.columns} | row_labels(Q=Q))
 
     def _renew(self, owner: str) -> Labels:
-        if (Q := vars(self).get("Q")) is not None and Q is not self._taken_Q:
-            assigned = Quadratic(Q, self.c)
-            self._operator, self._is_linear = assigned._operator, assigned._is_linear
-            self.Q = self._taken_Q = assigned.Q
-            self._unwatch("Q")
-        vars(self).pop("lipschitz", None)
-        vars(self).pop("weak_convexity", None)
-        if "_operator" in vars(self):
-            self._operator.forget()
+        with naming(owner):
+            self.constant = as_number(self.constant, "constant")
+            # Once Q or c has been read or assigned, the user may have changed it in any way.
+            if "c" in vars(self):
+                self._take_c(self.c)
+            if "Q" in vars(self):
+                self._take_Q(self.Q)
         return super()._renew(owner)
+
+    def _take_c(self, c: Any) -> None:
+        if sp.issparse(c):
+            kept = self._row = as_row(c, "c")
+        else:
+            kept = as_real(np.zeros(self.size) if c is None else c, "c").ravel()
+        if kept.shape[-1] != self.size:
+            raise ValueError(f"c has shape {np.shape(c)}, but the term has {self.size} variables.")
+        if sp.issparse(c):
+            del self.c
+            self._watch("c", c)
+            return
+        vars(self)["c"] = kept
+        if self._row is not None:
+            self._row = as_row(kept[None], "c")
+        if "c" not in self._sources:
+            self._watch("c", c, kept)
+
+    def _take_Q(self, Q: Any) -> None:
+        given = as_operator(sp.csr_array((self.size,) * 2) if Q is None else Q, "Q")
+        if given.shape != (self.size,) * 2:
+            raise ValueError(f"Q has shape {given.shape}, but the term has {self.size} variables.")
+        is_symmetric = given.matrix is not None and not (given.matrix != given.matrix.T).sum()
+        self._operator = given if is_symmetric else _symmetric_part(given)
+        self._is_linear = getattr(given.matrix, "nnz", None) == 0
 
     @cached_property
     def c(self) -> Vector:
@@ -88,8 +116,7 @@ class Quadratic(SmoothTerm):
 
     @cached_property
     def Q(self) -> Any:
-        self._taken_Q = self._operator.matrix
-        return self._taken_Q
+        return self._operator.matrix
 
     @cached_property
     def _operator(self) -> Operator:
@@ -108,13 +135,15 @@ class Quadratic(SmoothTerm):
         gradient += self.c
         return float(value), gradient
 
-    @cached_property
+    @property
     def lipschitz(self) -> float:
-        return self._operator.norm
+        return current_norm(self, self._operator)
 
-    @cached_property
+    @property
     def weak_convexity(self) -> float:
-        return max(0.0, -extreme_eigenvalue(self._operator.apply, self.size, largest=False))
+        Q = self._operator
+        lowest = partial(extreme_eigenvalue, Q.apply, self.size, largest=False)
+        return max(0.0, -while_unchanged(self, "_known_lowest", Q, lowest))
 
     def hessian(self) -> Matrix | None:
         return self._operator.matrix

@@ -12,6 +12,7 @@ from proxpoint._linalg.gram import GramCost, weighted_gram
 from proxpoint._linalg.operators import Matrix, Operator
 from proxpoint._linalg.symmetric import Symmetric
 from proxpoint._terms.adapters.chunks import aligned
+from proxpoint._terms.contracts.watched import current_norm
 from proxpoint._terms.maps.structure import column_squares, has_cheap_gram, is_mask
 
 # A larger Hessian is offered by its products alone.
@@ -91,13 +92,13 @@ class LocalRows:
     def total_weight(self) -> float:
         return float(self.targets.size if self.weights is None else self.weights.sum())
 
-    @cached_property
+    @property
     def squared_norm(self) -> float:
         if self.weights is None:
-            return self.operator.norm**2
+            return current_norm(self, self.operator) ** 2
         A, roots = self.operator, np.sqrt(self.weights)
         weighted = Operator(A.shape, lambda x: roots * A.apply(x), lambda y: A.adjoint(roots * y))
-        return weighted.norm**2
+        return current_norm(self, weighted) ** 2
 
     @cached_property
     def gram_cost(self) -> GramCost | None:
