@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import proxpoint as pp
@@ -43,6 +44,13 @@ def test_a_masked_cell_is_a_gap_to_complete(form):
     expected = MatrixCompletion(random_state=0).fit(gapped).transform(gapped)
     found = MatrixCompletion(random_state=0).fit(form(table)).transform(form(table))
     assert found == pytest.approx(expected)
+
+
+def test_pandas_output_after_a_fit_to_triples_keeps_the_labels():
+    ratings = pd.DataFrame({"user": [0, 0, 1, 1], "item": list("abab"), "rating": [1.0, 2, 3, 4]})
+    model = MatrixCompletion(alpha=1.0).set_output(transform="pandas").fit(ratings)
+    assert model.transform(pd.DataFrame({"b": [7.0], "a": [np.nan]})).loc[0, "b"] == 7
+    assert model.transform(np.array([[7.0, np.nan]])).iloc[0, 0] == 7
 
 
 def test_a_masked_rating_is_no_rating():

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
-from sklearn.exceptions import ConvergenceWarning
+from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.utils.validation import check_array, check_is_fitted, check_random_state, validate_data
 
 from proxpoint._linalg.arrays import Array, Indices, as_count, as_positive
@@ -139,6 +139,17 @@ class MatrixCompletion(SavingMixin, OneToOneFeatureMixin, TransformerMixin, Base
         if isinstance(X, pd.DataFrame) and (X.columns.equals(self.items_) or self._is_by_id(X)):
             return pd.DataFrame(whole, *X.axes)
         return whole
+
+    def get_feature_names_out(self, input_features: Any = None) -> Any:
+        """The names of the fitted table's columns."""
+        check_is_fitted(self)
+        if not hasattr(self, "n_features_in_"):
+            # At these words, scikit-learn's set_output leaves a DataFrame's labels alone.
+            raise NotFittedError(
+                "A fit to triples does not provide get_feature_names_out, as transform keeps the "
+                "columns that it is given."
+            )
+        return super().get_feature_names_out(input_features)
 
     def predict(self, X: Any) -> Array:
         """The rating of each (user, item) pair.
