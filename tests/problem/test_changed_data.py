@@ -104,6 +104,25 @@ def test_targets_beside_a_dask_array():
         assert_allclose(pp.solve(problem).x, TARGET)
 
 
+def test_a_mask_inside_a_dask_array_is_refused():
+    da = pytest.importorskip("dask.array")
+    gapped = da.ma.masked_equal(da.from_array(np.eye(2), chunks=1), 0)
+    for A, b, name in [(gapped, TARGET, "A"), (np.eye(2), gapped[0], "b"), (None, gapped, "b")]:
+        with pytest.raises(ValueError, match=f"{name} has masked"):
+            pp.LeastSquares(A, b)
+
+
+def test_tensors_are_shared_or_watched_as_arrays_are():
+    torch = pytest.importorskip("torch")
+    A, b = torch.eye(2, dtype=torch.float64), torch.tensor([3.0, 4.0], requires_grad=True)
+    problem = pp.Problem(pp.LeastSquares(A, b))
+    A *= 2
+    assert_allclose(pp.solve(problem).x, TARGET / 2)
+    b.data *= 2
+    with pytest.warns(UserWarning, match="b has changed"):
+        pp.solve(problem)
+
+
 def test_assignments_are_seen():
     constraint, penalty = pp.Constraint(None, pp.Ball(1)), pp.Penalty(None, pp.L1(1))
     constraint.S, constraint.A, penalty.g = pp.Ball(5), 2 * np.eye(2), pp.L1(2)

@@ -29,6 +29,14 @@ def test_a_tolerance_of_zero_goes_on_while_there_is_progress(given):
     assert answer.nit < 1000
 
 
+@pytest.mark.parametrize(
+    "bounds",
+    [zip([0, 0], [0.5, 2], strict=True), [(np.zeros(1), np.array([0.5])), (0, None)]],
+)
+def test_scipys_own_forms_of_pairs(bounds):
+    assert_allclose(through_scipy(bounds=bounds).x, [0.5, 0.25], atol=1e-6)
+
+
 def test_callbacks_that_are_falsy_or_built_in_are_called():
     class Log(list):
         def __call__(self, x):
@@ -89,6 +97,9 @@ def test_compositions_with_no_exact_prox_are_refused():
         (2.0 * theirs.Orthogonal(l1, pylops.MatrixMult(A[:2])), "Orthogonal"),
         (theirs.Orthogonal(l1, pick), "Orthogonal"),
         (theirs.Sum([l1, l1, l1], use_original_tau=True), "Sum"),
+        (theirs.Sum([l1, theirs.Box(0, 1)]), "Sum"),
+        (theirs.VStack([l1, theirs.Sum([l1, l1])], nn=[1, 1]), "Sum"),
+        (theirs.GenericIntersectionProx([abs, abs]), "GenericIntersectionProx"),
         (theirs.VStack([l1, l1], restr=[pick, pick]), "VStack"),
     ]:
         with pytest.raises(ValueError, match=name):

@@ -3,8 +3,10 @@
 import inspect
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
+
+import numpy as np
 
 from proxpoint._solve.result import Snapshot, Status
 from proxpoint._solve.solve import minimize, solve
@@ -47,7 +49,7 @@ def scipy_method(
         warnings.warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, 3)
         options = {name: value for name, value in options.items() if name in known}
     if bounds is not None and not isinstance(bounds, Bounds):
-        bounds = [low for low, _ in bounds], [high for _, high in bounds]
+        bounds = _sides(bounds)
 
     def call_back(snapshot: Snapshot) -> None:
         assert callback is not None
@@ -71,6 +73,12 @@ def scipy_method(
     if jac is not None:
         fields["jac"] = Smooth(fun, jac, args=args).gradient(result.x)
     return OptimizeResult(fields)
+
+
+def _sides(pairs: Iterable[Any]) -> tuple[list[Any], list[Any]]:
+    """SciPy takes pairs that can be read only once, and an array of one number as an end."""
+    ends = [[end[0] if np.shape(end) == (1,) else end for end in pair] for pair in pairs]
+    return [low for low, _ in ends], [high for _, high in ends]
 
 
 def _signature(callback: Callable[..., Any]) -> inspect.Signature:

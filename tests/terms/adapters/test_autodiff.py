@@ -1,4 +1,5 @@
 import pickle
+from collections import OrderedDict, namedtuple
 
 import numpy as np
 import pytest
@@ -202,3 +203,74 @@ def test_torch_without_a_second_derivative(kind):
     assert term.hessian_at(X) is None
     assert term.effort(3) is None
     assert np.isfinite(term.evaluate(X)[1]).all()
+
+
+def test_dictionaries_keep_the_users_order(differentiate):
+    def fun(x, data):
+        (second, first), (y, w) = x.values(), data.values()
+        return (second * y + 10 * first * w).sum()
+
+    data = {"y": np.ones(1), "w": np.full(1, 2.0)}
+    _, gradient = differentiate(fun)({"b": X[:1], "a": X[:1]}, data)
+    assert (gradient["b"], gradient["a"]) == (1, 20)
+
+
+@pytest.mark.parametrize("pack", [OrderedDict, namedtuple("Data", "A")])
+def test_arrays_in_other_containers(differentiate, pack):
+    def fun(x, data):
+        (A,) = data.values() if isinstance(data, dict) else data
+        return misfit(x, A, 3)
+
+    assert differentiate(fun)(X, pack(A=np.eye(3)))[0] == pytest.approx(X @ X)
+
+
+def test_a_masked_argument_is_refused(differentiate):
+    with pytest.raises(ValueError, match="masked"):
+        differentiate(misfit)(X, np.ma.masked_equal(np.eye(3), 1), 3)
+
+
+def test_a_value_may_be_an_array_of_one_number(differentiate):
+    assert differentiate(lambda x: 3 * x[:1])(X)[1].tolist() == [3, 0, 0]
+
+
+@pytest.mark.parametrize("jac", ["jax", "torch"])
+def test_a_constant_infinity_marks_the_domain(jac):
+    pytest.importorskip(jac)
+    result = pp.minimize(lambda x: x[0] + 1 / x[0] if x[0] > 0 else np.inf, [50.0], jac=jac)
+    assert result.success
+    assert_allclose(result.x, 1, atol=1e-3)
+
+
+def test_torch_takes_any_layout_of_numbers():
+    pytest.importorskip("torch")
+    for A in (np.eye(3)[::-1], np.eye(3, dtype=">f4"), np.eye(3, dtype=np.longdouble)):
+        assert torch_value_and_gradient(misfit)(X, A, 3)[0] == pytest.approx(X @ X)
+
+
+def test_a_solve_under_inference_mode():
+    torch = pytest.importorskip("torch")
+    curve = pp.Constraint(pp.Map(lambda x: torch.cat([x**2, x]), "torch"), pp.Box(None, 1))
+    with torch.inference_mode():
+        result = pp.minimize(
+            lambda x, w: (w * (x - 2) ** 2).sum(),
+            X,
+            args=np.ones(3),
+            jac="torch",
+            constraints=curve,
+        )
+    assert result.success
+    assert_allclose(result.x, 1, atol=1e-5)
+
+
+def test_a_value_that_reaches_only_a_modules_own_parameters_is_refused():
+    torch = pytest.importorskip("torch")
+    module = torch.nn.Linear(2, 1).double()
+
+    def fun(x):
+        torch.nn.utils.vector_to_parameters(x, module.parameters())
+        return (module.weight**2).sum()
+
+    with pytest.raises(TypeError, match="functional_call"):
+        pp.minimize(fun, X, jac="torch")
+    with pytest.raises(TypeError, match="functional_call"):
+        pp.minimize(np.sum, X, constraints=pp.Constraint(pp.Map(fun, "torch"), pp.Box(None, 0.1)))

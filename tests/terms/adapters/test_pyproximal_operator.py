@@ -147,3 +147,36 @@ def test_misfits_are_named():
         as_set(theirs.L1(), "mine").check((3,))
     with pytest.raises(ValueError, match=r"mine cannot act on shape \(3,\)"):
         as_regularizer(theirs.Nuclear((2, 2)), "mine").check((3,))
+
+
+@pytest.mark.parametrize(
+    ("operator", "message"),
+    [
+        (theirs.L1(lambda count: 1 / (1 + count)), "L1 with a function"),
+        (theirs.Nuclear((2, 2), np.array([2.0, 1.0])), "Nuclear is convex with an exact prox only"),
+        (theirs.L2Convolve(np.ones(2), np.ones(4), nfft=4), "L2Convolve returns complex"),
+    ],
+)
+def test_operators_that_are_no_fixed_convex_function_are_refused(operator, message):
+    with pytest.raises(ValueError, match=message):
+        as_regularizer(operator, "h")
+
+
+@pytest.mark.parametrize(
+    "operator", [theirs.TV((12,), 20.0), theirs.AffineSet(pylops.MatrixMult(A), B, niter=1)]
+)
+def test_too_few_iterations_are_named(operator):
+    with pytest.warns(UserWarning, match="mine: the prox of .* is too rough"):
+        as_regularizer(operator, "mine").check((12,))
+
+
+def test_the_mixed_norm_sees_the_columns_of_a_matrix():
+    wrapped, columns = as_regularizer(2.0 * theirs.L21_plus_L1(1, 0.25), "h"), np.arange(12) % 3
+    x, entries, groups = POINTS[2], L1(0.5), GroupL2(1.5, columns)
+    assert wrapped.value(x) == pytest.approx(entries.value(x) + groups.value(x))
+    assert_allclose(wrapped.prox(x, 0.8), groups.prox(entries.prox(x, 0.8), 0.8))
+
+
+def test_hankel_matrices_are_a_set():
+    stack = as_regularizer(theirs.VStack([theirs.Hankel((2, 2)), theirs.L1()], nn=[4, 1]), "h")
+    assert (stack.value([1, 2, 2, 3, -5]), stack.value([1, 2, 0, 3, -5])) == (5, np.inf)

@@ -1,6 +1,8 @@
 """Values, gradients and Hessian products from JAX and PyTorch, in float64."""
 
+import copy
 import itertools
+import math
 import operator
 import re
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
@@ -12,11 +14,17 @@ from typing import Any, TypeVar
 import numpy as np
 
 from proxpoint._extras import import_extra
+from proxpoint._linalg.arrays import refuse_masked
 from proxpoint._terms.adapters.jax_precision import separate_conversions
 
 ValueAndGradient = Callable[..., tuple[float, Any]]
 # The Hessian at one point, times a direction. Both have the variable's structure.
 Product = Callable[[Any], Any]
+
+UNCONNECTED = (
+    "fun's value is not connected to x, so its derivative would be zero. Copying x into a "
+    "module's parameters cuts the link: use torch.func.functional_call."
+)
 
 _Made = TypeVar("_Made")
 
@@ -154,12 +162,12 @@ class _JaxFunction:
 
         if self._is_traceable:
             try:
-                compiled, arrays = self._compile(args)
+                compiled, arrays = self._compile(x, args)
                 return compiled(x, arrays)
             except Exception:
                 # If the fault is not one of tracing, the plain call below raises it again.
                 self._compiled = None
-        result = jax.value_and_grad(self.fun)(x, *args)
+        result = jax.value_and_grad(self._scalar(x))(x, *args)
         self._is_traceable = False
         return result
 
@@ -167,14 +175,25 @@ class _JaxFunction:
         import jax
 
         if not self._is_traceable:
-            return _jax_product(jax.value_and_grad(self.fun), x, p, *args)
+            return _jax_product(jax.value_and_grad(self._scalar(x)), x, p, *args)
         # Differentiating the compiled gradient reuses its trace, and so its view of the closure.
-        compiled, arrays = self._compile(args)
+        compiled, arrays = self._compile(x, args)
         if self._compiled_product is None or self._compiled_product[0] is not compiled:
             self._compiled_product = compiled, jax.jit(partial(_jax_product, compiled))
         return self._compiled_product[1](x, p, arrays)
 
-    def _compile(self, args: Sequence[Any]) -> tuple[Callable[..., Any], dict[int, Any]]:
+    def _scalar(self, example: Any) -> Callable[..., Any]:
+        """`fun` as JAX can differentiate it, though it returns an integer or shape (1,)."""
+        import jax
+
+        def scalar(x: Any, *args: Any) -> Any:
+            value = self.fun(_in_order_of(example, x), *args)
+            is_number = isinstance(value, int | jax.Array) and np.size(value) == 1
+            return 1.0 * jax.numpy.reshape(value, ()) if is_number else value
+
+        return scalar
+
+    def _compile(self, x: Any, args: Sequence[Any]) -> tuple[Callable[..., Any], dict[int, Any]]:
         """Arrays are inputs of the compiled code. Other arguments are built into it."""
         import jax
 
@@ -182,13 +201,23 @@ class _JaxFunction:
         arrays = {i: a for i, a in enumerate(leaves) if isinstance(a, np.ndarray | jax.Array)}
         fixed = [None if i in arrays else leaf for i, leaf in enumerate(leaves)]
         if self._compiled is None or not _same_objects(self._compiled[0], fixed):
+            fun = self._scalar(x)
 
             def with_arguments(x: Any, arrays: dict[int, Any]) -> Any:
                 merged = [arrays.get(i, leaf) for i, leaf in enumerate(fixed)]
-                return self.fun(x, *jax.tree.unflatten(structure, merged))
+                return fun(x, *_in_order_of(args, jax.tree.unflatten(structure, merged)))
 
             self._compiled = fixed, jax.jit(jax.value_and_grad(with_arguments))
         return self._compiled[1], arrays
+
+
+def _in_order_of(example: Any, tree: Any) -> Any:
+    """JAX sorts the keys of a dictionary, but f may unpack its values in the user's order."""
+    if type(example) is dict:
+        return {key: _in_order_of(member, tree[key]) for key, member in example.items()}
+    if type(example) in (list, tuple):
+        return type(example)(map(_in_order_of, example, tree))
+    return tree
 
 
 def _jax_product(value_and_gradient: Callable[..., Any], x: Any, p: Any, *args: Any) -> Any:
@@ -208,17 +237,25 @@ class _TorchFunction:
     def __call__(self, x: Any, *args: Any) -> tuple[float, Any]:
         import torch
 
-        with torch.enable_grad():
+        with recording():
             value, leaves = self._record(x, args)
+            if leaves is None:
+                return float(value), map_blocks(lambda block: np.full(np.shape(block), np.nan), x)
             # Unlike backward(), this leaves the .grad of the user's own tensors alone.
-            gradients = torch.autograd.grad(value, leaves, materialize_grads=True)
+            found = torch.autograd.grad(value, leaves, allow_unused=True)
+        if all(gradient is None for gradient in found):
+            raise TypeError(f'With jac="torch", {UNCONNECTED}')
+        pairs = zip(found, leaves, strict=True)
+        gradients = [torch.zeros_like(leaf) if g is None else g for g, leaf in pairs]
         return float(value.item()), _as_blocks(gradients, x)
 
     def product_at(self, x: Any, args: Sequence[Any]) -> Product | None:
         import torch
 
-        with torch.enable_grad():
+        with recording():
             value, leaves = self._record(x, args)
+            if leaves is None:
+                return partial(map_blocks, lambda block: np.full_like(block, np.nan))
             # With a tracked seed, even a constant gradient has a graph, unless a step hides it.
             seed = torch.ones_like(value, requires_grad=True)
             try:
@@ -242,8 +279,8 @@ class _TorchFunction:
 
         return product
 
-    def _record(self, x: Any, args: Sequence[Any]) -> tuple[Any, list[Any]]:
-        """The value as a tensor, and the tensors that stand for the blocks of x."""
+    def _record(self, x: Any, args: Sequence[Any]) -> tuple[Any, list[Any] | None]:
+        """The value, and the tensors that stand for the blocks of x; None outside f's domain."""
         import torch
 
         leaves: list[Any] = []
@@ -254,12 +291,24 @@ class _TorchFunction:
 
         with advising_on_dtypes():
             value = self.fun(map_blocks(track, x), *map(_as_double_tensor, args))
-        if not (torch.is_tensor(value) and value.requires_grad and value.numel() == 1):
+        is_number = torch.is_tensor(value) and value.numel() == 1
+        if not (is_number and value.requires_grad):
+            if (is_number or isinstance(value, float)) and not math.isfinite(value):
+                return value, None
             raise TypeError(
                 'With jac="torch", fun must return a tensor of one number, computed from x '
                 "by torch operations, without .item(), .detach() or NumPy."
             )
         return value, leaves
+
+
+@contextmanager
+def recording() -> Iterator[None]:
+    """PyTorch tracks operations, even if the solve was called under no_grad or inference_mode."""
+    import torch
+
+    with torch.inference_mode(False), torch.enable_grad():
+        yield
 
 
 @contextmanager
@@ -298,17 +347,27 @@ def _as_blocks(tensors: Sequence[Any], x: Any) -> Any:
 def _as_double_tensor(argument: Any) -> Any:
     import torch
 
-    if type(argument) in (dict, list, tuple):
-        is_dict = isinstance(argument, dict)
-        members = list(argument.values() if is_dict else argument)
+    if isinstance(argument, dict | list | tuple):
+        members = list(argument.values() if isinstance(argument, dict) else argument)
         tensors = list(map(_as_double_tensor, members))
-        if _same_objects(members, tensors):
-            return argument  # The function may keep its own records in it.
-        return type(argument)(zip(argument, tensors, strict=True) if is_dict else tensors)
+        # The function may keep its own records in a container that needs no change.
+        return argument if _same_objects(members, tensors) else _refilled(argument, tensors)
     if isinstance(argument, np.ndarray) and argument.dtype.kind in "biuf":
-        argument = torch.from_numpy(np.require(argument, requirements=["C", "W"]))
+        refuse_masked(argument, "args")
+        dtype = np.float64 if argument.dtype.kind == "f" else argument.dtype.newbyteorder("=")
+        argument = torch.from_numpy(np.require(argument, dtype, ["C", "W"]))
     is_real = torch.is_tensor(argument) and argument.is_floating_point()
     return argument.double() if is_real else argument
+
+
+def _refilled(container: Any, members: list[Any]) -> Any:
+    if isinstance(container, tuple):
+        return getattr(container, "_make", type(container))(members)
+    refilled = copy.copy(container)
+    keys = container if isinstance(container, dict) else range(len(members))
+    for key, member in zip(keys, members, strict=True):
+        refilled[key] = member
+    return refilled
 
 
 def _as_float64(block: Any) -> Any:

@@ -12,12 +12,14 @@ from proxpoint._linalg.arrays import Array, Vector, all_finite, generic_vector
 from proxpoint._linalg.operators import Operator
 from proxpoint._linalg.symmetric import Symmetric, entries_of
 from proxpoint._terms.adapters.autodiff import (
+    UNCONNECTED,
     HessianProducts,
     advising_on_dtypes,
     has_final_step,
     jax_for_one_solve,
     map_blocks,
     once_per_solve,
+    recording,
     torch_value_and_gradient,
 )
 from proxpoint._terms.contracts.layout import Layout
@@ -183,6 +185,7 @@ class _TorchMap(AutomaticMap):
     def __init__(self, fun: Callable[..., Any], layout: Layout, name: str) -> None:
         self._fun, self._layout, self._name = fun, layout, name
         self._recorded: tuple[Any, Any] | None = None
+        self._is_connected = False
         weighted = torch_value_and_gradient(lambda x, q: q @ self._call(x).reshape(-1).double())
         self._hessians = HessianProducts(weighted)
 
@@ -201,14 +204,22 @@ class _TorchMap(AutomaticMap):
                 f'{self._name}: with jac="torch", fun must return tensors computed from x '
                 "by torch operations, without .item(), .detach() or NumPy."
             )
-        with torch.enable_grad():
+        with recording():
             output = output.reshape(-1).double()
+            if not self._is_connected:
+                if (
+                    torch.autograd.grad(output.sum(), leaf, retain_graph=True, allow_unused=True)[0]
+                    is None
+                ):
+                    raise TypeError(f'{self._name}: with jac="torch", {UNCONNECTED}')
+                self._is_connected = True
         is_small = rows * x.size <= _MOST_ENTRIES
         if is_small and rows <= x.size:
             return _torch_rows(output, leaf)
         # Jᵀq is linear in q, so its own reverse mode is the forward mode, with no further call.
-        seed, pulled = torch.ones_like(output, requires_grad=True), None
-        with torch.enable_grad(), suppress(RuntimeError):
+        pulled = None
+        with recording(), suppress(RuntimeError):
+            seed = torch.ones_like(output, requires_grad=True)
             (pulled,) = torch.autograd.grad(output, leaf, seed, create_graph=True)
         if pulled is not None and pulled.requires_grad and not has_final_step([pulled.grad_fn]):
             with suppress(RuntimeError):
@@ -224,8 +235,8 @@ class _TorchMap(AutomaticMap):
         import torch
 
         if self._recorded is None or not np.array_equal(x, self._recorded[0].detach().numpy()):
-            leaf = torch.from_numpy(x.copy()).requires_grad_()
-            with torch.enable_grad():
+            with recording():
+                leaf = torch.from_numpy(x.copy()).requires_grad_()
                 self._recorded = leaf, self._call(leaf)
         return self._recorded
 

@@ -124,6 +124,8 @@ def _built(build: Callable[..., Answer], name: str, blocks: list[Any], *columns:
 
 def _joined(blocks: list[Any]) -> Any:
     """The blocks that lie side by side, as one. The `sparse` package's become SciPy's."""
+    if any(map(np.ma.isMaskedArray, blocks)):
+        return np.ma.hstack(blocks)  # Whoever checks the rows must see the mask.
     blocks = [block.tocsr() if hasattr(block, "tocsr") else block for block in blocks]
     if len(blocks) == 1:
         return aligned(blocks[0])

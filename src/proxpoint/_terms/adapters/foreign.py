@@ -1,6 +1,7 @@
 """Regularisers and sets written by users or by other libraries."""
 
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -73,9 +74,9 @@ class _SupposedIndicator(_ForeignSet):
     """A PyProximal operator given as a set, which only its value can confirm."""
 
     def check(self, shape: Shape) -> None:
-        super().check(shape)
         if not _is_bool(self.source.value(self.project(np.zeros(shape)))):
             raise _not_a_set(self.source.operator, self.name)
+        super().check(shape)
 
 
 class _ForeignPenalty(Regularizer):
@@ -182,6 +183,12 @@ def _measure_precision(term: _ForeignSet | _ForeignPenalty, shape: Shape) -> flo
             raise ValueError(f"{term.name} cannot act on shape {shape}: {error}") from error
         again = term.prox(point + 0.37 * (x - point), 0.37)
         worst = max(worst, norm(again - point) / max(norm(point), 1.0))
+    if worst > _ROUGHEST_PRECISION and isinstance(term.source, PyProximalOperator):
+        warnings.warn(
+            f"{term.name}: the prox of {type(term.source.operator).__name__} is too rough for a "
+            "solve to converge. Raise its niter and lower its tolerance, or use a built-in term.",
+            stacklevel=2,
+        )
     return min(max(term.precision, 10 * worst), _ROUGHEST_PRECISION)
 
 

@@ -11,7 +11,7 @@ from proxpoint._linalg.arrays import Array, generic_vector, norm
 # An orthogonal Q may be stored in float32.
 _SINGLE_ROUNDING = 1e-6
 _SPARSE = "is not convex. Use proxpoint's MCP, SCAD or LogSum"
-_APART = "Give each term as a Penalty(A, g)"
+_APART = "Give each term as a Penalty(A, g), and each set as a Constraint(A, S)"
 _REFUSED = {
     **dict.fromkeys(["L0", "L0Ball", "L01Ball", "L10Ball", "ETP", "Geman"], _SPARSE),
     **dict.fromkeys(["QuadraticEnvelopeCard", "QuadraticEnvelopeCardIndicator"], _SPARSE),
@@ -21,6 +21,7 @@ _REFUSED = {
     "RelaxedMumfordShah": "is not convex. Use proxpoint's MCP or TotalVariation1D",
     "RED": "has no convex function behind it in general. Use proxpoint's TotalVariation1D",
     "_ChainOperator": f"(chain) applies one prox after another, which is no exact prox. {_APART}",
+    "L2Convolve": "returns complex numbers. Use proxpoint's LeastSquares on a convolution",
     "_AdjointOperator": "(.H) does not know its own value. Pass the conjugate function itself",
 }
 
@@ -45,15 +46,18 @@ class PyProximalOperator:
         self._finite_part = _finite_part(operator)
         self._is_huber = type(operator).__name__ == "Huber" and "Huber" in _kinds(operator)
 
+    def _argument(self, x: Array) -> Array:
+        return x if _takes_a_matrix(self.operator) else x.ravel()
+
     def value(self, x: Array) -> Any:
         """The value, with the indicators that are known to be such counted as zero."""
-        return self._finite_part(x.ravel())
+        return self._finite_part(self._argument(x))
 
     def prox(self, x: Array, step: float) -> Any:
         if self._is_huber:
             # In version 0.13 its own prox is wrong for alpha < |x| < alpha + step.
             return x * (1 - step / np.maximum(np.abs(x), self.operator.alpha + step))
-        result = np.asarray(self.operator.prox(x.ravel(), float(step)))
+        result = np.asarray(self.operator.prox(self._argument(x), float(step)))
         return result.reshape(x.shape) if result.size == x.size else result
 
     def project(self, x: Array) -> Any:
@@ -76,19 +80,33 @@ def _wrapped(operator: Any) -> list[Any]:
 def _refuse_unsuitable(operator: Any, name: str) -> None:
     for kind in sorted(_kinds(operator) & _REFUSED.keys()):
         raise ValueError(f"{name}: PyProximal's {kind} {_REFUSED[kind]}.")
+    if (reason := _unsuitable_weight(operator)) is not None:
+        raise ValueError(f"{name}: PyProximal's {reason}.")
     if (flaw := _inexactness(operator)) is not None:
         raise ValueError(f"{name}: PyProximal's {flaw}. {_APART}.")
     for part in _wrapped(operator):
         _refuse_unsuitable(part, name)
 
 
+def _unsuitable_weight(operator: Any) -> str | None:
+    kinds, sigma = _kinds(operator), getattr(operator, "sigma", None)
+    if "L1" in kinds and callable(sigma):
+        return "L1 with a function as sigma changes at every call. Give a number or an array"
+    if "Nuclear" in kinds and np.unique(np.asarray(sigma)).size > 1:
+        # Rising weights are not convex, and falling ones need an isotonic fit, which it omits.
+        return "Nuclear is convex with an exact prox only if it has one sigma for all values"
+    return None
+
+
 def _inexactness(operator: Any) -> str | None:
-    """Why a composition's prox is not that of its value, however long it iterates."""
+    """Why a composition's prox is not that of its value."""
     kinds = _kinds(operator)
     if "Orthogonal" in kinds and not _is_orthogonal(operator):
         return "Orthogonal has an exact prox only if Q is orthogonal, or partial with QQᵀ = alpha·I"
-    if "Sum" in kinds and getattr(operator, "use_original_tau", False):
-        return "Sum with use_original_tau takes the prox of a mean, and the value of a sum"
+    if "Sum" in kinds and len(operator.ops) > 1:
+        return "Sum finds its prox by Dykstra's iteration, which stops short of it"
+    if "GenericIntersectionProx" in kinds and len(operator.projections) > 1:
+        return "GenericIntersectionProx projects by Dykstra's iteration, which stops short"
     if "VStack" in kinds and (picks := getattr(operator, "restr", None)):
         counts = sum(pick.rmatvec(np.ones(pick.shape[0])) for pick in picks)
         if np.any(counts != 1):
@@ -104,9 +122,18 @@ def _is_orthogonal(operator: Any) -> bool:
     return (operator.partial or rows == columns) and error <= _SINGLE_ROUNDING * norm(expected)
 
 
+def _takes_a_matrix(operator: Any) -> bool:
+    """The others take a flat vector. This one would read it as a single group."""
+    if _kinds(operator) & {"_PostcompositionOperator", "_PrecompositionOperator"}:
+        return _takes_a_matrix(operator.f)
+    return "L21_plus_L1" in _kinds(operator)
+
+
 def _is_indicator(operator: Any) -> bool:
     if _kinds(operator) & _KEEPING_INDICATORS:
         return all(map(_is_indicator, _wrapped(operator)))
+    if "Hankel" in _kinds(operator):  # It returns a bool, though it declares a float.
+        return True
     return inspect.signature(operator.__call__).return_annotation in (bool, "bool")
 
 

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import scipy.sparse as sp
 
-from proxpoint._linalg.arrays import as_real, generic_vector
+from proxpoint._linalg.arrays import as_real, detached, generic_vector
 from proxpoint._linalg.operators import Operator, canonical
 
 # pandas indexes that label the same axis, under the names of their owners.
@@ -43,7 +43,8 @@ class Watched:
 
     def _watch(self, name: str, given: Any, kept: Any = None) -> None:
         """Note that the argument `given` is read as `kept`. None stands for a copy."""
-        if isinstance(given, np.ndarray | list) or sp.issparse(given) or _is_pandas(given):
+        is_array = isinstance(given, np.ndarray | list) or sp.issparse(given)
+        if is_array or _is_pandas(given) or _is_tensor(given):
             self._sources = _Unpickled(self._sources, **{name: _Source(given, kept)})
 
     def _unwatch(self, name: str) -> None:
@@ -159,13 +160,17 @@ def _is_pandas(given: Any) -> bool:
     return pandas is not None and isinstance(given, pandas.DataFrame | pandas.Series)
 
 
+def _is_tensor(given: Any) -> bool:
+    return (torch := sys.modules.get("torch")) is not None and isinstance(given, torch.Tensor)
+
+
 def _shares(given: Any, kept: Any) -> bool:
     if given is kept:
         return True
     if sp.issparse(given):
         is_alike = sp.issparse(kept) and given.format == kept.format
         return is_alike and np.may_share_memory(given.data, kept.data)
-    return not isinstance(given, list) and np.may_share_memory(np.asarray(given), kept)
+    return not isinstance(given, list) and np.may_share_memory(np.asarray(detached(given)), kept)
 
 
 def _checksum(given: Any) -> int:
@@ -174,7 +179,7 @@ def _checksum(given: Any) -> int:
         parts = [matrix.data, matrix.indices, matrix.indptr]
     else:
         try:
-            array = np.asarray(given)
+            array = np.asarray(detached(given))
             parts = [array.astype(np.float64) if array.dtype.kind == "O" else array]
         except (TypeError, ValueError, RuntimeError):  # Labels, or lists of unequal lengths.
             members = given.to_numpy() if _is_pandas(given) else given

@@ -278,6 +278,8 @@ class DataTerm(LinearModel):
         self._has_labels, self._has_counts = labels, counts
         given = {names[0]: A, names[1]: targets, "weights": weights}
         warn_if_reordered(row_labels(**given))
+        if not is_dask(A):  # NumPy's conversion would compute them too, but drop a mask.
+            targets, weights = (v.compute() if is_dask(v) else v for v in (targets, weights))
         if counts and weights is not None and not is_dask(A) and not np.all(weights):
             # Counts of no weight are dropped for good, so the weights must stay as they are.
             weights = as_weights(weights, "weights").copy()
