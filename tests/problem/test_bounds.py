@@ -23,6 +23,8 @@ def nearest(bounds, to=(-1.0, 7.0)):
         (((0, 5), (1, 2)), [0, 2]),
         (zip([0, 1], [5, 2], strict=True), [0, 2]),
         (((low, None) for low in (3, 4)), [3, 7]),
+        ({"a": (0, 5), "b": (1, 2)}.values(), [0, 2]),
+        (((None, 5), (None, 5)), [-1, 5]),
         (pd.DataFrame({"low": [0, 1], "high": [5, None]}), [0, 7]),
         ((np.array([None, 1]), np.array([-2, None])), [-2, 7]),
         (([0, 1], [2, 3]), [0, 3]),
@@ -45,9 +47,13 @@ def test_sides_that_mirror_two_blocks_are_not_pairs():
     np.testing.assert_allclose(pp.solve(problem, (np.ones(1), np.ones(1))).x, [[0], [2]])
 
 
-def test_bounds_that_cross_by_rounding_show_their_digits():
+@pytest.mark.parametrize(
+    "bounds",
+    [(0.1 + 0.2, 0.3), [(0, 1), (0.1 + 0.2, 0.3)], pd.DataFrame([[0, 1], [0.1 + 0.2, 0.3]])],
+)
+def test_bounds_that_cross_by_rounding_show_their_digits(bounds):
     with pytest.raises(ValueError, match=r"0\.30000000000000004 and upper = 0\.3 "):
-        nearest((0.1 + 0.2, 0.3))
+        nearest(bounds)
 
 
 GAPPY = np.ma.masked_equal([1.0, -999.0], -999)
@@ -85,3 +91,17 @@ def test_terms_on_an_operator_pickle():
     A = aslinearoperator(np.array([[2.0, 1.0], [0.0, 1.0]]))
     for term, value in ((pp.LeastSquares(A, [1, 1]), 2), (pp.Quadratic(A), 2)):
         assert pickle.loads(pickle.dumps(term)).value([1, 1]) == pytest.approx(value)
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda A: pp.Problem(pp.Huber(A, [1, 1], weights=[1, 2]).of(A)),
+        lambda A: pp.Problem(pp.Quadratic(A), None, pp.Constraint(A, pp.Point([1, 2]))),
+        lambda A: pp.Problem(pp.LeastSquares({"w": A, "z": None}, [1, 1]), pp.L1(0.1)),
+    ],
+)
+def test_a_solved_problem_on_an_operator_pickles(build):
+    problem = build(aslinearoperator(np.array([[2.0, 1.0], [0.0, 1.0]])))
+    before = pp.solve(problem, method="ag", max_iter=5).fun
+    assert pp.solve(pickle.loads(pickle.dumps(problem)), method="ag", max_iter=5).fun == before

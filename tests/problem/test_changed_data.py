@@ -37,6 +37,7 @@ def test_a_copied_hessian_stays_and_is_named():
         (lambda a: pp.Problem(pp.LeastSquares(np.eye(2), TARGET, weights=a[0])), "weights"),
         (lambda a: pp.Problem(pp.LeastSquares(None, TARGET).of(a)), "A"),
         (lambda a: nearest(regularizer=pp.L1(a[0])), "weight"),
+        (lambda a: nearest(regularizer=pp.Halfspace(a[0], 1)), "a"),
         (lambda a: nearest(regularizer=pp.Affine(a[:1], [1])), "A"),
         (lambda a: nearest(constraints=pp.Constraint(a, pp.Ball(1))), "A"),
         (lambda a: nearest(constraints=pp.Constraint(None, pp.Box(None, a[0]))), "upper"),

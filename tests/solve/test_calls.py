@@ -9,6 +9,7 @@ from scipy import optimize, special
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import proxpoint as pp
+from proxpoint._linalg.compiled import compiled
 from proxpoint._solve.loop.threads import one_blas_thread
 from proxpoint._terms.penalties.total_variation import _compiled_denoise
 
@@ -65,6 +66,38 @@ def test_jax_code_keeps_its_own_precision_on_both_sides_of_a_solve():
         assert jax.numpy.asarray(A).dtype == np.float32
 
 
+@pytest.mark.parametrize("is_map", [False, True])
+def test_jax_loops_and_maps_keep_their_own_precision(is_map):
+    jax, matrix = pytest.importorskip("jax"), A.copy()
+
+    @jax.jit
+    def fun(x):
+        misfit = jax.lax.fori_loop(
+            0, 1, lambda i, r: r + jax.numpy.dot(matrix, x), -jax.numpy.ones(3)
+        )
+        return misfit if is_map else misfit @ misfit
+
+    assert fun(np.ones(2)).dtype == np.float32
+    if is_map:
+        problem = pp.Problem(None, penalties=pp.Penalty(pp.Map(fun, "jax"), pp.ElasticNet(0, 1)))
+    else:
+        problem = pp.Problem(pp.Smooth(fun, "jax"))
+    assert_allclose(pp.solve(problem, [0, 0], tol=1e-10).x, FIT, rtol=1e-9)
+    assert jax.numpy.dot(matrix, np.ones(2)).dtype == np.float32
+
+
+def test_torch_through_scipy():
+    pytest.importorskip("torch")
+    answer = optimize.minimize(
+        lambda x, A: ((A @ x - 1) ** 2).sum(),
+        [0, 0],
+        A,
+        pp.scipy_method,
+        options={"autodiff": "torch"},
+    )
+    assert_allclose(answer.x, FIT, atol=1e-6)
+
+
 def test_torch_arguments_and_modules():
     torch = pytest.importorskip("torch")
 
@@ -108,14 +141,15 @@ def test_compositions_with_no_exact_prox_are_refused():
     assert_allclose(pp.solve(problem).x, [2, 4], atol=1e-6)
 
 
-def test_overlapping_solves_give_the_blas_threads_back():
+@pytest.mark.parametrize("ends", [(0, 1, 2), (2, 1, 0), (1, 0, 2)])
+def test_overlapping_solves_give_the_blas_threads_back(ends):
     with threadpool_limits(2, "blas"):
-        before = threadpool_info()
-        first, second = one_blas_thread(), one_blas_thread()
-        first.__enter__()
-        second.__enter__()
-        first.__exit__(None, None, None)
-        second.__exit__(None, None, None)
+        before, limits = threadpool_info(), [one_blas_thread() for _ in ends]
+        for limit in limits:
+            limit.__enter__()
+        for i in ends:
+            assert {p["num_threads"] for p in threadpool_info() if p["user_api"] == "blas"} <= {1}
+            limits[i].__exit__(None, None, None)
         assert threadpool_info() == before
 
 
@@ -123,6 +157,27 @@ def test_total_variation_needs_no_cache(monkeypatch):
     caching = pytest.importorskip("numba.core.caching")
     monkeypatch.setattr(caching.CacheImpl, "_locator_classes", [])
     assert_allclose(_compiled_denoise.__wrapped__()(np.array([0.0, 3.0]), np.ones(1)), [1, 2])
+
+
+@pytest.mark.parametrize("in_order", [False, True])
+def test_no_other_compiled_loop_needs_a_cache(monkeypatch, in_order):
+    caching = pytest.importorskip("numba.core.caching")
+    monkeypatch.setattr(caching.CacheImpl, "_locator_classes", [])
+    assert compiled(lambda x: 2 * x, in_order=in_order)(1.5) == 3
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        pp.Problem(pp.LeastSquares(A, B)),
+        pp.Problem(None, pp.Box([0, 0], 1)),
+        pp.Problem(None, None, pp.Constraint(A, pp.Ball(1))),
+    ],
+)
+def test_a_warm_start_of_another_size_is_named(problem):
+    earlier = pp.solve(pp.Problem(pp.LeastSquares(None, B)))
+    with pytest.raises(ValueError, match="warm_start"):
+        pp.solve(problem, np.zeros(2), warm_start=earlier)
 
 
 @pytest.mark.parametrize("low", [0.3, np.nextafter(0.3, 0), 0.3 - 4e-16, 0.3 - 1e-14])
@@ -136,7 +191,7 @@ def test_differences_leave_alone_an_entry_with_no_room(low):
     assert_allclose(result.x, [0.3, 0.4], atol=1e-5)
 
 
-@pytest.mark.parametrize("jac", [None, lambda x: np.log(x) + 1])
+@pytest.mark.parametrize("jac", [None, "3-point", lambda x: np.log(x) + 1])
 def test_entropy_with_an_entry_fixed_at_zero(jac):
     bounds = [(0, 0), (0, 1), (0, 1)]
     result = pp.minimize(lambda x: special.xlogy(x, x).sum(), [0, 0.5, 0.9], jac=jac, bounds=bounds)

@@ -37,12 +37,14 @@ class Watched:
     if not TYPE_CHECKING:  # mypy would allow any attribute.
 
         def __setattr__(self, name, value):
-            if name in self._sources:
+            if name in self._sources and value is not vars(self).get(name):
                 self._unwatch(name)
             object.__setattr__(self, name, value)
 
     def _watch(self, name: str, given: Any, kept: Any = None) -> None:
         """Note that the argument `given` is read as `kept`. None stands for a copy."""
+        if given is kept and name in self._sources:
+            return  # A constructor that runs again is given the term's own array.
         is_array = isinstance(given, np.ndarray | list) or sp.issparse(given)
         if is_array or _is_pandas(given) or _is_tensor(given):
             self._sources = _Unpickled(self._sources, **{name: _Source(given, kept)})
