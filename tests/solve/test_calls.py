@@ -130,9 +130,7 @@ def test_compositions_with_no_exact_prox_are_refused():
         (2.0 * theirs.Orthogonal(l1, pylops.MatrixMult(A[:2])), "Orthogonal"),
         (theirs.Orthogonal(l1, pick), "Orthogonal"),
         (theirs.Sum([l1, l1, l1], use_original_tau=True), "Sum"),
-        (theirs.Sum([l1, theirs.Box(0, 1)]), "Sum"),
-        (theirs.VStack([l1, theirs.Sum([l1, l1])], nn=[1, 1]), "Sum"),
-        (theirs.GenericIntersectionProx([abs, abs]), "GenericIntersectionProx"),
+        (theirs.VStack([l1, theirs.Sum([l1, l1], use_original_tau=True)], nn=[1, 1]), "Sum"),
         (theirs.VStack([l1, l1], restr=[pick, pick]), "VStack"),
     ]:
         with pytest.raises(ValueError, match=name):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from proxpoint._linalg.arrays import Array, Indices, Shape, Vector, norm, power_of_two
+from proxpoint._linalg.cancel import Mask
 from proxpoint._linalg.operators import Operator
 from proxpoint._linalg.symmetric import padded
 from proxpoint._terms.contracts.chart import Chart
@@ -132,6 +133,12 @@ class Blocks:
             if not block.is_separable:
                 steps[block.entries] = block.by_part(np.minimum, steps[block.entries])
         return steps
+
+    @cached_property
+    def is_boxed(self) -> Mask:
+        """The entries in which `box_hull` is the domain itself."""
+        kinds = [block.domain.interval(block.shape) is not None for block in self.blocks]
+        return np.array(kinds, dtype=bool).repeat([math.prod(block.shape) for block in self.blocks])
 
     def paired(self, x: Vector, pull: Vector, step: float | Vector) -> tuple[Vector, Vector]:
         """A point near x and an exact subgradient there near `pull`, if those nearly match."""

@@ -11,6 +11,7 @@ try:
     from cvxpy import Maximize, Problem, settings
     from cvxpy.atoms.affine.affine_atom import AffAtom
     from cvxpy.atoms.affine.binary_operators import DivExpression
+    from cvxpy.atoms.elementwise.power import Power
     from cvxpy.constraints import SOC, Equality, Inequality, NonNeg, NonPos, SvecPSD, Zero
     from cvxpy.error import DNLPError, ParameterError, SolverError
     from cvxpy.expressions.expression import Expression
@@ -41,7 +42,6 @@ __all__ = [
     "CvxAttr2Constr",
     "DNLPError",
     "DivExpression",
-    "Dnlp2Smooth",
     "Equality",
     "Expression",
     "FlipObjective",
@@ -66,6 +66,7 @@ __all__ = [
     "memory",
     "set_stats",
     "settings",
+    "smoothing",
 ]
 
 
@@ -77,6 +78,19 @@ def known_by_name(solver: ConicSolver) -> Iterator[None]:
         yield
     finally:
         SOLVER_MAP_CONIC.pop(solver.name(), None)
+
+
+def smoothing() -> Dnlp2Smooth:
+    """CVXPY's own would confine x to x ≥ 0 in `power(x, 2, approx=False)` and its like."""
+    reduction = Dnlp2Smooth()
+    usual = reduction.smooth_canon_methods
+
+    def power(atom: Power, arguments: list[Expression]) -> object:
+        is_everywhere = atom.p_used > 1 and not atom._domain()
+        return (atom.copy(arguments), []) if is_everywhere else usual[Power](atom, arguments)
+
+    reduction.smooth_canon_methods = usual | {Power: power}
+    return reduction
 
 
 def memory(model: Problem) -> dict[str, object]:

@@ -27,7 +27,7 @@ class Smoothing:
             if variable.value is None:  # It is the triangle of a symmetric matrix.
                 triangle = cp.lower_value(originals[variable.id])
                 variable.save_value(np.reshape(triangle, variable.shape))
-        smooth, inverse = (smoothing := cp.Dnlp2Smooth()).apply(lowered)
+        smooth, inverse = (smoothing := cp.smoothing()).apply(lowered)
         self._inverse.append(inverse)
         self._chain = cp.Chain(reductions=[*lowering.reductions, smoothing])
         rows = sorted(map(_as_row, smooth.constraints), key=lambda row: row.expr.is_affine())

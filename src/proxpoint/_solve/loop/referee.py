@@ -62,6 +62,8 @@ class Referee:
         finding = self._judge(iterate)
         if finding.fault is None and not finding.is_doubtful:
             return iterate
+        if bare := self._without_multipliers(iterate, finding):
+            return bare
         goal.tighten(iterate, finding)
         return None
 
@@ -75,7 +77,8 @@ class Referee:
             own = self.model.regularizer.weighted_subgradient(best.point, best.gradient)
             if own is not None and norm(best.gradient + own) < best.stationarity:
                 best = replace(best, scaled=None).certify(own)
-        return best if self._judge(best).fault is None else None
+        finding = self._judge(best)
+        return best if finding.fault is None else self._without_multipliers(best, finding)
 
     def take_lead(self) -> Iterate | None:
         lead, self.lead = self.lead, None
@@ -135,6 +138,25 @@ class Referee:
         sizes = norm(row_terms(linearised(self.model, iterate), iterate))
         return lead if lead.loss < math.inf and lead.infeasibility <= _FADED * sizes else None
 
+    def _without_multipliers(self, iterate: Iterate, refusal: Finding) -> Iterate | None:
+        """Where the objective passes for zero, multipliers may be nothing but rounding."""
+        model, rows = self.model, iterate.rows
+        if model.has_penalties or not abs(iterate.fun) <= (refusal.value_error or -1.0):
+            return None
+        if not rows.multiplier.any():
+            return None
+        at = with_rows(model, iterate, rows, np.zeros(model.rows))
+        if not Objective(model).certify_in_place(at):
+            at = with_residual(model, at, None)
+        return self._accepted(at)
+
+    def _accepted(self, at: Iterate) -> Iterate | None:
+        finding = self._examine(at)
+        if finding.fault is not None or finding.is_doubtful:
+            return None
+        self.finding, self.lead = finding, None
+        return at
+
     def _try_zero(self, iterate: Iterate, gauge: Gauge) -> Iterate | None:
         """No point but zero itself is relatively near an answer of zero, so offer it."""
         if (
@@ -162,8 +184,4 @@ class Referee:
             at = with_residual(self.model, at, None)
         if not at.stationarity <= iterate.stationarity + gauge.accuracy.rtol * at.slope:
             return None
-        finding = self._examine(at)
-        if finding.fault is not None or finding.is_doubtful:
-            return None
-        self.finding = finding
-        return at
+        return self._accepted(at)

@@ -99,14 +99,12 @@ def _unsuitable_weight(operator: Any) -> str | None:
 
 
 def _inexactness(operator: Any) -> str | None:
-    """Why a composition's prox is not that of its value."""
+    """Why a composition's prox is not that of its value, however long it iterates."""
     kinds = _kinds(operator)
     if "Orthogonal" in kinds and not _is_orthogonal(operator):
         return "Orthogonal has an exact prox only if Q is orthogonal, or partial with QQᵀ = alpha·I"
-    if "Sum" in kinds and len(operator.ops) > 1:
-        return "Sum finds its prox by Dykstra's iteration, which stops short of it"
-    if "GenericIntersectionProx" in kinds and len(operator.projections) > 1:
-        return "GenericIntersectionProx projects by Dykstra's iteration, which stops short"
+    if "Sum" in kinds and getattr(operator, "use_original_tau", False):
+        return "Sum with use_original_tau takes the prox of a mean, and the value of a sum"
     if "VStack" in kinds and (picks := getattr(operator, "restr", None)):
         counts = sum(pick.rmatvec(np.ones(pick.shape[0])) for pick in picks)
         if np.any(counts != 1):

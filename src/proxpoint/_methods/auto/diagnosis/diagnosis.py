@@ -1,12 +1,13 @@
 """When a solve makes no headway or runs off: is the problem infeasible, or unbounded?"""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
 
 from proxpoint._linalg.arrays import Vector, norm
-from proxpoint._linalg.cancel import FAINT, sharpened
+from proxpoint._linalg.cancel import FAINT, Mask, sharpened
 from proxpoint._methods.auto.diagnosis.feasibility import (
     find_exactly_feasible,
     find_feasible,
@@ -24,9 +25,12 @@ from proxpoint._problem.verdicts.proofs.checks import (
     is_descent_ray,
     is_endless_descent,
 )
+from proxpoint._terms.blocks import Blocks
 
 # Growing multipliers soon become a proof themselves. After so many that do not, a search is made.
 _HINTS = 3
+# A direction that misses a cone by more than this angle was not meant to run along its surface.
+_ASTRAY = 1e-3
 
 
 class Diagnosis:
@@ -102,22 +106,32 @@ class Diagnosis:
         drift = model.regularizer.project(origin + far * drift) / far
         lower, upper = model.regularizer.box_hull
         drift[((drift > 0) & (upper < np.inf)) | ((drift < 0) & (lower > -np.inf))] = 0.0
-        lower, upper = model.target.box_hull
         matrix = None if model.operator is None else model.operator.matrix
         if (Q := model.smooth.hessian()) is not None and abs(Q).sum():
             # A convex quadratic falls for ever only where Qd = 0, so Q's rows must be level too.
             both = sp.vstack([sp.csr_array(part) for part in (matrix, Q) if part is not None])
             count = both.shape[0] - drift.size
-            low, high = (np.append(side[:count], np.zeros(drift.size)) for side in (lower, upper))
-            for direction in sharpened(
-                drift, np.ones(1), both, lambda rates: np.isfinite(np.where(rates > 0, high, low))
-            ):
+
+            def must_vanish(rates: Vector) -> Mask:
+                own = _blocked(model.target, far, rates[:count]) if count else []
+                return np.append(own, np.ones(drift.size)).astype(bool)
+
+            for direction in sharpened(drift, np.ones(1), both, must_vanish):
                 if direction.any() and norm(Q @ direction) <= FAINT * norm(abs(Q) @ abs(direction)):
                     yield direction / norm(direction)
-        for direction in sharpened(
-            drift, np.ones(1), matrix, lambda rates: np.isfinite(np.where(rates > 0, upper, lower))
-        ):
+        for direction in sharpened(drift, np.ones(1), matrix, partial(_blocked, model.target, far)):
             if direction.any():
                 yield direction / norm(direction)
                 if (flat := flattened(model, origin, direction)) is not None:
                     yield flat / norm(flat)
+
+
+def _blocked(target: Blocks, far: float, rates: Vector) -> Mask:
+    """The rows that cannot go on for ever at these rates, and so must be level."""
+    lower, upper = target.box_hull
+    is_blocked = np.isfinite(np.where(rates > 0, upper, lower))
+    for block in (block for block in target.blocks if not block.is_separable):
+        own = rates[block.entries]
+        lost = own - block.domain.project(far * block.of(rates)).ravel() / far
+        is_blocked[block.entries] |= block.part_norms(lost) > _ASTRAY * block.part_norms(own)
+    return is_blocked

@@ -7,8 +7,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from proxpoint._linalg.arrays import Vector
-from proxpoint._linalg.cancel import FAINT, least_norm, sharpened
+from proxpoint._linalg.cancel import FAINT, Mask, least_norm, sharpened
 from proxpoint._methods.auto.descent.descent import Descent, default_phases
+from proxpoint._methods.auto.diagnosis.cone_faces import cancelled_on_face
 from proxpoint._methods.auto.quadratic.estimate import Solution
 from proxpoint._methods.auto.quadratic.program import has_lifts, least_violation
 from proxpoint._methods.method import State, Steps
@@ -147,22 +148,22 @@ def _separation(
 ) -> Separation | None:
     """Drop the multipliers' residue; and unless that must be quick, cancel what is left of it."""
     assert model.operator is not None
-    lower, upper = model.regularizer.box_hull
+    A, (lower, upper) = model.operator.matrix, model.regularizer.box_hull
     open_ends = np.isinf(np.where(multipliers > 0, *model.target.box_hull[::-1]))
-    matrices = [None]
-    if model.has_boxes and (A := model.operator.matrix) is not None:
-        multipliers = multipliers * ~open_ends
-        matrices += [] if is_quick else [A.T]
-    for matrix in matrices:
-        for vector in sharpened(
-            multipliers,
-            model.row_sizes,
-            matrix,
-            lambda pulls: np.abs(np.where(pulls > 0, lower, upper)) > 1e15,
-        ):
-            if separated_distance(model, proof := Separation(point, vector)):
-                return proof
-    return None
+    multipliers = multipliers * ~(open_ends & model.target.is_boxed)
+
+    def must_vanish(pulls: Vector) -> Mask:
+        return np.abs(np.where(pulls > 0, lower, upper)) > 1e15
+
+    def candidates() -> Iterator[Vector]:
+        yield from sharpened(multipliers, model.row_sizes, None, must_vanish)
+        if A is not None and not is_quick:
+            yield from sharpened(multipliers, model.row_sizes, A.T, must_vanish)
+        if (on_face := cancelled_on_face(model, multipliers, must_vanish)) is not None:
+            yield from sharpened(on_face, model.row_sizes, None, must_vanish)
+
+    proofs = (Separation(point, vector) for vector in candidates())
+    return next((proof for proof in proofs if separated_distance(model, proof)), None)
 
 
 def _nearest(model: Model, proof: Separation, goal: Goal) -> Steps[Vector | Separation]:

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Vector, norm, sums_at
+from proxpoint._linalg.arrays import EPS, Vector, norm, sums_at
 from proxpoint._methods.auto.quadratic.boxed import BoxedProgram
 from proxpoint._methods.auto.quadratic.conic import ConicInteriorPoint
 from proxpoint._methods.auto.quadratic.estimate import Estimate, Progress, Solution
@@ -44,7 +44,7 @@ def on_known_face(program: BoxedProgram, start: Solution) -> Estimate | None:
         Face(signs, _CURVED_DAMPING if program.is_curved else _FACE_DAMPING, _FACE_DAMPING),
         _WARM_ROUNDS,
     )
-    return found and _offer(program, *found)
+    return _offer(program, *found) if found and found[1] <= _WORTH_OFFERING else None
 
 
 def from_interior(program: BoxedProgram, start: Solution) -> Iterator[Estimate]:
@@ -66,7 +66,10 @@ def from_interior(program: BoxedProgram, start: Solution) -> Iterator[Estimate]:
         if isinstance(method, ConicInteriorPoint):
             if method.error <= _CONVERGED and progress.idle > _RETRY_STEPS:
                 break
-            yield from (method.is_final and _conic_offers(method)) or [_sketch(method)]
+            if method.is_final:
+                yield from _offers(program, _here(method), method.error)
+            else:
+                yield _sketch(method)
             continue
         previous, face = face, method.is_active.tobytes()
         is_ripe = method.error <= (_PROMISING if face == previous else _CONVERGED)
@@ -75,24 +78,29 @@ def from_interior(program: BoxedProgram, start: Solution) -> Iterator[Estimate]:
             tried, here = method.error, Solution(method.values, method.multipliers)
             rounds = _LAST_ROUNDS if method.error <= _CONVERGED else 1
             found = settle(program, here, _face(method), rounds)
-            if found and (offer := _offer(program, *found)):
-                yield offer
+            if found and found[1] <= _WORTH_OFFERING:
+                yield from _offers(program, *found)
                 continue
         yield _sketch(method)
-    if program.cones:
-        yield from _conic_offers(method)
+    if program.cones and method.error <= _WORTH_OFFERING:
+        yield from _offers(program, _here(method), method.error)
 
 
-def _conic_offers(method: InteriorPoint) -> list[Estimate]:
+def _offers(program: BoxedProgram, found: Solution, error: float) -> Iterator[Estimate]:
     """The point itself, and then with zeros for what its error cannot tell from zero.
 
     A row whose terms all vanish has no size to be accurate to, so it must hold exactly.
     """
-    here, dust = _here(method), _DUST * method.error
-    values = here.values * (np.abs(here.values) > dust * method.length)
-    multipliers = here.multipliers * (np.abs(here.multipliers) > dust * method.pull)
-    points = here, replace(here, values=values, multipliers=multipliers)
-    return [offer for point in points if (offer := _offer(method.program, point, method.error))]
+    yield _offer(program, found, error)
+    size, dust = program.size, _DUST * max(error, EPS)
+    values, multipliers = found.values.copy(), found.multipliers.copy()
+    x, is_changed = values[:size], False
+    may_vanish = (program.lower[:size] <= 0) & (program.upper[:size] >= 0)
+    for each, is_free in ((x, may_vanish), (multipliers, True)):
+        is_dust = is_free & (each != 0) & (np.abs(each) <= dust * (norm(each) + 1))
+        each[is_dust], is_changed = 0.0, is_changed or bool(is_dust.any())
+    if is_changed:
+        yield _offer(program, replace(found, values=values, multipliers=multipliers), error)
 
 
 def _here(method: InteriorPoint) -> Solution:
@@ -110,9 +118,7 @@ def _face(method: InteriorPoint) -> Face:
     return Face(signs, weights[:size] + method.proximal, dual + method.dual)
 
 
-def _offer(program: BoxedProgram, found: Solution, error: float) -> Estimate | None:
-    if not error <= _WORTH_OFFERING:
-        return None
+def _offer(program: BoxedProgram, found: Solution, error: float) -> Estimate:
     return Estimate(partial(program.outward, found), math.nan, error)
 
 
@@ -128,7 +134,8 @@ def _separation(method: InteriorPoint) -> Vector | None:
     if not (method.violation > _WORTH_OFFERING * method.length and method.pull > _ENDLESS):
         return None
     program, size = method.program, method.program.size
-    growth = method.multipliers - method.previous
+    # A difference of two points in a cone need not be in it.
+    growth = method.multipliers if program.cones else method.multipliers - method.previous
     rows = np.concatenate([np.zeros(size), growth[size:]])
     imbalance = norm(program.system.times(rows)[:size] + growth[:size])
     is_above = (growth > 0) & (program.upper < np.inf)

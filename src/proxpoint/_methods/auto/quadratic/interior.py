@@ -102,7 +102,9 @@ class InteriorPoint:
         return t, z * np.minimum(_MOST_UNEVEN * usual / products, 1)
 
     def step(self) -> bool:
-        """False if no damping gives an accurate direction."""
+        """False if no damping gives an accurate direction, or the gap has underflowed."""
+        if self.t.size and not self.gap > 0:
+            return False
         while (direction := self._newton_direction()) is None:
             if (damping := _DAMPING_RISE * self.damping) > _MOST_DAMPING:
                 return False
