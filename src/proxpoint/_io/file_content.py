@@ -3,23 +3,42 @@
 import bz2
 import codecs
 import gzip
-import io
 import lzma
 import re
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from itertools import chain
 from pathlib import Path
-from typing import IO, Any
+from tempfile import SpooledTemporaryFile, gettempdir
+from typing import IO, Any, NamedTuple
 
-_GZIP_MARK = b"\x1f\x8b"
+from proxpoint._io.packed_sizes import bzip2_size, gzip_size, xz_size
+
+Survey = Callable[[Iterator[bytes]], None]
+
+
+class _Packer(NamedTuple):
+    """`doubt` is a sentence on how `size` could be too large."""
+
+    mark: bytes
+    open: Callable[[IO[bytes]], Any]
+    size: Callable[[IO[bytes]], int]
+    doubt: str = ""
+
 
 _BLOCK = 2**20
-_GZIP_BEST_RATIO = 1032
-_UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
-    _GZIP_MARK: gzip.open,
-    rb"BZh\d(1AY|\x17rE)": bz2.open,
-    rb"\xfd7zXZ\x00": lzma.open,
-}
+_MOST_IN_MEMORY = 2**27
+_PACKERS = (
+    _Packer(rb"\x1f\x8b", gzip.open, gzip_size, " Or the gzip file is truncated."),
+    _Packer(
+        rb"BZh\d(1AY|\x17rE)",
+        bz2.open,
+        bzip2_size,
+        " The size was judged from samples of the bzip2 file. If it is smaller, unpack it first.",
+    ),
+    _Packer(rb"\xfd7zXZ\x00", lzma.open, xz_size),
+)
 # UTF-32's marks come first, because one of them begins with UTF-16's.
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -31,58 +50,71 @@ _BYTE_ORDER_MARKS = {
 
 
 class TooLargeError(ValueError):
-    """The content is past the limit. Each reader words this for its own kind of file."""
+    """The content is past the limit. Each reader words this, and adds the doubt, if any."""
 
-
-class StatedTooLargeError(TooLargeError):
-    """A gzip file's last four bytes state a size past the limit, unless it was cut short."""
+    def __init__(self, doubt: str = "") -> None:
+        super().__init__(doubt)
+        self.doubt = doubt
 
 
 class DamagedError(ValueError):
     """Compressed data that cannot be unpacked. The message gives the cause, but not the file."""
 
 
-def read_content(
-    path: Path, limit: int, survey: Callable[[Iterator[bytes]], None] = lambda blocks: None
-) -> bytes:
-    """The content of a file or a pipe, unpacked if gzip, bzip2 or xz packed it.
+@contextmanager
+def open_content(path: Path, limit: int, survey: Survey) -> Iterator[IO[bytes]]:
+    """The content of a file or a pipe, unpacked if gzip, bzip2 or xz packed it. It can seek.
 
     It is measured first, a block at a time, so that it cannot fill the memory before it is
     refused. `survey` sees those blocks, and may raise.
     """
     if path.stat().st_size > limit:
         raise TooLargeError
-    with path.open("rb") as file:
-        if path.is_file():
-            return _unpacked(file, limit, survey)
-        piped = io.BytesIO()
-        piped.writelines(_blocks(file, limit))
-        return _unpacked(piped, limit, survey)
-
-
-def _unpacked(file: IO[bytes], limit: int, survey: Callable[[Iterator[bytes]], None]) -> bytes:
-    stored = file.seek(0, io.SEEK_END)
-    file.seek(max(0, stored - 4))
-    stated = int.from_bytes(file.read(4), "little")
-    file.seek(0)
-    head = file.read(16)
-    file.seek(0)
-    if head.startswith(_GZIP_MARK) and limit < stated < _GZIP_BEST_RATIO * stored:
-        raise StatedTooLargeError
-    unpack = next((opener for mark, opener in _UNPACKERS.items() if re.match(mark, head)), None)
-    if unpack is None:
-        survey(_blocks(file, limit))
-        file.seek(0)
-        return file.read()
-    try:
-        with unpack(file) as content:
-            blocks = _blocks(content, limit)
+    with ExitStack() as stack:
+        file: IO[bytes] = stack.enter_context(path.open("rb"))
+        blocks = _blocks(file, limit)
+        head = next(blocks, b"")
+        blocks = chain([head], blocks)
+        packer = next((packer for packer in _PACKERS if re.match(packer.mark, head)), None)
+        if not path.is_file():
+            file = stack.enter_context(_spooled(blocks, None if packer else survey))
+        elif packer is None:
             survey(blocks)
-            for _ in blocks:
-                pass
-            size = content.tell()
-            content.seek(0)
-            return bytes(content.read(size))
+        if packer is not None:
+            file = stack.enter_context(_spooled(_unpacked(file, packer, limit), survey))
+        file.seek(0)
+        yield file
+
+
+@contextmanager
+def _spooled(blocks: Iterator[bytes], survey: Survey | None) -> Iterator[IO[bytes]]:
+    """A copy of what can be read only once. A large one waits in a temporary file."""
+
+    def copied() -> Iterator[bytes]:
+        for block in blocks:
+            try:
+                copy.write(block)
+            except OSError as error:
+                cause = f"cannot copy it to {gettempdir()} ({error.strerror}). Set TMPDIR"
+                raise OSError(error.errno, f"{cause} to a folder with more room") from None
+            yield block
+
+    with SpooledTemporaryFile(_MOST_IN_MEMORY) as copy:
+        remaining = copied()
+        if survey is not None:
+            survey(remaining)
+        for _ in remaining:
+            pass
+        yield copy
+
+
+def _unpacked(file: IO[bytes], packer: _Packer, limit: int) -> Iterator[bytes]:
+    if packer.size(file) > limit:
+        raise TooLargeError(packer.doubt)
+    file.seek(0)
+    try:
+        with packer.open(file) as content:
+            yield from _blocks(content, limit)
     except EOFError:
         raise DamagedError("the compressed data stops early, so the file is truncated.") from None
     except (OSError, zlib.error, lzma.LZMAError) as error:

@@ -28,9 +28,10 @@ from proxpoint._io.datasets.preparation import (
 )
 from proxpoint._io.datasets.schema import PreparedSchema, Schema, numbered_names
 from proxpoint._io.tables.header import name_key
+from proxpoint._io.tables.opening import open_source
 from proxpoint._io.tables.options import DETECT, TableOptions
 from proxpoint._io.tables.reader import read_table
-from proxpoint._io.tables.source import Source, open_source
+from proxpoint._io.tables.source import Source
 from proxpoint._io.tables.sparse import read_libsvm, read_matrix_market
 from proxpoint._io.tables.table import Table, Texts, listed
 from proxpoint._solve.resume.archive import FilePath
@@ -93,7 +94,7 @@ def read_matrix(
     """
     source = open_source(path, options)
     if source.format in ("libsvm", "mtx"):
-        data = _read_sparse(source, options, None)
+        data = _read_sparse(source, options, None, is_made_dense=covariance)
     else:
         table = _read_training(source, options, treatment, ())
         # In a covariance matrix every variable counts, even one that is called "class".
@@ -306,7 +307,9 @@ def _assemble(
     return replace(data, row_names=table.texts(naming[0]), row_title=table.names[naming[0]])
 
 
-def _read_sparse(source: Source, options: TableOptions, like: Schema | None) -> Features:
+def _read_sparse(
+    source: Source, options: TableOptions, like: Schema | None, *, is_made_dense: bool = False
+) -> Features:
     labels, first = None, 1
     if source.format == "mtx":
         values = read_matrix_market(source, options).tocsr()
@@ -328,6 +331,8 @@ def _read_sparse(source: Source, options: TableOptions, like: Schema | None) -> 
         values = values[:, first:]
     if 0 in values.shape:
         raise source.error("the file holds no features.")
+    if is_made_dense and not options.columns:
+        source.check_size(values.shape[0], values.shape[1] - len(options.ignore))
     names = numbered_names(values.shape[1], first)
     if options.columns or options.ignore:
         kept = Table(source, options, list(names), [], np.zeros(0, np.intp)).chosen()

@@ -7,9 +7,10 @@ import numpy as np
 
 from proxpoint._io.tables.header import name_key
 from proxpoint._io.tables.numbers import matching
+from proxpoint._io.tables.opening import open_source
 from proxpoint._io.tables.options import DETECT, TableOptions
 from proxpoint._io.tables.reader import read_table
-from proxpoint._io.tables.source import Source, open_source
+from proxpoint._io.tables.source import Source
 from proxpoint._io.tables.sparse import read_matrix_market
 from proxpoint._io.tables.table import Table, Texts
 from proxpoint._linalg.arrays import Vector

@@ -11,6 +11,7 @@ from proxpoint._io.models.highs import INFINITE_COEFFICIENT, Model
 from proxpoint._io.models.lp import read_lp
 from proxpoint._io.models.mps.reader import read_mps
 from proxpoint._io.models.problem import ModelProblem
+from proxpoint._io.models.sdpa.header import check_limits
 from proxpoint._io.models.sdpa.reader import is_sdpa, read_sdpa
 from proxpoint._io.models.text import ModelError, line_at, quoted, read_text
 from proxpoint._linalg.arrays import Vector, all_finite
@@ -55,7 +56,7 @@ def read_problem(path: str | os.PathLike[str]) -> ModelProblem:
         raise TypeError(f"path must be a file name, not {type(path).__name__}.")
     notes: list[str] = []
     try:
-        problem = _problem(read_text(Path(path), notes), notes)
+        problem = _problem(read_text(Path(path), notes, check_limits), notes)
     except ModelError as error:
         place = f", line {error.line}" if error.line else ""
         raise ValueError(f"{os.fspath(path)}{place}: {error}") from None

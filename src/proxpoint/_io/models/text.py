@@ -1,13 +1,14 @@
 """The text of a model file, however it was compressed and encoded."""
 
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from proxpoint._io.file_content import (
     DamagedError,
-    StatedTooLargeError,
+    Survey,
     TooLargeError,
     marked_encoding,
-    read_content,
+    open_content,
     unmarked_utf16,
 )
 from proxpoint._io.other_formats import other_format
@@ -34,11 +35,18 @@ def line_at(text: str, position: int) -> int:
     return text.count("\n", 0, position) + 1
 
 
-def read_text(path: Path, notes: list[str]) -> str:
-    """The file's text with plain line ends, spaces and minus signs. Guesses go into `notes`."""
-    text = _decoded(_content(path), notes)
-    for typed, plain in ("\r\n", "\n"), ("\r", "\n"), ("\xa0", " "), ("−", "-"), ("\ufeff", ""):
-        text = text.replace(typed, plain)
+def read_text(path: Path, notes: list[str], check_head: Callable[[str], None]) -> str:
+    """The file's text with plain line ends, spaces and minus signs. Guesses go into `notes`.
+
+    `check_head` sees the first lines before the rest is read, and may raise.
+    """
+
+    def survey(blocks: Iterator[bytes]) -> None:
+        head = next(blocks, b"")
+        encoding = marked_encoding(head) or unmarked_utf16(head) or "utf-8"
+        check_head(_plain(head.decode(encoding, "replace")).rpartition("\n")[0])
+
+    text = _plain(_decoded(_content(path, survey), notes))
     text = text.rstrip().removesuffix("\x1a")  # The end-of-file mark of DOS.
     # A search for each is several times quicker than one regular expression.
     if found := [at for at in map(text.find, _CONTROLS) if at >= 0]:
@@ -51,16 +59,22 @@ def read_text(path: Path, notes: list[str]) -> str:
     return text
 
 
-def _content(path: Path) -> bytes:
+def _plain(text: str) -> str:
+    for typed, plain in ("\r\n", "\n"), ("\r", "\n"), ("\xa0", " "), ("−", "-"), ("\ufeff", ""):
+        text = text.replace(typed, plain)
+    return text
+
+
+def _content(path: Path, survey: Survey) -> bytes:
     try:
-        content = read_content(path, MAX_BYTES)
+        with open_content(path, MAX_BYTES, survey) as file:
+            content = file.read()
     except DamagedError as error:
         raise ModelError(str(error)) from None
     except TooLargeError as error:
-        doubt = " Or the gzip file is truncated." * isinstance(error, StatedTooLargeError)
         raise ModelError(
             f"it holds more than {MAX_BYTES / 2**20:g} MiB of text, the limit for a model file. "
-            f"Build a larger model in Python, from sparse matrices.{doubt}"
+            f"Build a larger model in Python, from sparse matrices.{error.doubt}"
         ) from None
     if other := other_format(content):
         raise ModelError(f"the file is {other}. Give an MPS, QPS, LP or SDPA file.")

@@ -1,7 +1,9 @@
 """Parquet files."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
@@ -23,17 +25,29 @@ class ParquetColumns:
     counts_from_zero: bool
 
 
-def parquet_columns(source: Source) -> ParquetColumns:
+def check_parquet(source: Source, content: IO[bytes]) -> None:
+    """Refuse a file past the limits, before it is in memory."""
     import pyarrow.parquet as pq
 
+    with _reading(source):
+        _check_size(source, content, pq.read_metadata(content))
+
+
+@contextmanager
+def _reading(source: Source) -> Iterator[None]:
     try:
-        file = pq.ParquetFile(pa.BufferReader(source.content))
-        _check_size(source, file.metadata)
-        table = file.read()
+        yield
     except MemoryError:
         raise  # Arrow's is also an ArrowException, but says nothing against the file.
     except (pa.ArrowException, OSError, UnicodeError):
         raise source.error("the file is damaged, or is not a Parquet file.") from None
+
+
+def parquet_columns(source: Source) -> ParquetColumns:
+    import pyarrow.parquet as pq
+
+    with _reading(source):
+        table = pq.ParquetFile(pa.BufferReader(source.content)).read()
     _note_counted_times(source, table.schema)
     index, stored = _pandas_index(table), table.column_names
     # pandas stores its index last; a text file would have it first.
@@ -70,7 +84,7 @@ def _pandas_index(table: pa.Table) -> list[Any]:
         return []
 
 
-def _check_size(source: Source, metadata: Any) -> None:
+def _check_size(source: Source, content: IO[bytes], metadata: Any) -> None:
     """Measure the table without building it: a text stored once may fill every row."""
     import pyarrow.parquet as pq
 
@@ -92,8 +106,7 @@ def _check_size(source: Source, metadata: Any) -> None:
     source.check_cells(values)
     source.check_bytes(size)
     for group, paths in coded.items():
-        content = pa.BufferReader(source.content)
-        file = pq.ParquetFile(content, metadata=metadata, read_dictionary=paths)
+        file = pq.ParquetFile(content, metadata=metadata, read_dictionary=paths, pre_buffer=False)
         for batch in file.iter_batches(row_groups=[group], columns=paths, use_threads=False):
             size += sum(map(_text_bytes, batch.columns))
             source.check_bytes(size)

@@ -14,21 +14,22 @@ DECLARED = re.compile(rb'(?i)\s*"?sep=([^\n])"?[^\w\n]*(?=\n)')
 _SEPARATORS = ("::", "\t", ";", "|", ",", " ")
 _QUOTED = re.compile(r'"[^"]*"')
 _RUN_TOGETHER = re.compile(r"::|[\t;|,]|^[-+.\d]+ +[-+.\d]+( |$)")
-_FIRST_LINES = 60
 
 
-def running_sizes(blocks: Iterable[bytes], separator: str) -> Iterator[tuple[int, int]]:
-    """After each block, the cells so far and the most in one of the first lines."""
-    cells = widest = width = lines = 0
+def running_sizes(blocks: Iterable[bytes], separator: str, wide: int) -> Iterator[tuple[int, int]]:
+    """After each block, the cells so far and the most in a line, if that is `wide` or more."""
+    cells = widest = unfinished = 0
     for block in blocks:
         cells += _count_cells(block, separator)
-        if lines < _FIRST_LINES:
-            for at, piece in enumerate(block.split(b"\n", _FIRST_LINES - lines)):
-                if at:
-                    width, lines = 0, lines + 1
-                if lines < _FIRST_LINES:
-                    width += _count_cells(piece + b"\n", separator) - (width > 0)
-                    widest = max(widest, width)
+        start = 0
+        while start < len(block):
+            end = block.find(b"\n", start) + 1 or len(block)
+            unfinished += _count_cells(block[start:end], separator)
+            widest = max(widest, unfinished)
+            if block[end - 1] == ord("\n"):
+                unfinished = 0
+            # A line of fewer bytes has fewer cells.
+            start = block.rfind(b"\n", end, end + wide) + 1 or end
         yield cells, widest
 
 

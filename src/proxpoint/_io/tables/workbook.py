@@ -7,7 +7,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import IO, Any
 
 from proxpoint._io.tables.options import TableOptions
 from proxpoint._io.tables.rows import Rows, rows_from_lists
@@ -16,6 +16,7 @@ from proxpoint._io.tables.source import Source
 MAX_WORKBOOK_BYTES = 500_000_000
 
 _BLOCK = 2**20
+_SHEET = re.compile(r"xl/worksheets/[^/]+\.xml")
 _STRICT = b"purl.oclc.org/ooxml/spreadsheetml"
 # A cell with only a style closes itself. Up to column Z, no sheet has rows enough for the limit.
 _FAR_CELL = re.compile(rb' r="([A-Z]{2,3})[0-9]+"[^>/]*>')
@@ -26,14 +27,16 @@ def sheet_rows(source: Source, options: TableOptions) -> Rows:
     """The rows of the chosen sheet, or of the only visible one that holds a table."""
     from openpyxl import load_workbook
 
-    _check_archive(source)
+    # openpyxl parses all the text, and a sheet that states no size, before it opens one.
+    is_surveyed = _survey_lone_sheet(source)
     with _reading(source):
         book = load_workbook(io.BytesIO(source.content), read_only=True, data_only=True)
         sheets = _candidates(book.worksheets, options.sheet)
     if len(sheets) == 1:
         if len(book.worksheets) > 1 and options.sheet is None:
             source.note(f"read the sheet {sheets[0].title!r}. For another, pass --sheet.")
-        _survey(source, sheets[0])
+        if not is_surveyed:
+            _survey(source, sheets[0]._get_source())
         with _reading(source):
             return rows_from_lists(_numbered(sheets[0], options.skip_rows or 0))
     if not sheets and options.sheet is None:
@@ -58,8 +61,9 @@ def _reading(source: Source) -> Iterator[None]:
         ) from None
 
 
-def _check_archive(source: Source) -> None:
-    with _reading(source), zipfile.ZipFile(io.BytesIO(source.content)) as archive:
+def check_workbook(source: Source, content: IO[bytes]) -> None:
+    """Refuse an archive that is past the limit or of another kind, before it is in memory."""
+    with _reading(source), zipfile.ZipFile(content) as archive:
         size = sum(member.file_size for member in archive.infolist())
         members, head = archive.namelist(), b""
         if "xl/workbook.xml" in members:
@@ -74,12 +78,24 @@ def _check_archive(source: Source) -> None:
         raise source.error(f"the workbook is {kind}. Save it as 'Excel Workbook (.xlsx)' or CSV.")
 
 
-def _survey(source: Source, sheet: Any) -> None:
+def _survey_lone_sheet(source: Source) -> bool:
+    """Survey the only sheet, or return False."""
+    with _reading(source):
+        archive = zipfile.ZipFile(io.BytesIO(source.content))
+        members = list(filter(_SHEET.fullmatch, archive.namelist()))
+        if len(members) != 1:
+            return False
+        xml = archive.open(members[0])
+    _survey(source, xml)
+    return True
+
+
+def _survey(source: Source, xml: IO[bytes]) -> None:
     """Check the sheet's XML, since openpyxl pads every row and gives an unknown value as empty."""
     from openpyxl.utils import column_index_from_string
 
     rows, width, uncomputed = 0, 1, None
-    for block in _xml_blocks(source, sheet):
+    for block in _xml_blocks(source, xml):
         rows += block.count(b"</row>") or block.count(b":row>")
         columns = {column.decode() for column in _FAR_CELL.findall(block)}
         width = max([width, *map(column_index_from_string, columns)])
@@ -92,8 +108,8 @@ def _survey(source: Source, sheet: Any) -> None:
         )
 
 
-def _xml_blocks(source: Source, sheet: Any) -> Iterator[bytes]:
-    with sheet._get_source() as xml:
+def _xml_blocks(source: Source, xml: IO[bytes]) -> Iterator[bytes]:
+    with xml:
         while True:
             with _reading(source):
                 block = xml.read(_BLOCK)

@@ -39,11 +39,23 @@ def is_one_matrix(shapes: tuple[Shape, ...]) -> bool:
 
 def read_header(text: str, notes: list[str]) -> Header:
     lines = _Lines(text, notes)
-    constraints = _count(lines, "constraints", MAX_CONSTRAINTS)
-    blocks = _count(lines, "blocks", MAX_BLOCKS)
-    shapes = _shapes(lines.numbers(blocks, "the list of block sizes"), lines.line)
+    constraints, shapes = _sizes(lines)
     c = np.array(lines.numbers(constraints, "the vector c"))
     return Header(shapes, c, lines.end)
+
+
+def check_limits(head: str) -> None:
+    """Refuse the sizes in a file's first lines. Other faults wait for the whole text."""
+    try:
+        _sizes(_Lines(head, []))
+    except _LimitError:
+        raise
+    except ModelError:
+        return
+
+
+class _LimitError(ModelError):
+    """A size is past its limit."""
 
 
 class _Lines:
@@ -88,6 +100,12 @@ def _looks_like_entry(row: list[str]) -> bool:
     return len(row) == 5 and _ENTRY.fullmatch(" ".join(row)) is not None
 
 
+def _sizes(lines: _Lines) -> tuple[int, tuple[Shape, ...]]:
+    constraints = _count(lines, "constraints", MAX_CONSTRAINTS)
+    blocks = _count(lines, "blocks", MAX_BLOCKS)
+    return constraints, _shapes(lines.numbers(blocks, "the list of block sizes"), lines.line)
+
+
 def _count(lines: _Lines, noun: str, limit: int) -> int:
     (count,) = lines.numbers(1, f"the count of {noun}")
     if not (count.is_integer() and count >= 1):
@@ -96,7 +114,7 @@ def _count(lines: _Lines, noun: str, limit: int) -> int:
             lines.line,
         )
     if count > limit:
-        raise ModelError(f"it has {count:,.15g} {noun}, and the limit is {limit:,}.", lines.line)
+        raise _LimitError(f"it has {count:,.15g} {noun}, and the limit is {limit:,}.", lines.line)
     return int(count)
 
 
@@ -108,9 +126,9 @@ def _shapes(sizes: list[float], line: int) -> tuple[Shape, ...]:
     if is_one_matrix(shapes):
         if sizes[0] > MAX_ORDER:
             cause = f"the matrix has order {sizes[0]:,.15g}, and the limit is {MAX_ORDER:,}."
-            raise ModelError(cause, line)
+            raise _LimitError(cause, line)
     elif (entries := sum(size * size if size > 0 else -size for size in sizes)) > MAX_DENSE_ENTRIES:
-        raise ModelError(
+        raise _LimitError(
             f"the blocks have {entries:,.15g} entries in all, and the limit is "
             f"{MAX_DENSE_ENTRIES:,}. Only a single semidefinite block may be larger.",
             line,
