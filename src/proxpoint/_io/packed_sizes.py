@@ -22,7 +22,7 @@ _GZIP_TRIAL = 1024
 _XZ_HEADER = _XZ_FOOTER = 12
 _XZ_NUMBER = re.compile(rb"[\x80-\xff]{0,8}[\0-\x7f]")
 
-_BZIP2_BLOCK_MARK = 0x314159265359
+_BZIP2_BLOCK_MARK, _BZIP2_END_MARK = 0x314159265359, 0x177245385090
 _BZIP2_SAMPLES = 12
 
 
@@ -81,35 +81,35 @@ def bzip2_size(file: IO[bytes]) -> int:
     """
     stored = file.seek(0, io.SEEK_END)
     starts = (stored * sample // _BZIP2_SAMPLES for sample in range(_BZIP2_SAMPLES))
-    ratios = [_block_ratio(_read(file, start, _WINDOW)) for start in starts]
-    return int(stored * min(ratios))
+    return int(stored * min(_block_ratio(_read(file, start, _WINDOW)) for start in starts))
 
 
 def _block_ratio(window: bytes) -> float:
-    """Unpacked bytes to a packed one, in the first block that lies wholly in the window."""
-    marks = sorted(_block_marks(window))
-    if len(marks) < 2:
+    """Unpacked bytes to a packed one, in the longest block that lies wholly in the window."""
+    starts = set(_marks(window, _BZIP2_BLOCK_MARK))
+    marks = sorted([*starts, *_marks(window, _BZIP2_END_MARK)])
+    blocks = [(start, end) for start, end in pairwise(marks) if start in starts]
+    if not blocks:
         return 0.0
-    first, following = marks[:2]
-    packed = window[first // 8 : following // 8 + 2]
+    first, following = max(blocks, key=lambda block: block[1] - block[0])
+    packed = window[first // 8 : following // 8 + 1]
     aligned = (int.from_bytes(packed) << first % 8).to_bytes(len(packed) + 1)[1:]
     with suppress(OSError):
         block, size = bz2.BZ2Decompressor(), 0
-        aligned = b"BZh9" + aligned
+        # A whole byte after the block would be read as the start of another.
+        aligned = b"BZh9" + aligned[: (following - first + 7) // 8]
         while not block.eof and (piece := block.decompress(aligned, _WINDOW)):
             aligned, size = b"", size + len(piece)
         return 8 * size / (following - first)
     return 0.0
 
 
-def _block_marks(window: bytes) -> Iterator[int]:
-    """Where blocks start, in bits: the first two at each of the eight offsets within a byte."""
+def _marks(window: bytes, mark: int) -> Iterator[int]:
+    """Where a mark of 48 bits starts, in bits."""
     for offset in range(8):
-        whole_bytes = (_BZIP2_BLOCK_MARK << 8 - offset).to_bytes(7)[1:6]
+        whole_bytes = (mark << 8 - offset).to_bytes(7)[1:6]
         at = 0
-        for _ in range(2):
-            if (at := window.find(whole_bytes, at + 1)) < 0:
-                break
+        while (at := window.find(whole_bytes, at + 1)) > 0:
             yield 8 * (at - 1) + offset
 
 

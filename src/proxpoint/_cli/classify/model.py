@@ -11,6 +11,7 @@ from proxpoint._cli.display.output import print_notes
 from proxpoint._io.datasets.alignment import match_names
 from proxpoint._io.datasets.feature_files import FeatureFiles
 from proxpoint._io.datasets.features import Features
+from proxpoint._io.datasets.labels import check_class_count
 from proxpoint._io.datasets.preparation import Treatment
 from proxpoint._io.datasets.schema import Schema, numbered_names
 from proxpoint._io.tables.options import TableOptions
@@ -21,7 +22,6 @@ from proxpoint.estimators._classifier.samples import Samples
 from proxpoint.estimators._classifier.scores import LinearRule
 
 MARGIN_EDGES = np.linspace(-8, 8, 33)
-MAX_CLASSES = 1000
 
 
 @dataclass(frozen=True)
@@ -41,11 +41,7 @@ class Reader:
             raise ValueError(
                 f"{path}: every label is {schema.classes[0]!r}; two classes are needed."
             )
-        if count > min(max(20, rows / 2), MAX_CLASSES):
-            raise ValueError(
-                f"{path}: {schema.label!r} has {count:,} different values in {rows:,} rows, "
-                "too many to be classes. Name the right column with --label."
-            )
+        check_class_count(path, schema.label, count, rows)
         if lone := [repr(schema.classes[at]) for at in np.flatnonzero(sizes == 1)]:
             print_notes([f"{path}: only one row has the label {listed(lone)}. Is it mistyped?"])
         return chunks, schema

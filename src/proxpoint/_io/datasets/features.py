@@ -14,6 +14,7 @@ from proxpoint._io.datasets.labels import (
     find_label,
     named_label,
     read_labels,
+    refuse_countless_classes,
     unify_labels,
 )
 from proxpoint._io.datasets.preparation import (
@@ -123,6 +124,7 @@ def read_labelled(
         return data
     table = _read_training(source, options, treatment, LABEL_NAMES)
     label = find_label(table)
+    refuse_countless_classes(table, label)
     note_rivals(table, label)
     return _from_table(table, treatment, label)
 

@@ -14,6 +14,8 @@ from proxpoint._io.tables.table import Table, Texts
 
 LABEL_NAMES = ("label", "labels", "class", "target", "classlabel", "outcome", "response", "y")
 
+MAX_CLASSES = 1000
+
 _UNKNOWN = {"?", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "<NA>"}
 _NUMBER = re.compile(r"[-+−]?[0-9]+([.,][0-9]*)?([eE][-+]?[0-9]{1,3})?")
 
@@ -71,6 +73,23 @@ def read_labels(table: Table, position: int) -> Texts:
             row = int((labels == word).argmax())
             raise table.cell_error(row, position, f"{word[:40]!r} is not a label like the others.")
     return labels
+
+
+def check_class_count(place: object, label: str | None, count: int, rows: int) -> None:
+    if count > min(max(20, rows / 2), MAX_CLASSES):
+        raise ValueError(
+            f"{place}: {label!r} has {count:,} different values in {rows:,} rows, "
+            "too many to be classes. Name the right column with --label."
+        )
+
+
+def refuse_countless_classes(table: Table, position: int) -> None:
+    """Refuse a column of ids or measurements before each value is made a class."""
+    spellings = table.cells(position).unique()
+    # A class may have several spellings, so the surplus is there to be merged.
+    if len(set(map(_value, spellings[: 10 * MAX_CLASSES].to_pylist()))) > MAX_CLASSES:
+        name = table.names[position] or "label"
+        check_class_count(table.source.name, name, len(spellings), len(table.lines))
 
 
 def _could_be_classes(table: Table, position: int) -> bool:

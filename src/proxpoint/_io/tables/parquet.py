@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from proxpoint._io.tables.rows import TEXT
-from proxpoint._io.tables.source import Source
+from proxpoint._io.tables.source import MAX_COLUMNS, Source
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,14 @@ def check_parquet(source: Source, content: IO[bytes]) -> None:
     import pyarrow.parquet as pq
 
     with _reading(source):
-        _check_size(source, content, pq.read_metadata(content))
+        try:
+            # The footer lists every column after a root, and takes kilobytes of memory for each.
+            file = pq.ParquetFile(content, thrift_container_size_limit=MAX_COLUMNS + 1)
+        except OSError as error:
+            if "Exceeded size limit" not in str(error):
+                raise
+            raise source.error(f"the table is past the limit of {MAX_COLUMNS:,} columns.") from None
+        _check_size(source, content, file.metadata)
 
 
 @contextmanager

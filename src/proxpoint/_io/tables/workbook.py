@@ -7,7 +7,8 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import IO, Any
+from dataclasses import replace
+from typing import IO, Any, NamedTuple
 
 from proxpoint._io.tables.options import TableOptions
 from proxpoint._io.tables.rows import Rows, rows_from_lists
@@ -16,34 +17,48 @@ from proxpoint._io.tables.source import Source
 MAX_WORKBOOK_BYTES = 500_000_000
 
 _BLOCK = 2**20
-_SHEET = re.compile(r"xl/worksheets/[^/]+\.xml")
 _STRICT = b"purl.oclc.org/ooxml/spreadsheetml"
 # A cell with only a style closes itself. Up to column Z, no sheet has rows enough for the limit.
 _FAR_CELL = re.compile(rb' r="([A-Z]{2,3})[0-9]+"[^>/]*>')
 _UNCOMPUTED = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^<]*(</f>)?(<v ?/>|<v></v>)?</c>')
 
 
+class _StoredSheet(NamedTuple):
+    title: str
+    member: str
+    is_visible: bool
+
+
 def sheet_rows(source: Source, options: TableOptions) -> Rows:
     """The rows of the chosen sheet, or of the only visible one that holds a table."""
     from openpyxl import load_workbook
 
-    # openpyxl parses all the text, and a sheet that states no size, before it opens one.
-    is_surveyed = _survey_lone_sheet(source)
     with _reading(source):
-        book = load_workbook(io.BytesIO(source.content), read_only=True, data_only=True)
-        sheets = _candidates(book.worksheets, options.sheet)
-    if len(sheets) == 1:
-        if len(book.worksheets) > 1 and options.sheet is None:
-            source.note(f"read the sheet {sheets[0].title!r}. For another, pass --sheet.")
-        if not is_surveyed:
-            _survey(source, sheets[0]._get_source())
-        with _reading(source):
-            return rows_from_lists(_numbered(sheets[0], options.skip_rows or 0))
-    if not sheets and options.sheet is None:
-        raise source.error("the workbook is empty.")
-    cause = "several sheets hold tables" if sheets else f"there is no sheet {options.sheet!r}"
-    titles = ", ".join(repr(sheet.title) for sheet in sheets or book.worksheets)
-    raise source.error(f"{cause}. Pass --sheet with one of {titles}.")
+        archive, stored = _stored_sheets(source)
+    wanted = _wanted(source, stored, options.sheet)
+    # openpyxl parses all the text, and every sheet that states no size, before it opens one.
+    uncomputed = {
+        sheet.title: _survey(source, archive, sheet, is_alone=len(wanted) == 1) for sheet in wanted
+    }
+    with _reading(source):
+        content = io.BytesIO(source.content)
+        book = load_workbook(content, read_only=True, data_only=True, keep_links=False)
+        sheets = _tables([book[sheet.title] for sheet in wanted])
+    if not sheets:
+        raise source.error(
+            "the workbook is empty." if options.sheet is None else "the sheet is empty."
+        )
+    if len(sheets) > 1:
+        raise source.error(f"several sheets hold tables. {_choice(sheets)}")
+    if len(stored) > 1 and options.sheet is None:
+        source.note(f"read the sheet {sheets[0].title!r}. For another, pass --sheet.")
+    if cell := uncomputed[sheets[0].title]:
+        source.note(
+            f"formulas with no stored value, as in {cell}, are read as empty. "
+            "Open the workbook in a spreadsheet and save it."
+        )
+    with _reading(source):
+        return rows_from_lists(_numbered(sheets[0], options.skip_rows or 0))
 
 
 @contextmanager
@@ -78,37 +93,57 @@ def check_workbook(source: Source, content: IO[bytes]) -> None:
         raise source.error(f"the workbook is {kind}. Save it as 'Excel Workbook (.xlsx)' or CSV.")
 
 
-def _survey_lone_sheet(source: Source) -> bool:
-    """Survey the only sheet, or return False."""
-    with _reading(source):
-        archive = zipfile.ZipFile(io.BytesIO(source.content))
-        members = list(filter(_SHEET.fullmatch, archive.namelist()))
-        if len(members) != 1:
-            return False
-        xml = archive.open(members[0])
-    _survey(source, xml)
-    return True
+def _stored_sheets(source: Source) -> tuple[zipfile.ZipFile, list[_StoredSheet]]:
+    """The archive, and its sheets of cells, none of which is read."""
+    from openpyxl.reader.excel import ExcelReader
+
+    reader = ExcelReader(io.BytesIO(source.content), read_only=True, keep_links=False)
+    reader.read_manifest()
+    reader.read_workbook()
+    return reader.archive, [
+        _StoredSheet(sheet.name, link.target, sheet.state == "visible")
+        for sheet, link in reader.parser.find_sheets()
+        if link.target in reader.valid_files and "chartsheet" not in link.Type
+    ]
 
 
-def _survey(source: Source, xml: IO[bytes]) -> None:
-    """Check the sheet's XML, since openpyxl pads every row and gives an unknown value as empty."""
+def _wanted(source: Source, sheets: list[_StoredSheet], name: str | None) -> list[_StoredSheet]:
+    if name is None:
+        return [sheet for sheet in sheets if sheet.is_visible]
+    named = [sheet for sheet in sheets if sheet.title.casefold() == name.casefold()]
+    if named := named or [sheet for at, sheet in enumerate(sheets, 1) if str(at) == name]:
+        return named
+    raise source.error(f"there is no sheet {name!r}. {_choice(sheets)}")
+
+
+def _choice(sheets: list[Any]) -> str:
+    return f"Pass --sheet with one of {', '.join(repr(sheet.title) for sheet in sheets)}."
+
+
+def _survey(
+    source: Source, archive: zipfile.ZipFile, sheet: _StoredSheet, *, is_alone: bool
+) -> str | None:
+    """Check the size in the sheet's XML, and find a cell whose formula has no stored value.
+
+    openpyxl would pad every row, and give such a cell as empty.
+    """
     from openpyxl.utils import column_index_from_string
 
+    if not is_alone:
+        source = replace(source, name=f"{source.name}, sheet {sheet.title!r}")
     rows, width, uncomputed = 0, 1, None
-    for block in _xml_blocks(source, xml):
+    for block in _xml_blocks(source, archive, sheet.member):
         rows += block.count(b"</row>") or block.count(b":row>")
         columns = {column.decode() for column in _FAR_CELL.findall(block)}
         width = max([width, *map(column_index_from_string, columns)])
         source.check_size(rows, width)
         uncomputed = uncomputed or (_UNCOMPUTED.search(block) if b"<f" in block else None)
-    if uncomputed:
-        source.note(
-            f"formulas with no stored value, as in {uncomputed[1].decode()}, are read as empty. "
-            "Open the workbook in a spreadsheet and save it."
-        )
+    return uncomputed[1].decode() if uncomputed else None
 
 
-def _xml_blocks(source: Source, xml: IO[bytes]) -> Iterator[bytes]:
+def _xml_blocks(source: Source, archive: zipfile.ZipFile, member: str) -> Iterator[bytes]:
+    with _reading(source):
+        xml = archive.open(member)
     with xml:
         while True:
             with _reading(source):
@@ -118,14 +153,10 @@ def _xml_blocks(source: Source, xml: IO[bytes]) -> Iterator[bytes]:
             yield block
 
 
-def _candidates(sheets: list[Any], wanted: str | None) -> list[Any]:
-    if wanted is not None:
-        named = [sheet for sheet in sheets if sheet.title.casefold() == wanted.casefold()]
-        return named or [sheet for at, sheet in enumerate(sheets, 1) if str(at) == wanted]
+def _tables(sheets: list[Any]) -> list[Any]:
+    """The sheets that hold a table, or else those that hold anything."""
     filled, tables = [], []
     for sheet in sheets:
-        if sheet.sheet_state != "visible":
-            continue
         rows = zip(range(30), _numbered(sheet, 0), strict=False)
         widths = [sum(map(bool, cells)) for _, (_, cells) in rows]
         if widths:
