@@ -65,9 +65,11 @@ def test_the_stated_sizes_of_all_members_add_up(name, members):
     assert size(io.BytesIO(pack(TEXT) * members + pack(b""))) == members * len(TEXT)
 
 
-def test_bzip2_is_judged_closely_from_below_across_its_streams():
-    packed = bz2.compress(TEXT, 1) * 13
-    assert 0.99 < bzip2_size(io.BytesIO(packed)) / (13 * len(TEXT)) < 1.01
+@pytest.mark.parametrize("start", range(0, 80_000, 10_000))
+def test_bzip2_is_judged_closely_wherever_its_blocks_end(start):
+    text = TEXT[start : start + 110_000]
+    packed = bz2.compress(b"a,b\n") + bz2.compress(text, 1) * 25
+    assert bzip2_size(io.BytesIO(packed)) == pytest.approx(25 * len(text), rel=0.01)
 
 
 def test_a_repetitive_start_does_not_inflate_a_bzip2_file():
