@@ -11,6 +11,7 @@ from proxpoint._io.tables.output import check_destination, write_table
 
 FORMULAS = ["=1+1", "+44 20", "-5", "@SUM(A1)", '=HYPERLINK("a","b")', '="007"']
 IDS = [*FORMULAS, "'=1", "'tis", "007", "NA", "#N/A", "a,b;c", "two\nlines", "[red]é", "1e3"]
+IDS += ["-5'", "-5''", "+ve'", "'5'", "''5''", "'-5'", "'-ve'", "5'", "'5", "'", "''"]
 FRAME = pd.DataFrame({"user": IDS, "item": IDS[::-1], "rating": -1.25})
 
 

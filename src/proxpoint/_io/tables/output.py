@@ -10,14 +10,11 @@ from typing import IO, Any
 import pandas as pd
 
 from proxpoint._io.printable import printable
+from proxpoint._io.tables.apostrophes import FORMULA, guarded
 from proxpoint._solve.resume.archive import FilePath, atomic_write
-
-FORMULA = r"'*\s*[=+\-@]"
-"""Text that gets one more leading apostrophe in a CSV file. The reader takes that one off."""
 
 _SEPARATORS = {"": ",", ".csv": ",", ".txt": ",", ".tsv": "\t", ".tab": "\t"}
 _PLAIN_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
-_FORMULA = re.compile(FORMULA)
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _SHEET_ROWS, _SHEET_COLUMNS, _CELL_LENGTH = 1_048_576, 16_384, 32_767
 
@@ -81,21 +78,20 @@ def _suffix(path: Path) -> str:
 
 
 def _guarded(frame: pd.DataFrame, numbers: Collection[str]) -> pd.DataFrame:
-    guarded = frame.copy(deep=False)
+    safe = frame.copy(deep=False)
     for position, (name, column) in enumerate(frame.items()):
         if not pd.api.types.is_numeric_dtype(column):
             cells = [_guard(cell, name in numbers) for cell in column.tolist()]
-            guarded.isetitem(position, pd.Series(cells, frame.index, object))
-    guarded.columns = [_guard(name, False) for name in frame.columns]
-    return guarded
+            safe.isetitem(position, pd.Series(cells, frame.index, object))
+    safe.columns = [_guard(name, False) for name in frame.columns]
+    return safe
 
 
 def _guard(cell: Any, may_be_number: bool) -> Any:
     if not isinstance(cell, str) or (may_be_number and _PLAIN_NUMBER.fullmatch(cell)):
         return cell
     # A lone carriage return is not quoted by the CSV writer, and would start a new row.
-    cell = cell.replace("\r\n", "\n").replace("\r", "\n")
-    return f"'{cell}" if _FORMULA.match(cell) else cell
+    return guarded(cell.replace("\r\n", "\n").replace("\r", "\n"))
 
 
 def _write_parquet(frame: pd.DataFrame, file: IO[bytes]) -> None:
@@ -129,7 +125,7 @@ def _write_sheet(
         # Whole numbers past 15 digits come here too: a spreadsheet would round such an id.
         text = WriteOnlyCell(sheet, str(value))
         text.data_type = "s"
-        if _FORMULA.match(text.value):
+        if FORMULA.match(text.value):
             text.quotePrefix = True
         return text
 

@@ -11,9 +11,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from proxpoint._io.tables.numbers import as_mask, is_number, matching
+from proxpoint._io.tables.apostrophes import unguarded
+from proxpoint._io.tables.numbers import as_mask, matching
 from proxpoint._io.tables.options import TableOptions
-from proxpoint._io.tables.output import FORMULA
 from proxpoint._io.tables.separator import DECLARED, find_separator
 from proxpoint._io.tables.source import Source
 from proxpoint._linalg.arrays import Indices
@@ -105,14 +105,8 @@ def _without_apostrophes(cells: pa.Array) -> pa.Array:
     """Take off single quotes around a number, and the lone one that guards against a formula."""
     is_marked = pc.starts_with(cells, "'")
     coded = cells.filter(is_marked).dictionary_encode()
-    plain = pa.array(map(_unmarked, coded.dictionary.to_pylist()), TEXT)
+    plain = pa.array(map(unguarded, coded.dictionary.to_pylist()), TEXT)
     return pc.replace_with_mask(cells, is_marked, plain.take(coded.indices))
-
-
-def _unmarked(cell: str) -> str:
-    if re.fullmatch("'[^']*'", cell):
-        return cell[1:-1] if is_number(cell[1:-1]) else cell
-    return cell[1:] if re.match(FORMULA, cell[1:]) else cell
 
 
 def _split_blocks(text: bytes, separator: str) -> Iterator[pa.Array]:
