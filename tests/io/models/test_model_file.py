@@ -262,7 +262,11 @@ def columns(matrix, shape):
 
 
 @pytest.mark.parametrize(
-    "name", ["x(1,2)", "exp(1)", "to_('A',_'1')", "km/h", "x₁", "x[a/2]", "x.1"]
+    "name",
+    [
+        *("x(1,2)", "exp(1)", "to_('A',_'1')", "km/h", "x₁", "x[a/2]", "x.1"),
+        *("area_m²", "kg/m³", "m³_water", "floor_ft²[2]", "area(m²)"),
+    ],
 )
 def test_an_lp_name_may_hold_punctuation(read, name):
     problem = read(f"Minimize\n 2 {name}\nSubject To\n {name} + y >= 1\nEnd")

@@ -10,6 +10,8 @@ from collections.abc import Collection
 _INDEX = re.compile(r"\([^()\[\]{}]*\)|\[[^()\[\]{}]*\]|\{[^()\[\]{}]*\}")
 _CALL = re.compile(r"(?i)(abs|sqrt|exp|log|log2|log10|ln|sin|cos|tan|pow|min|max|sum)\((.*)\)")
 _NUMBER_LIKE = re.compile(r"(?i)^(nan$|%|[$€£¥][0-9.])")
+# A unit of area or volume within a longer name, as in area_m² or kg/m³.
+_UNIT = re.compile(r"(?:(?<=[_/.])|^(?=\w+_))(?:[kdcmµμ]?m|ft|in|yd|mi)[²³](?=$|[_/.])")
 _DIVIDED = re.compile(r"/[0-9.]+$")
 
 
@@ -30,6 +32,8 @@ def misreading(name: str, names: Collection[str]) -> str | None:
         return "An LP file has no division: write a decimal coefficient before the variable"
     if stem.endswith((";", ",")) or ("," in stem and _any_in(name.split(","), names)):
         return "An LP file has no lists, and no mark at the end of a line"
+    if re.sub("[²³]", "", name) not in names:
+        stem = _UNIT.sub("", stem)
     if _NUMBER_LIKE.match(name) or any(map(_is_notation, stem)):
         return "Write plain numbers, + and -, and a square as [ x ^ 2 ]"
     return None
