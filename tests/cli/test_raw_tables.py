@@ -153,6 +153,27 @@ def test_messages_name_the_flags(succeed, refuse, command):
     assert "--encode" in refuse(command, "raw.csv", "--columns", "age,sex")
 
 
+@pytest.mark.parametrize("command", ["classify", "pca"])
+def test_numbers_with_meant_words_are_text(succeed, refuse, command):
+    tickets = [f"PC {row}" if row % 3 == 1 else str(row) for row in range(80)]
+    frame = census(80).assign(doors=["2", "3", "4", "5more"] * 20, ticket=tickets)
+    frame.to_csv("raw.csv", index=False)
+    assert "'PC 1' is not a finite number. Pass --encode" in refuse(
+        command, "raw.csv", "--ignore", "doors"
+    )
+    answer, notes = succeed(command, "raw.csv", *FLAGS, "--ignore", "age")
+    assert "'doors' as text, since it holds '5more'" in notes and "'ticket' as ids" in notes
+    assert command == "pca" or {"doors=2", "doors=5more"} < set(answer["coefficients"][">50K"])
+
+
+@pytest.mark.parametrize(
+    "cells", [["1", "0"] * 39 + ["l", "0"], [*map(str, range(78)), "unknown", "unknown"]]
+)
+def test_a_slip_or_a_word_among_measurements_is_not_encoded(refuse, cells):
+    census(80).assign(extra=cells).to_csv("raw.csv", index=False)
+    assert "line 80: in column 'extra'" in refuse("classify", "raw.csv", *FLAGS)
+
+
 def test_a_short_row_is_not_filled(refuse):
     Path("short.csv").write_text("a,b,c\n1,2,3\n4,5\n6,7,9\n2,1,1\n")
     assert "2 of 3 cells" in refuse("pca", "short.csv", "--fill")

@@ -29,6 +29,7 @@ from proxpoint._io.datasets.preparation import (
 )
 from proxpoint._io.datasets.schema import PreparedSchema, Schema, numbered_names
 from proxpoint._io.tables.header import name_key
+from proxpoint._io.tables.numbers import word_counts
 from proxpoint._io.tables.opening import open_source
 from proxpoint._io.tables.options import DETECT, TableOptions
 from proxpoint._io.tables.reader import read_table
@@ -228,7 +229,11 @@ def _choose_features(
     """The columns to use, and those that hold categories. `tag` holds labels that nobody needs."""
     others = [at for at in table.chosen() if at != label]
     encode = treatment is not None and treatment.encode
-    text = [at for at in others if not table.is_numeric(at)]
+    text = [
+        at
+        for at in others
+        if not table.is_numeric(at) or (at != tag and _holds_codes(table, at, treatment))
+    ]
     if table.options.columns and others:
         if text and treatment and not encode and not table.gaps(text[0]).all():
             cell = table.cells(text[0])[row := int(table.gaps(text[0]).argmin())].as_py()
@@ -254,6 +259,29 @@ def _choose_features(
     table.note_set_aside(ids, "ids or labels")
     table.note_set_aside(empty, "empty")
     return [at for at in others if at not in aside], categories
+
+
+def _holds_codes(table: Table, position: int, treatment: Treatment | None) -> bool:
+    """Whether the words among a column's numbers are meant, as in 2, 3, 4+ or in ticket numbers.
+
+    A slip does not repeat, and a word for a gap stands among many different numbers.
+    """
+    if treatment is None or _is_id(table, position):
+        return False
+    if not (words := word_counts(table.columns[position])):
+        return False
+    are_levels = max(words.values()) > 1 and len(table.cells(position).unique()) <= _FEW_CATEGORIES
+    if not are_levels and len(words) <= _FEW_CATEGORIES:
+        return False
+    word = next(iter(words))
+    if not treatment.encode:
+        cause = f"{word[:40]!r} is not a finite number. Pass --encode to read the column as text."
+        raise table.cell_error(table.cells(position).index(word).as_py(), position, cause)
+    table.source.note(
+        f"read column {table.describe([position])} as text, since it holds "
+        f"{listed([*map(repr, words)])} among its numbers."
+    )
+    return True
 
 
 def _seldom_repeats(table: Table, position: int) -> bool:

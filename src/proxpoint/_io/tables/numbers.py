@@ -74,6 +74,16 @@ def mostly_numbers(cells: pa.Array) -> bool:
     return numbers > 0 and 2 * numbers >= (~gaps(cells)).sum()
 
 
+def word_counts(cells: pa.Array) -> dict[str, int]:
+    """How often each cell occurs that is neither a number nor a gap, in the order met."""
+    if plain_numbers(cells) is not None:
+        return {}
+    counted = cells.value_counts()
+    distinct = counted.field("values")
+    words = counted.filter(pa.array(~(matching(distinct, _ANY_NUMBER) | gaps(distinct))))
+    return dict(zip(*(field.to_pylist() for field in words.flatten()), strict=True))
+
+
 def decimal_mark(cells: pa.Array, usual: str | None) -> tuple[str, str | None]:
     """The decimal mark that the cells show, and a cell that leaves it in doubt, if any.
 
