@@ -276,3 +276,8 @@ def test_an_lp_name_may_hold_punctuation(read, name):
 def test_a_name_that_is_only_bounded_gets_a_warning(read):
     read(LP.replace("x <= 20", "X <= 20"))
     assert "'X' is in no row" in read.warnings[0]
+
+
+def test_a_row_may_be_named_as_highs_names_its_own(read):
+    problem = read("Minimize\n x\nSubject To\n HiGHS_R1: x >= 1\n x <= 2\nEnd")
+    assert problem.row_names == ("HiGHS_R1", "R2")

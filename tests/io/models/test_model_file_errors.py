@@ -125,6 +125,7 @@ def test_a_fault_in_an_mps_file_is_named(refusal, old, new, line, cause):
         ("2 x", "2 m²", 4, "plain numbers"),
         ("2 x", "unit_price²", 4, "plain numbers"),
         ("2 x", "side_m + side_m²", 4, "plain numbers"),
+        ("2 x", "２x", 4, "plain numbers"),
         ("2 x", "½x", 4, "plain numbers"),
         ("2 x", "x–y", 4, "plain numbers"),
         ("2 x", "5%x", 4, "plain numbers"),

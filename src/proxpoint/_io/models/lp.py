@@ -10,8 +10,11 @@ from proxpoint._io.models.text import ModelError, line_at, quoted
 
 # Gurobi writes names such as flow[1,2], whose brackets HiGHS would take for a quadratic term.
 _SUBSCRIPT = re.compile(r"(?<=[\w\]])\[[^\s\[\]+*^<>=]*\]")
-_SYMBOLS, _STAND_INS = "[]-:/", "\ue000\ue001\ue002\ue003\ue004"
+_SYMBOLS, _STAND_INS = "[]-:/_", "\ue000\ue001\ue002\ue003\ue004\ue005"
 _HIDE, _RESTORE = str.maketrans(_SYMBOLS, _STAND_INS), str.maketrans(_STAND_INS, _SYMBOLS)
+
+# HiGHS starts its own names for rows so, and drops all names if a file has both kinds.
+_UNNAMED = "HiGHS_R"
 
 _TOKEN_START = r"(?<![^\s+\-=<>:\[])"
 _DECIMAL_COMMA = re.compile(rf"{_TOKEN_START}\d+,\d+")
@@ -23,6 +26,7 @@ def read_lp(text: str, notes: list[str]) -> Model:
     if not re.search(r"(?i)\bend\b", text):
         raise ModelError("the file stops before End, so it is truncated.", line_at(text, len(text)))
     text = _SUBSCRIPT.sub(lambda subscript: subscript[0].translate(_HIDE), text)
+    text = text.replace(_UNNAMED, _UNNAMED.translate(_HIDE))
     # HiGHS would read "2,5x" as twice a variable named ",5x".
     if comma := _DECIMAL_COMMA.search(text):
         raise ModelError(
@@ -81,6 +85,6 @@ def _distinct_row_names(given: list[str]) -> list[str]:
     """The format lets a row have no name, or another row's."""
     names: dict[str, None] = {}
     for number, name in enumerate(given, 1):
-        name = f"R{number}" if name.startswith("HiGHS_R") else name.translate(_RESTORE)
+        name = f"R{number}" if name.startswith(_UNNAMED) else name.translate(_RESTORE)
         names[f"{name} (row {number})" if name in names else name] = None
     return list(names)

@@ -9,7 +9,7 @@ from collections.abc import Collection
 
 _INDEX = re.compile(r"\([^()\[\]{}]*\)|\[[^()\[\]{}]*\]|\{[^()\[\]{}]*\}")
 _CALL = re.compile(r"(?i)(abs|sqrt|exp|log|log2|log10|ln|sin|cos|tan|pow|min|max|sum)\((.*)\)")
-_NUMBER_LIKE = re.compile(r"(?i)^(nan$|%|[$€£¥][0-9.])")
+_NUMBER_LIKE = re.compile(r"(?i)^(nan$|%|\d|[$€£¥][0-9.])")
 # A unit of area or volume within a longer name, as in area_m² or kg/m³.
 _UNIT = re.compile(r"(?:(?<=[_/.])|^(?=\w+_))(?:[kdcmµμ]?m|ft|in|yd|mi)[²³](?=$|[_/.])")
 _DIVIDED = re.compile(r"/[0-9.]+$")
