@@ -174,6 +174,11 @@ def test_a_slip_or_a_word_among_measurements_is_not_encoded(refuse, cells):
     assert "line 80: in column 'extra'" in refuse("classify", "raw.csv", *FLAGS)
 
 
+def test_categories_that_look_alike_are_noted(succeed):
+    census(80).assign(sex=["F", "M", "f", "M"] * 20).to_csv("raw.csv", index=False)
+    assert "categories 'F' and 'f' look alike" in succeed("pca", "raw.csv", *FLAGS)[1]
+
+
 def test_a_short_row_is_not_filled(refuse):
     Path("short.csv").write_text("a,b,c\n1,2,3\n4,5\n6,7,9\n2,1,1\n")
     assert "2 of 3 cells" in refuse("pca", "short.csv", "--fill")

@@ -3,6 +3,7 @@
 import gzip
 import io
 import pickle
+import uuid
 import zipfile
 
 import numpy as np
@@ -13,10 +14,12 @@ import pyarrow.parquet as pq
 import pytest
 from scipy.io import savemat
 
+from proxpoint._io.datasets.feature_files import FeatureFiles
 from proxpoint._io.datasets.features import read_labelled, read_matrix
 from proxpoint._io.datasets.ratings import read_pairs, read_ratings
 from proxpoint._io.models.reader import read_problem
 from proxpoint._io.tables import source as table_source
+from proxpoint._io.tables.options import DETECT
 
 WIDE = pd.DataFrame({"a": [1, None, 3], "b": [None, 2, 5], "c": [4, 1, None]})
 
@@ -51,6 +54,7 @@ def workbook(rows):
         pd.RangeIndex(1, 4),
         pd.RangeIndex(30, 0, -10),
         pd.RangeIndex(3, name="user"),
+        pd.RangeIndex(5, 8, name="a"),
         pd.Index([7, 2, 4]),
     ],
     ids=str,
@@ -59,6 +63,44 @@ def test_a_parquet_index_names_the_users(saved, index):
     ratings = read_ratings(saved(WIDE.set_axis(index).to_parquet()))
     assert ratings.all_users.tolist() == list(map(str, index))
     assert ratings.values.tolist() == [1, 4, 2, 1, 3, 5]
+
+
+def test_an_index_that_repeats_its_column_is_read_once(saved):
+    frame = pd.DataFrame({"a": [5, 6], "b": [1, 4]}, pd.RangeIndex(5, 7, name="a"))
+    data = read_matrix(saved(frame.to_parquet()))
+    assert (data.values.tolist(), data.notes) == ([[5, 1], [6, 4]], ())
+
+
+def stored_pairs(users):
+    return written(lambda file: pq.write_table(pa.table({"user": users, "item": [1]}), file))
+
+
+@pytest.mark.skipif(not hasattr(pa, "uuid"), reason="this pyarrow has no type for UUIDs")
+@pytest.mark.parametrize("user", [uuid.UUID(int=7), uuid.UUID(int=2**128 - 1)])
+def test_a_uuid_is_spelled_as_in_a_text_file(saved, user):
+    content = stored_pairs(pa.array([user.bytes], pa.uuid()))
+    assert read_pairs(saved(content)).users.tolist() == [str(user)]
+
+
+@pytest.mark.parametrize(
+    "users",
+    [
+        pa.array([[2**62]], pa.list_(pa.timestamp("us"))),
+        pa.array([1], pa.timestamp("s", "Nowhere/Land")),
+    ],
+    ids=["year", "zone"],
+)
+def test_a_time_that_python_cannot_hold_is_named(saved, users):
+    with pytest.raises(ValueError, match="data: column 'user' cannot be read"):
+        read_pairs(saved(stored_pairs(users)))
+
+
+def test_a_damaged_footer_in_a_folder_is_named(tmp_path):
+    content = WIDE.to_parquet()
+    size = int.from_bytes(content[-8:-4], "little")
+    (tmp_path / "part.parquet").write_bytes(content[: -8 - size] + b"\xff" * size + content[-8:])
+    with pytest.raises(ValueError, match=r"part\.parquet: the file is damaged"):
+        FeatureFiles(tmp_path, DETECT, on_cluster=False).read_labelled()
 
 
 def test_a_range_that_no_longer_fits_the_rows_is_passed_over(saved):
@@ -88,12 +130,28 @@ def test_numbers_may_stand_in_single_quotes(saved):
     assert data.labels.tolist() == ["-1", "+1", "-1", "+1"]
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        "x;label\n1;\"'-1'\"\n2;'1'\n3;-1\n",
+        "'-1' 1:1\n'1' 1:2\n-1 1:3\n",
+        workbook([["x", "label"], [1, "'-1'"], [2, "'1'"], [3, -1]]),
+        pd.DataFrame({"x": [1, 2, 3], "label": ["'-1'", "'1'", "-1"]}).to_parquet(),
+    ],
+    ids=["text", "libsvm", "xlsx", "parquet"],
+)
+def test_a_quoted_label_is_its_number_in_every_format(saved, content):
+    data = read_labelled(saved(content))
+    assert [float(name.strip("'")) for name in data.schema.classes] == [-1, 1]
+    assert data.labels[0] == data.labels[2]
+
+
 def test_a_quoted_word_keeps_both_quotes(saved):
     data = read_labelled(saved("x,label\n1,'-ve'\n2,'+ve'\n"))
     assert data.labels.tolist() == ["'-ve'", "'+ve'"]
 
 
-@pytest.mark.parametrize("units", ["kg,cm,", ",[m/s],-", "(kg),%,kind", "-,-,-"])
+@pytest.mark.parametrize("units", ["kg,cm,", ",[m/s],-", "(kg),%,kind", "-,-,-", "-,,"])
 @pytest.mark.parametrize("read", [read_matrix, read_labelled])
 def test_a_row_of_units_is_named(saved, read, units):
     with pytest.raises(ValueError, match=r"line 2: .*units"):
@@ -107,6 +165,19 @@ def test_a_row_of_units_is_named(saved, read, units):
 def test_a_header_alone_is_named(saved, read, content):
     with pytest.raises(ValueError, match="a header but no rows"):
         read(saved(content))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "user,item,rating\n,,-\n1,2,3\n4,5,1\n",
+        workbook([["user", "item", "rating"], [None, None, "stars"], [1, 2, 3], [4, 5, 1]]),
+    ],
+    ids=["text", "xlsx"],
+)
+def test_units_under_the_header_of_ratings_are_named(saved, content):
+    with pytest.raises(ValueError, match=r" 2: .*units"):
+        read_ratings(saved(content))
 
 
 def test_one_row_of_words_is_a_pair(saved):
@@ -132,7 +203,8 @@ def test_another_format_is_refused_by_name(saved, read, write, name):
         read(saved(written(write)))
 
 
-def test_a_strict_workbook_is_refused_with_the_way_to_save_it(saved):
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_a_strict_workbook_is_refused_with_the_way_to_save_it(saved, pack):
     usual = b"schemas.openxmlformats.org/spreadsheetml/2006/main"
     plain, strict = zipfile.ZipFile(io.BytesIO(workbook([[1, 2], [3, 4]]))), io.BytesIO()
     with zipfile.ZipFile(strict, "w") as archive:
@@ -140,7 +212,22 @@ def test_a_strict_workbook_is_refused_with_the_way_to_save_it(saved):
             xml = plain.read(name).replace(usual, b"purl.oclc.org/ooxml/spreadsheetml/main")
             archive.writestr(name, xml)
     with pytest.raises(ValueError, match=r"Strict Open XML.*Excel Workbook"):
-        read_matrix(saved(strict.getvalue()))
+        read_matrix(saved(pack(strict.getvalue())))
+
+
+@pytest.mark.parametrize(
+    ("member", "content", "cause"),
+    [
+        ("xl/workbook.bin", "", r"\.xlsb.*Excel Workbook"),
+        ("mimetype", "application/vnd.oasis.opendocument.spreadsheet", "OpenDocument.*xlsx"),
+    ],
+)
+def test_other_workbooks_are_refused_with_the_way_to_save_them(saved, member, content, cause):
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(member, content)
+    with pytest.raises(ValueError, match=cause):
+        read_matrix(saved(file.getvalue()))
 
 
 def test_a_formula_with_no_stored_value_is_noted(saved):

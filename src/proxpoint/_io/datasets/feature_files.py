@@ -15,6 +15,7 @@ from proxpoint._io.datasets.labels import unify_labels
 from proxpoint._io.datasets.preparation import UNTREATED, Treatment, learned, summarise
 from proxpoint._io.datasets.schema import PreparedSchema, Schema
 from proxpoint._io.tables.options import TableOptions
+from proxpoint._io.tables.source import MAX_COLUMNS
 from proxpoint._io.tables.table import listed
 from proxpoint._terms.adapters.chunks import Chunks, LocalChunks, total
 from proxpoint._terms.adapters.dask_arrays import keep
@@ -111,7 +112,10 @@ def _holds_rows(file: Path) -> bool:
     import pyarrow.parquet as pq
 
     try:
-        return bool(pq.read_metadata(file).num_rows)
+        with pq.ParquetFile(file, thrift_container_size_limit=MAX_COLUMNS + 1) as stored:
+            return bool(stored.metadata.num_rows)
+    except OSError:
+        return True  # Arrow's error for a bad footer names no file, and the reader's will.
     except pa.ArrowInvalid:
         if file.suffix.lower() in _SUFFIXES:
             raise ValueError(f"{file}: the file is damaged, or is not a Parquet file.") from None

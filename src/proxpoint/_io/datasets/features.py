@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from scipy import sparse
 
 from proxpoint._io.datasets.alignment import align_columns, match_names, select_indices
@@ -324,6 +325,7 @@ def _assemble(
         words = np.empty((len(table.lines), len(schema.categories)), dtype=object)
         for slot, name in enumerate(schema.categories):
             words[:, slot] = as_categories(table.texts(columns[name]))
+            table.note_lookalikes(pa.array([*dict.fromkeys(words[:, slot])]), "categories")
         numbers = _numbers(table, numeric, gap_advice if schema.fills is None else None)
         values: Any = RawCells(numbers, words)
     else:

@@ -1,7 +1,7 @@
 """Parquet files."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import IO, Any
 
@@ -61,7 +61,7 @@ def parquet_columns(source: Source) -> ParquetColumns:
     levels = [stored.index(level) for level in index if level in stored]
     order = [*levels, *(at for at in range(len(stored)) if at not in levels)]
     names = ["" if stored[at].startswith("__index_level_") else stored[at].strip() for at in order]
-    columns = [_typed(table.column(at)) for at in order]
+    columns = [_typed(source, stored[at], table.column(at)) for at in order]
     # A RangeIndex is stored as a description, which outlives a filter on the rows.
     for level in index:
         if isinstance(level, dict) and level.get("kind") == "range":
@@ -69,9 +69,11 @@ def parquet_columns(source: Source) -> ParquetColumns:
             name = "" if level.get("name") is None else str(level["name"]).strip()
             if not name and steps == range(len(table)):
                 return ParquetColumns(names, columns, True)
-            if len(steps) == len(table) and not (name and name in names):
+            if len(steps) == len(table):
                 ids = pa.array(np.arange(steps.start, steps.stop, steps.step))
-                names, columns = [name, *names], [ids, *columns]
+                is_taken = bool(name) and name in names
+                if not (is_taken and columns[names.index(name)].to_pylist() == list(steps)):
+                    names, columns = ["" if is_taken else name, *names], [ids, *columns]
     return ParquetColumns(names, columns, False)
 
 
@@ -127,13 +129,20 @@ def _text_bytes(column: pa.Array) -> int:
     return _text_bytes(column.values) if hasattr(column, "values") else int(column.nbytes)
 
 
-def _typed(column: pa.ChunkedArray) -> pa.Array:
+def _typed(source: Source, name: str, column: pa.ChunkedArray) -> pa.Array:
     if pa.types.is_dictionary(column.type):
         column = column.cast(column.type.value_type)
     if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
         return column.combine_chunks()
     try:
-        text = column.cast(TEXT).combine_chunks()
-    except pa.ArrowException:
-        text = pa.array([None if cell is None else str(cell) for cell in column.to_pylist()], TEXT)
-    return pc.utf8_trim_whitespace(text.fill_null(""))
+        return pc.utf8_trim_whitespace(_as_text(column).fill_null(""))
+    except (OverflowError, ValueError, LookupError) as error:
+        raise source.error(f"column {name!r} cannot be read ({error}).") from None
+
+
+def _as_text(column: pa.ChunkedArray) -> pa.Array:
+    # A cast would take a UUID's sixteen bytes for characters.
+    if getattr(column.type, "extension_name", None) != "arrow.uuid":
+        with suppress(pa.ArrowException):
+            return column.cast(TEXT).combine_chunks()
+    return pa.array([None if cell is None else str(cell) for cell in column.to_pylist()], TEXT)

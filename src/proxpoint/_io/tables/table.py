@@ -109,7 +109,7 @@ class Table:
         # Equal ids share one string, so a million rows cost a million pointers.
         coded = cells.dictionary_encode()
         if what is not None:
-            self._note_lookalikes(coded.dictionary, what)
+            self.note_lookalikes(coded.dictionary, f"{what}s")
         distinct = coded.dictionary.to_numpy(zero_copy_only=False)
         return np.asarray(distinct[coded.indices.to_numpy()], dtype=object)
 
@@ -164,10 +164,10 @@ class Table:
         first = [cells[0].as_py() for cells in columns if table_numbers.mostly_numbers(cells[1:])]
         filled = [cell for cell in first if not table_numbers.is_gap(cell)]
         # A dash, the unit of a pure number, is also a gap.
-        are_dashes = bool(first) and all(cell in ("-", "–", "—") for cell in first)
+        are_dashes = any(first) and all(cell in ("", "-", "–", "—") for cell in first)
         return are_dashes or 2 * sum(map(table_numbers.is_number, filled)) < len(filled)
 
-    def _note_lookalikes(self, distinct: pa.Array, what: str) -> None:
+    def note_lookalikes(self, distinct: pa.Array, plural: str) -> None:
         if pc.all(pc.ascii_is_decimal(distinct)).as_py():
             return
         plain = pc.utf8_lower(pc.utf8_normalize(distinct, "NFKC"))
@@ -175,7 +175,7 @@ class Table:
         repeated = counts.field("values").filter(pc.greater(counts.field("counts"), 1))
         if len(repeated):
             one, other = distinct.filter(pc.equal(plain, repeated[0]))[:2].to_pylist()
-            self.source.note(f"the {what}s {one!a} and {other!a} look alike, but are kept apart.")
+            self.source.note(f"the {plural} {one!a} and {other!a} look alike, but are kept apart.")
 
     def _decimal(self, positions: Sequence[int]) -> str:
         positions = [at for at in positions if self.columns[at].type == TEXT]
