@@ -92,6 +92,11 @@ SAME_CONTENT = {
     "title, no header": "Film ratings\n" + text(header=None),
     "comments": "# made today, by hand\n" + CLEAN.replace("0.0\n", "0.0\n# more\n"),
     "header as a comment": "# " + text(" "),
+    "comments among blanks": "# name: R\n# rows: 5\n" + text(" ", None) + "# the end\n",
+    "comment above a header as one": "# made by hand\n# " + text(" ") + "# done\n",
+    "MATLAB's row ends": text(" ", None).replace("\n", ";\n"),
+    "a spreadsheet's row ends": CLEAN.replace("\n", ";;\n"),
+    "closed with the separator": text(";").replace("\n", ";\n"),
     "footnote": CLEAN + "\nSource: a survey\n",
     "total": CLEAN + "Total,,8.0\n",
     "two files joined": text(rows=TRIPLES[:2]) + "\ufeff" + text(rows=TRIPLES[2:]),
@@ -174,6 +179,15 @@ def test_an_ambiguous_file_names_the_flag_that_settles_it(saved, content, flag, 
     assert triples(saved(content), **options)[0] == first
 
 
+@pytest.mark.parametrize("user", ["[0, 5)", "(1, 2)", "[7]", "(2)"])
+def test_an_id_in_brackets_is_no_printed_list(saved, user):
+    assert triples(saved(f"{user}\ta\t1\nb\tc\t2\n"))[0] == (user, "a", 1)
+
+
+def test_a_lone_column_with_decimal_commas_keeps_its_closing_semicolons(saved):
+    assert read_matrix(saved("price net;\n1,5;\n2,25;\n")).values.tolist() == [[1.5], [2.25]]
+
+
 def test_a_named_encoding_is_used(saved):
     content = "Wałęsa,a,1\n".encode("cp1250")
     assert triples(saved(content), encoding="cp1250") == [("Wałęsa", "a", 1)]
@@ -235,6 +249,9 @@ UNUSABLE = [
     (other_zip(), "not an .xlsx workbook"),
     (b"\xd0\xcf\x11\xe0" + bytes(99), "old .xls"),
     (b"<!DOCTYPE html><html>", "web page"),
+    (b"[[1,2,3],[4,5,6]]", "printed list"),
+    (b"[1, 2, 3]\n[4, 5, 6]\n", "printed list"),
+    (b"(1, 2, 3.5),\r\n(4, 5, 6),\r\n", "printed list"),
     ((CLEAN * 3).encode() + b"\xff,a,1\n", "line 19: the text is not utf-8"),
 ]
 

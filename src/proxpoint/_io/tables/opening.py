@@ -31,6 +31,10 @@ _UNREADABLE = {
     rb"%PDF-": "a PDF document, not a table",
     rb"(?i)\s*<(!doctype|html|\?xml)": "a web page or XML, not a table",
     rb'\s*(\[\s*)?\{\s*"': "JSON, not a table. Save it as CSV",
+    # Read as a table, a printed list would lose the columns that touch its brackets.
+    rb"\s*(\[\s*\[|(\[[-+.\d]+,|\([-+.\d]+, )[-+.\de, ]+([\])],?[\r\n]|[\])]?$))": (
+        "JSON or a printed list, not a table. Save it as CSV"
+    ),
 }
 _SPARSE_ENTRY = re.compile(rb"\d+:[^\s:;|]+")
 

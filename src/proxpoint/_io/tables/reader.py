@@ -51,6 +51,8 @@ def read_table(
     )
     given = (*options.columns, *options.ignore, options.label or "1")
     keys = {name_key(name) for name in (*known, *(name for name in given if not name.isdecimal()))}
+    if separator == " ":
+        rows = _without_comments(source, rows)
     rows = _without_remarks(source, rows, options, keys)
     is_lone = needs_numbers and len(rows) == 1 and options.header is None
     if is_lone and not any(map(table_numbers.is_number, rows.row(0))):
@@ -80,6 +82,21 @@ def _holds_something(column: Any) -> bool:
 def _sample(rows: Rows) -> list[list[str]]:
     count = _SAMPLE_ROWS if rows.lengths[:_SAMPLE_ROWS].max(initial=0) < 1000 else 20
     return [rows.row(index) for index in range(min(len(rows), count))]
+
+
+def _without_comments(source: Source, rows: Rows) -> Rows:
+    """Blanks cut a comment into cells. The last one above the data may be NumPy's header."""
+    first = rows.column(0)
+    is_comment = np.array(as_mask(pc.equal(first, "#")))
+    is_data = ~is_comment & as_mask(pc.not_equal(first, ""))
+    above = np.flatnonzero(is_comment[: is_data.argmax()])
+    # Octave's comments read "name: value".
+    if len(above) and not any(cell.endswith(":") for cell in rows.row(above[-1])):
+        is_comment[above[-1]] = False
+    if not (is_comment.any() and is_data.any()):
+        return rows
+    _note_skipped(source, rows.lines[is_comment], "a title or comment")
+    return rows.select(~is_comment)
 
 
 def _without_remarks(

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from proxpoint._io.tables.apostrophes import unguarded
-from proxpoint._io.tables.numbers import as_mask, matching
+from proxpoint._io.tables.numbers import as_mask, is_number, matching
 from proxpoint._io.tables.options import TableOptions
 from proxpoint._io.tables.separator import DECLARED, find_separator
 from proxpoint._io.tables.source import Source
@@ -86,6 +86,8 @@ def split_text(source: Source, options: TableOptions) -> tuple[Rows, str]:
     declared = DECLARED.match(text)
     if declared:
         text = b"\n" * declared[0].count(b"\n") + text[declared.end() :]
+    if not declared and options.separator != ";":
+        text = _without_closing_semicolons(text)
     separator = options.separator or (declared[1].decode() if declared else find_separator(text))
     starts = range(0, len(text), _BLOCK_BYTES)
     source.check_text((text[at : at + _BLOCK_BYTES] for at in starts), separator)
@@ -99,6 +101,17 @@ def split_text(source: Source, options: TableOptions) -> tuple[Rows, str]:
     if b"'" in text:
         cells = _without_apostrophes(cells)
     return Rows(cells, rows.starts, rows.lengths, rows.lines), separator
+
+
+def _without_closing_semicolons(text: bytes) -> bytes:
+    """MATLAB ends every row so, and so does a spreadsheet that took a CSV line for one cell."""
+    if not text[-100:].rstrip().endswith(b";") or re.search(rb"\n(?<=[^;\n]\n)", text):
+        return text
+    bare = re.sub(rb"(?m);+$", b"", text)
+    # Semicolons may be the separator, even after a single column such as 1,5.
+    last = bare.rstrip().rpartition(b"\n")[2]
+    is_one_cell = is_number(last.decode()) or not re.search(rb"[,\t |]", last)
+    return text if is_one_cell or b";" in bare else bare
 
 
 def _without_apostrophes(cells: pa.Array) -> pa.Array:
