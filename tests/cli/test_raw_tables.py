@@ -253,3 +253,9 @@ def test_stationarity_is_shown_against_its_tolerance(command_line, command):
     assert "within the tolerance" in command_line(command, "raw.csv", *FLAGS)[1]
     assert against_tolerance(1.8, 3.6) == "within the tolerance (0.5 times it)"
     assert against_tolerance(2e-9, 1e-9) == "above the tolerance (2 times it)"
+
+
+def test_completion_shows_stationarity_against_its_tolerance(command_line):
+    rows = (f"u{user},i{item},{user * item}\n" for user in range(4) for item in range(4))
+    Path("ratings.csv").write_text("user,item,rating\n" + "".join(rows))
+    assert "within the tolerance" in command_line("complete", "ratings.csv")[1]
