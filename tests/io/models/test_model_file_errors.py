@@ -90,6 +90,7 @@ def place(line):
         ("QUADOBJ", "ENDATA\nQUADOBJ", 13, "after ENDATA"),
         (" y cost", " m 'MARKER' 'INTORG'\n y cost", 8, "variable 'y' is integer"),
         ("UP bnd x 6", "BV bnd x", 11, "variable 'x' is integer"),
+        ("UP bnd x 6", "bv x", 11, "variable 'x' is integer"),
         ("UP", "UI", 11, "variable 'x' is integer"),
         ("UP", "LI", 11, "variable 'x' is integer"),
         ("UP", "SC", 11, "variable 'x' is semi-continuous"),
@@ -142,10 +143,11 @@ def test_a_fault_in_an_mps_file_is_named(refusal, old, new, line, cause):
         ("<= 6", "<= -6", None, "A lower bound is 0 unless"),
         ("2 x", "[ x ^ 2 ]", 4, "quadratic constraint"),
         ("low:", "low: b = 1 ->", 4, "indicator"),
-        ("End", "General\n y\nEnd", None, "variable 'y' is integer"),
-        ("End", "Binary\n y\nEnd", None, "variable 'y' is integer"),
+        ("End", "General\n y\nEnd", 8, "variable 'y' is integer"),
+        ("End", "Binary\n y\nEnd", 8, "variable 'y' is integer"),
         ("End", "Semi-continuous\n x\nEnd", None, "variable 'x' is semi-continuous"),
         ("End", "SOS\n s: S1:: x:1 y:2\nEnd", 7, "SOS"),
+        ("End", "gen y\nEnd", None, "variable 'y' is integer"),
         ("End", "End\nGeneral\n y", 8, "expected end of file"),
     ],
 )
@@ -200,6 +202,34 @@ def test_a_file_that_unpacks_past_the_limit_never_fills_the_memory(refusal, monk
         assert tracemalloc.get_traced_memory()[1] < 16 * 2**20
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        LP.replace("End", "Generals\n y x\nEnd"),
+        MPS.replace(" y cost", " m 'MARKER' 'INTORG'\n y cost"),
+        MPS.replace("x 6\n", "x 6\n BV bnd y\n"),
+    ],
+)
+def test_an_integer_variable_is_refused_before_the_parsing(refusal, monkeypatch, text):
+    for parser in ("read_lp", "read_mps"):
+        monkeypatch.setattr(f"proxpoint._io.models.reader.{parser}", pytest.fail)
+    assert "variable 'y' is integer" in refusal(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        LP.replace("End", "General\nBinary\nSemi-continuous\nEnd"),
+        LP.replace("3 y\n", "3 y + general\n"),
+        MPS.replace(" y cost", " m 'MARKER' 'INTORG'\n m 'MARKER' 'INTEND'\n y cost"),
+        MPS.replace(" x ", " BV "),
+    ],
+)
+def test_what_only_looks_like_integers_is_read(tmp_path, text):
+    (tmp_path / "model").write_text(text)
+    assert "y" in read_problem(tmp_path / "model").variable_names
 
 
 def test_a_missing_file_and_a_wrong_type_raise_the_usual_errors(tmp_path):

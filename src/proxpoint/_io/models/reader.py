@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from proxpoint._io.models.highs import INFINITE_COEFFICIENT, Model
+from proxpoint._io.models.integers import IN_LP, IN_MPS, refuse_integers
 from proxpoint._io.models.lp import read_lp
 from proxpoint._io.models.mps.reader import read_mps
 from proxpoint._io.models.problem import ModelProblem
@@ -69,7 +70,9 @@ def _problem(text: str, notes: list[str]) -> ModelProblem:
     if is_sdpa(text):
         notes.clear()  # It has no names that a guess at the encoding could misspell.
         return read_sdpa(text, notes)
-    model = read_lp(text, notes) if _is_lp(text) else read_mps(text, notes)
+    is_lp = _is_lp(text)
+    refuse_integers(text, IN_LP if is_lp else IN_MPS)
+    model = read_lp(text, notes) if is_lp else read_mps(text, notes)
     _check(model)
     return QuadraticProblem(model)
 
