@@ -153,6 +153,32 @@ def test_messages_name_the_flags(succeed, refuse, command):
     assert "--encode" in refuse(command, "raw.csv", "--columns", "age,sex")
 
 
+@pytest.mark.parametrize("command", ["classify", "pca"])
+def test_numbers_with_meant_words_are_text(succeed, refuse, command):
+    tickets = [f"PC {row}" if row % 3 == 1 else str(row) for row in range(80)]
+    frame = census(80).assign(doors=["2", "3", "4", "5more"] * 20, ticket=tickets)
+    frame.to_csv("raw.csv", index=False)
+    assert "'PC 1' is not a finite number. Pass --encode" in refuse(
+        command, "raw.csv", "--ignore", "doors"
+    )
+    answer, notes = succeed(command, "raw.csv", *FLAGS, "--ignore", "age")
+    assert "'doors' as text, since it holds '5more'" in notes and "'ticket' as ids" in notes
+    assert command == "pca" or {"doors=2", "doors=5more"} < set(answer["coefficients"][">50K"])
+
+
+@pytest.mark.parametrize(
+    "cells", [["1", "0"] * 39 + ["l", "0"], [*map(str, range(78)), "unknown", "unknown"]]
+)
+def test_a_slip_or_a_word_among_measurements_is_not_encoded(refuse, cells):
+    census(80).assign(extra=cells).to_csv("raw.csv", index=False)
+    assert "line 80: in column 'extra'" in refuse("classify", "raw.csv", *FLAGS)
+
+
+def test_categories_that_look_alike_are_noted(succeed):
+    census(80).assign(sex=["F", "M", "f", "M"] * 20).to_csv("raw.csv", index=False)
+    assert "categories 'F' and 'f' look alike" in succeed("pca", "raw.csv", *FLAGS)[1]
+
+
 def test_a_short_row_is_not_filled(refuse):
     Path("short.csv").write_text("a,b,c\n1,2,3\n4,5\n6,7,9\n2,1,1\n")
     assert "2 of 3 cells" in refuse("pca", "short.csv", "--fill")
@@ -227,3 +253,9 @@ def test_stationarity_is_shown_against_its_tolerance(command_line, command):
     assert "within the tolerance" in command_line(command, "raw.csv", *FLAGS)[1]
     assert against_tolerance(1.8, 3.6) == "within the tolerance (0.5 times it)"
     assert against_tolerance(2e-9, 1e-9) == "above the tolerance (2 times it)"
+
+
+def test_completion_shows_stationarity_against_its_tolerance(command_line):
+    rows = (f"u{user},i{item},{user * item}\n" for user in range(4) for item in range(4))
+    Path("ratings.csv").write_text("user,item,rating\n" + "".join(rows))
+    assert "within the tolerance" in command_line("complete", "ratings.csv")[1]

@@ -262,7 +262,11 @@ def columns(matrix, shape):
 
 
 @pytest.mark.parametrize(
-    "name", ["x(1,2)", "exp(1)", "to_('A',_'1')", "km/h", "x₁", "x[a/2]", "x.1"]
+    "name",
+    [
+        *("x(1,2)", "exp(1)", "to_('A',_'1')", "km/h", "x₁", "x[a/2]", "x.1"),
+        *("area_m²", "kg/m³", "m³_water", "floor_ft²[2]", "area(m²)"),
+    ],
 )
 def test_an_lp_name_may_hold_punctuation(read, name):
     problem = read(f"Minimize\n 2 {name}\nSubject To\n {name} + y >= 1\nEnd")
@@ -272,3 +276,8 @@ def test_an_lp_name_may_hold_punctuation(read, name):
 def test_a_name_that_is_only_bounded_gets_a_warning(read):
     read(LP.replace("x <= 20", "X <= 20"))
     assert "'X' is in no row" in read.warnings[0]
+
+
+def test_a_row_may_be_named_as_highs_names_its_own(read):
+    problem = read("Minimize\n x\nSubject To\n HiGHS_R1: x >= 1\n x <= 2\nEnd")
+    assert problem.row_names == ("HiGHS_R1", "R2")

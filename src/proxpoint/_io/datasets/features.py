@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from scipy import sparse
 
 from proxpoint._io.datasets.alignment import align_columns, match_names, select_indices
@@ -14,6 +15,7 @@ from proxpoint._io.datasets.labels import (
     find_label,
     named_label,
     read_labels,
+    refuse_countless_classes,
     unify_labels,
 )
 from proxpoint._io.datasets.preparation import (
@@ -28,9 +30,11 @@ from proxpoint._io.datasets.preparation import (
 )
 from proxpoint._io.datasets.schema import PreparedSchema, Schema, numbered_names
 from proxpoint._io.tables.header import name_key
+from proxpoint._io.tables.numbers import word_counts
+from proxpoint._io.tables.opening import open_source
 from proxpoint._io.tables.options import DETECT, TableOptions
 from proxpoint._io.tables.reader import read_table
-from proxpoint._io.tables.source import Source, open_source
+from proxpoint._io.tables.source import Source
 from proxpoint._io.tables.sparse import read_libsvm, read_matrix_market
 from proxpoint._io.tables.table import Table, Texts, listed
 from proxpoint._solve.resume.archive import FilePath
@@ -93,7 +97,7 @@ def read_matrix(
     """
     source = open_source(path, options)
     if source.format in ("libsvm", "mtx"):
-        data = _read_sparse(source, options, None)
+        data = _read_sparse(source, options, None, is_made_dense=covariance)
     else:
         table = _read_training(source, options, treatment, ())
         # In a covariance matrix every variable counts, even one that is called "class".
@@ -122,6 +126,7 @@ def read_labelled(
         return data
     table = _read_training(source, options, treatment, LABEL_NAMES)
     label = find_label(table)
+    refuse_countless_classes(table, label)
     note_rivals(table, label)
     return _from_table(table, treatment, label)
 
@@ -225,7 +230,11 @@ def _choose_features(
     """The columns to use, and those that hold categories. `tag` holds labels that nobody needs."""
     others = [at for at in table.chosen() if at != label]
     encode = treatment is not None and treatment.encode
-    text = [at for at in others if not table.is_numeric(at)]
+    text = [
+        at
+        for at in others
+        if not table.is_numeric(at) or (at != tag and _holds_codes(table, at, treatment))
+    ]
     if table.options.columns and others:
         if text and treatment and not encode and not table.gaps(text[0]).all():
             cell = table.cells(text[0])[row := int(table.gaps(text[0]).argmin())].as_py()
@@ -251,6 +260,29 @@ def _choose_features(
     table.note_set_aside(ids, "ids or labels")
     table.note_set_aside(empty, "empty")
     return [at for at in others if at not in aside], categories
+
+
+def _holds_codes(table: Table, position: int, treatment: Treatment | None) -> bool:
+    """Whether the words among a column's numbers are meant, as in 2, 3, 4+ or in ticket numbers.
+
+    A slip does not repeat, and a word for a gap stands among many different numbers.
+    """
+    if treatment is None or _is_id(table, position):
+        return False
+    if not (words := word_counts(table.columns[position])):
+        return False
+    are_levels = max(words.values()) > 1 and len(table.cells(position).unique()) <= _FEW_CATEGORIES
+    if not are_levels and len(words) <= _FEW_CATEGORIES:
+        return False
+    word = next(iter(words))
+    if not treatment.encode:
+        cause = f"{word[:40]!r} is not a finite number. Pass --encode to read the column as text."
+        raise table.cell_error(table.cells(position).index(word).as_py(), position, cause)
+    table.source.note(
+        f"read column {table.describe([position])} as text, since it holds "
+        f"{listed([*map(repr, words)])} among its numbers."
+    )
+    return True
 
 
 def _seldom_repeats(table: Table, position: int) -> bool:
@@ -293,6 +325,7 @@ def _assemble(
         words = np.empty((len(table.lines), len(schema.categories)), dtype=object)
         for slot, name in enumerate(schema.categories):
             words[:, slot] = as_categories(table.texts(columns[name]))
+            table.note_lookalikes(pa.array([*dict.fromkeys(words[:, slot])]), "categories")
         numbers = _numbers(table, numeric, gap_advice if schema.fills is None else None)
         values: Any = RawCells(numbers, words)
     else:
@@ -306,7 +339,9 @@ def _assemble(
     return replace(data, row_names=table.texts(naming[0]), row_title=table.names[naming[0]])
 
 
-def _read_sparse(source: Source, options: TableOptions, like: Schema | None) -> Features:
+def _read_sparse(
+    source: Source, options: TableOptions, like: Schema | None, *, is_made_dense: bool = False
+) -> Features:
     labels, first = None, 1
     if source.format == "mtx":
         values = read_matrix_market(source, options).tocsr()
@@ -328,6 +363,8 @@ def _read_sparse(source: Source, options: TableOptions, like: Schema | None) -> 
         values = values[:, first:]
     if 0 in values.shape:
         raise source.error("the file holds no features.")
+    if is_made_dense and not options.columns:
+        source.check_size(values.shape[0], values.shape[1] - len(options.ignore))
     names = numbered_names(values.shape[1], first)
     if options.columns or options.ignore:
         kept = Table(source, options, list(names), [], np.zeros(0, np.intp)).chosen()

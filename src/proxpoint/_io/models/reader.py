@@ -8,9 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from proxpoint._io.models.highs import INFINITE_COEFFICIENT, Model
+from proxpoint._io.models.integers import IN_LP, IN_MPS, refuse_integers
 from proxpoint._io.models.lp import read_lp
 from proxpoint._io.models.mps.reader import read_mps
 from proxpoint._io.models.problem import ModelProblem
+from proxpoint._io.models.sdpa.header import check_limits
 from proxpoint._io.models.sdpa.reader import is_sdpa, read_sdpa
 from proxpoint._io.models.text import ModelError, line_at, quoted, read_text
 from proxpoint._linalg.arrays import Vector, all_finite
@@ -55,7 +57,7 @@ def read_problem(path: str | os.PathLike[str]) -> ModelProblem:
         raise TypeError(f"path must be a file name, not {type(path).__name__}.")
     notes: list[str] = []
     try:
-        problem = _problem(read_text(Path(path), notes), notes)
+        problem = _problem(read_text(Path(path), notes, check_limits), notes)
     except ModelError as error:
         place = f", line {error.line}" if error.line else ""
         raise ValueError(f"{os.fspath(path)}{place}: {error}") from None
@@ -68,7 +70,9 @@ def _problem(text: str, notes: list[str]) -> ModelProblem:
     if is_sdpa(text):
         notes.clear()  # It has no names that a guess at the encoding could misspell.
         return read_sdpa(text, notes)
-    model = read_lp(text, notes) if _is_lp(text) else read_mps(text, notes)
+    is_lp = _is_lp(text)
+    refuse_integers(text, IN_LP if is_lp else IN_MPS)
+    model = read_lp(text, notes) if is_lp else read_mps(text, notes)
     _check(model)
     return QuadraticProblem(model)
 

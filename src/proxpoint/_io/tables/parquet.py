@@ -1,14 +1,16 @@
 """Parquet files."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from proxpoint._io.tables.rows import TEXT
-from proxpoint._io.tables.source import Source
+from proxpoint._io.tables.source import MAX_COLUMNS, Source
 
 
 @dataclass(frozen=True)
@@ -23,24 +25,43 @@ class ParquetColumns:
     counts_from_zero: bool
 
 
-def parquet_columns(source: Source) -> ParquetColumns:
+def check_parquet(source: Source, content: IO[bytes]) -> None:
+    """Refuse a file past the limits, before it is in memory."""
     import pyarrow.parquet as pq
 
+    with _reading(source):
+        try:
+            # The footer lists every column after a root, and takes kilobytes of memory for each.
+            file = pq.ParquetFile(content, thrift_container_size_limit=MAX_COLUMNS + 1)
+        except OSError as error:
+            if "Exceeded size limit" not in str(error):
+                raise
+            raise source.error(f"the table is past the limit of {MAX_COLUMNS:,} columns.") from None
+        _check_size(source, content, file.metadata)
+
+
+@contextmanager
+def _reading(source: Source) -> Iterator[None]:
     try:
-        file = pq.ParquetFile(pa.BufferReader(source.content))
-        _check_size(source, file.metadata)
-        table = file.read()
+        yield
     except MemoryError:
         raise  # Arrow's is also an ArrowException, but says nothing against the file.
     except (pa.ArrowException, OSError, UnicodeError):
         raise source.error("the file is damaged, or is not a Parquet file.") from None
+
+
+def parquet_columns(source: Source) -> ParquetColumns:
+    import pyarrow.parquet as pq
+
+    with _reading(source):
+        table = pq.ParquetFile(pa.BufferReader(source.content)).read()
     _note_counted_times(source, table.schema)
     index, stored = _pandas_index(table), table.column_names
     # pandas stores its index last; a text file would have it first.
     levels = [stored.index(level) for level in index if level in stored]
     order = [*levels, *(at for at in range(len(stored)) if at not in levels)]
     names = ["" if stored[at].startswith("__index_level_") else stored[at].strip() for at in order]
-    columns = [_typed(table.column(at)) for at in order]
+    columns = [_typed(source, stored[at], table.column(at)) for at in order]
     # A RangeIndex is stored as a description, which outlives a filter on the rows.
     for level in index:
         if isinstance(level, dict) and level.get("kind") == "range":
@@ -48,9 +69,11 @@ def parquet_columns(source: Source) -> ParquetColumns:
             name = "" if level.get("name") is None else str(level["name"]).strip()
             if not name and steps == range(len(table)):
                 return ParquetColumns(names, columns, True)
-            if len(steps) == len(table) and not (name and name in names):
+            if len(steps) == len(table):
                 ids = pa.array(np.arange(steps.start, steps.stop, steps.step))
-                names, columns = [name, *names], [ids, *columns]
+                is_taken = bool(name) and name in names
+                if not (is_taken and columns[names.index(name)].to_pylist() == list(steps)):
+                    names, columns = ["" if is_taken else name, *names], [ids, *columns]
     return ParquetColumns(names, columns, False)
 
 
@@ -70,7 +93,7 @@ def _pandas_index(table: pa.Table) -> list[Any]:
         return []
 
 
-def _check_size(source: Source, metadata: Any) -> None:
+def _check_size(source: Source, content: IO[bytes], metadata: Any) -> None:
     """Measure the table without building it: a text stored once may fill every row."""
     import pyarrow.parquet as pq
 
@@ -92,8 +115,7 @@ def _check_size(source: Source, metadata: Any) -> None:
     source.check_cells(values)
     source.check_bytes(size)
     for group, paths in coded.items():
-        content = pa.BufferReader(source.content)
-        file = pq.ParquetFile(content, metadata=metadata, read_dictionary=paths)
+        file = pq.ParquetFile(content, metadata=metadata, read_dictionary=paths, pre_buffer=False)
         for batch in file.iter_batches(row_groups=[group], columns=paths, use_threads=False):
             size += sum(map(_text_bytes, batch.columns))
             source.check_bytes(size)
@@ -107,13 +129,20 @@ def _text_bytes(column: pa.Array) -> int:
     return _text_bytes(column.values) if hasattr(column, "values") else int(column.nbytes)
 
 
-def _typed(column: pa.ChunkedArray) -> pa.Array:
+def _typed(source: Source, name: str, column: pa.ChunkedArray) -> pa.Array:
     if pa.types.is_dictionary(column.type):
         column = column.cast(column.type.value_type)
     if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
         return column.combine_chunks()
     try:
-        text = column.cast(TEXT).combine_chunks()
-    except pa.ArrowException:
-        text = pa.array([None if cell is None else str(cell) for cell in column.to_pylist()], TEXT)
-    return pc.utf8_trim_whitespace(text.fill_null(""))
+        return pc.utf8_trim_whitespace(_as_text(column).fill_null(""))
+    except (OverflowError, ValueError, LookupError) as error:
+        raise source.error(f"column {name!r} cannot be read ({error}).") from None
+
+
+def _as_text(column: pa.ChunkedArray) -> pa.Array:
+    # A cast would take a UUID's sixteen bytes for characters.
+    if getattr(column.type, "extension_name", None) != "arrow.uuid":
+        with suppress(pa.ArrowException):
+            return column.cast(TEXT).combine_chunks()
+    return pa.array([None if cell is None else str(cell) for cell in column.to_pylist()], TEXT)
