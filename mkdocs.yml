@@ -13,6 +13,7 @@ nav:
       - modelling.md
       - statuses.md
       - scipy.md
+      - cvxpy.md
       - model-files.md
       - dask.md
   - Gallery:

@@ -1,4 +1,4 @@
-"""Minimise f(x) + h(x) subject to A x ∈ S, with nothing to tune and a checkable verdict."""
+"""Minimise f(x) + h(x) + Σ g(C(x)) subject to C(x) ∈ S: nothing to tune, and a checkable verdict."""
 
 from proxpoint import maps as maps
 from proxpoint._io.models.reader import read_problem

@@ -183,6 +183,16 @@ def matrix_with_fixed_zeros(rng):
     return cp.Problem(cp.Minimize(cp.matrix_frac(np.full(3, 5.0), X)), [np.eye(3) == X]), 75
 
 
+def unused_parts_at_zero(rng):
+    X = cp.Variable((2, 2))
+    return cp.Problem(cp.Minimize(cp.huber(X)[0, 1]), [np.array([[0.5, 4], [-1.5, 0]]) == X]), 7
+
+
+def exact_fit_through_residuals(rng):
+    A, x = rng.standard_normal((600, 300)), cp.Variable(300)
+    return cp.Problem(cp.Minimize(cp.sum_squares(A @ x - A @ rng.random(300))), [x >= 0]), 0
+
+
 def repeated_rows_and_no_objective(rng):
     x = cp.Variable(3)
     return cp.Problem(cp.Minimize(0), [x == np.ones((3, 3))]), 0
@@ -195,6 +205,8 @@ def repeated_rows_and_no_objective(rng):
         exact_fit_in_nested_cones,
         cone_of_no_width,
         matrix_with_fixed_zeros,
+        unused_parts_at_zero,
+        exact_fit_through_residuals,
         repeated_rows_and_no_objective,
     ],
 )
@@ -202,3 +214,41 @@ def test_answers_with_exact_zeros_get_their_verdict(build):
     model, value = build(np.random.default_rng(7))
     assert model.solve(method="proxpoint") == pytest.approx(value, abs=1e-7)
     assert model.status == "optimal" and model.solver_stats.num_iters < 30
+
+
+@pytest.mark.parametrize("radius", [1e-4, 1, 1e3])
+def test_squares_are_solved_in_any_units_with_their_duals(radius):
+    c, x = np.array([3.0, -4.0, 12.0]), cp.Variable(3)
+    model = cp.Problem(cp.Minimize(c @ x), [cp.sum_squares(x) <= radius**2])
+    assert model.solve(method="proxpoint") == pytest.approx(-13 * radius, rel=1e-7)
+    assert model.constraints[0].dual_value == pytest.approx(6.5 / radius, rel=1e-4)
+    assert model.status == "optimal" and model.solver_stats.num_iters < 300
+    model.solve(method="proxpoint")
+    assert model.status == "optimal" and model.solver_stats.num_iters < 60
+
+
+def test_runs_in_other_units_share_the_limit():
+    x = cp.Variable(3)
+    model = cp.Problem(cp.Minimize(cp.sum(x)), [cp.sum_squares(x) <= 1e12])
+    with pytest.warns(UserWarning, match="inaccurate"):
+        model.solve(method="proxpoint", max_iter=83)
+    assert model.solver_stats.num_iters == 83
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_unstable_system_is_proved_to_have_no_lyapunov_function(seed):
+    rng, X, eye = np.random.default_rng(seed), cp.Variable((6, 6), symmetric=True), np.eye(6)
+    basis = rng.standard_normal((6, 6))
+    A = basis @ np.diag([1, 0.5, -1, -2, -0.3, 2]) @ np.linalg.inv(basis)
+    model = cp.Problem(cp.Minimize(0), [X >> eye, A.T @ X + X @ A << -eye])
+    assert model.solve(method="proxpoint") == np.inf
+    first, second = (row.dual_value / np.trace(row.dual_value) for row in model.constraints)
+    assert min(np.linalg.eigvalsh(first)[0], np.linalg.eigvalsh(second)[0]) > -1e-10
+
+
+def test_a_ray_that_leaves_a_cones_rows_level_is_found():
+    rng, x = np.random.default_rng(2), cp.Variable(10)
+    model = cp.Problem(
+        cp.Minimize(rng.random(10) @ x), [cp.norm(rng.standard_normal((5, 10)) @ x) <= 1]
+    )
+    assert model.solve(method="proxpoint", max_iter=50) == -np.inf

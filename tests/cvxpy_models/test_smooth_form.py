@@ -128,3 +128,9 @@ def test_a_parameter_in_a_divisor_is_followed():
     for divisor.value in (1.0, 3.0):
         model.solve(method="proxpoint")
         assert x.value == pytest.approx(np.log(divisor.value), abs=1e-5)
+
+
+def test_an_exact_even_power_takes_negative_numbers():
+    x = cp.Variable()
+    model = cp.Problem(cp.Minimize(x), [cp.power(x, 4, approx=False) <= 16])
+    assert model.solve(method="proxpoint") == pytest.approx(-2)

@@ -102,7 +102,12 @@ def solve(
         raise TypeError("A LowRank must be the whole variable, and not one of several blocks.")
     layout = implied_layout(problem) if x0 is None else Layout.of(x0, "x0")
     start = np.zeros(layout.size) if x0 is None else layout.flatten(x0, "x0", copy=False)
-    model = flatten(problem, layout, start)
+    try:
+        model = flatten(problem, layout, start)
+    except ValueError as error:
+        if warm_start is not None and x0 is warm_start.x and "x0" in str(error):
+            error.add_note("x0 is the point of warm_start, which must suit this problem.")
+        raise
     settings.method.check(model)
     if starts == 1:
         return run(model, start, settings)

@@ -1,15 +1,21 @@
 """CVXPY compiles a convex model to its conic form, and takes the answer back, through a solver."""
 
+import inspect
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from proxpoint._linalg.arrays import Vector
-from proxpoint._solve.result import Result
+from proxpoint._solve.result import Result, Status
 from proxpoint._solve.solve import solve
 from proxpoint.cvxpy import _internals as cp
 from proxpoint.cvxpy._answer import NAME, as_solution
 from proxpoint.cvxpy._cone_program import ConeProgram
+
+# The interior point method ends within this many steps, if it can.
+_TRIALS, _TRIAL_STEPS = 5, 80
+_MAX_ITER, _INSTANT = inspect.signature(solve).parameters["max_iter"].default, 1e-9
 
 
 class _Target(cp.ConicSolver):  # type: ignore[misc]
@@ -43,13 +49,13 @@ class _Target(cp.ConicSolver):  # type: ignore[misc]
     ) -> tuple[Result, Vector, Vector]:
         """The result, and CVXPY's x and duals."""
         program = ConeProgram(data)
-        shape, earlier = solver_cache.get(NAME, (None, None))
+        shape, earlier, betas = solver_cache.get(NAME, (None, None, None))
         # Parameters may change which rows are bounds, or even the sizes.
         if not (warm_start and shape == program.shape and np.isfinite(earlier.fun)):
-            earlier = None
-        result = solve(program.problem, warm_start=earlier, **solver_opts)
-        solver_cache[NAME] = program.shape, result
-        return result, program.units * result.x, program.duals(result)
+            earlier, betas = None, np.ones(program.boosts.count)
+        result, betas = _solve_in_balance(program, earlier, betas, solver_opts)
+        solver_cache[NAME] = program.shape, result, betas
+        return result, program.units * result.x, program.duals(result, betas)
 
     def invert(self, solution: tuple[Result, Vector, Vector], inverse_data: Any) -> cp.Solution:
         result, x, z = solution
@@ -72,3 +78,24 @@ def solve_conic(
     with cp.known_by_name(_TARGET):
         data, chain, inverse = model.get_problem_data(_TARGET, **compiling)
     return chain.invert(chain.solve_via_data(model, data, is_warm, False, settings), inverse)
+
+
+def _solve_in_balance(
+    program: ConeProgram, earlier: Result | None, betas: Vector, settings: dict[str, Any]
+) -> tuple[Result, Vector]:
+    """A short run that does not finish shows the cones' units for the next one."""
+    seconds, steps = 0.0, 0
+    most_seconds, most_steps = settings.get("max_time"), settings.get("max_iter", _MAX_ITER)
+    # A checkpoint belongs to one problem.
+    for trials in reversed(range(_TRIALS if betas.size and not settings.get("checkpoint") else 1)):
+        left = None if most_steps is None else most_steps - steps
+        is_trial = trials and (left is None or left > _TRIAL_STEPS)
+        limits: dict[str, Any] = {"max_iter": _TRIAL_STEPS if is_trial else left}
+        if most_seconds and seconds:
+            limits["max_time"] = max(most_seconds - seconds, _INSTANT)
+        result = solve(program.problem(betas), warm_start=earlier, **settings | limits)
+        seconds, steps = seconds + result.time, steps + result.nit
+        if not (is_trial and result.status in (Status.MAX_ITER, Status.STALLED)):
+            break
+        earlier, betas = None, program.boosts.balancing(result.x, betas)
+    return replace(result, time=seconds, nit=steps), betas

@@ -20,7 +20,6 @@ from proxpoint._terms.contracts.lift import Lift
 # An interior point is put on a face by a prox step of this share of the natural one. A short step
 # leaves the error in the residual, whose square is what counts, and not in the rows.
 _SHORT = 1e-3
-_SHORTER = 1e-2
 
 
 class Lifting:
@@ -179,9 +178,6 @@ def paired(blocks: Blocks, x: Vector, pull: Vector, steps: Vector) -> tuple[Vect
         # so does its rounding. So one step finds the face, one the pair, and a long one cleans it.
         near = blocks.paired(blocks.prox(x + steps * pull, steps), pull, steps)
         point, found = blocks.paired(*near, steps / _SHORT)
-    elif any(block.term.parts(block.shape) is not None for block in blocks.blocks):
-        steps = steps * _SHORTER
-        point, found = blocks.paired(blocks.prox(x + steps * pull, steps), pull, steps)
     else:
         point, found = blocks.paired(x, pull, steps)
     for block in blocks.blocks:
