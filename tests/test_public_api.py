@@ -168,7 +168,7 @@ def test_names_and_signatures(module):
 @each_module
 def test_nothing_is_public_by_accident(module):
     visible = {name for name in vars(module) if not name.startswith("_")}
-    assert visible - {"estimators", "experiments", "maps"} == set(module.__all__)
+    assert visible - {"cvxpy", "estimators", "experiments", "maps"} == set(module.__all__)
 
 
 @each_module

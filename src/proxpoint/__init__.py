@@ -1,4 +1,4 @@
-"""Minimise f(x) + h(x) + Σ g(C(x)) subject to C(x) ∈ S: nothing to tune, and a checkable verdict."""
+"""Minimise f(x) + h(x) + Σ g(C(x)) subject to C(x) ∈ S, with a verdict that can be checked."""
 
 from proxpoint import maps as maps
 from proxpoint._io.models.reader import read_problem

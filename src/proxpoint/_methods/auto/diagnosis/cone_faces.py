@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from proxpoint._linalg.arrays import Vector, norm
-from proxpoint._linalg.cancel import CANCELLED, MustVanish
+from proxpoint._linalg.cancel import CANCELLED, Mask, MustVanish
 from proxpoint._methods.auto.quadratic.estimate import CLEAR_FALL
 from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.verdicts.proofs.checks import term_sizes
@@ -51,7 +51,7 @@ def cancelled_on_face(model: Model, y: Vector, must_vanish: MustVanish) -> Vecto
             return y
         # A projection's derivative is symmetric, so each row of the Jacobian is one difference.
         marked = np.flatnonzero(is_marked)
-        columns = (A.apply(np.eye(1, pulls.size, j)[0] * weights) for j in marked)
+        columns = (A.apply(np.eye(1, pulls.size, j)[0] * weights) for j in marked.tolist())
         jacobian = np.array([_difference(normal, w, y, column) for column in columns])
         w = w - np.linalg.lstsq(jacobian, (weights * pulls)[marked], rcond=_JACOBIAN_ERROR)[0]
     return None
@@ -63,7 +63,7 @@ def _axis(cone: Block) -> Vector:
     return np.asarray(inside / (np.abs(inside).max() or 1.0))
 
 
-def _normal(cones: list[Block], is_used: Vector, w: Vector) -> Vector:
+def _normal(cones: list[Block], is_used: Mask, w: Vector) -> Vector:
     y = w * is_used
     for cone in cones:
         y[cone.entries] = w[cone.entries] - cone.domain.project(cone.of(w)).ravel()

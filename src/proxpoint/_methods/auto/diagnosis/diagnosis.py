@@ -113,8 +113,10 @@ class Diagnosis:
             count = both.shape[0] - drift.size
 
             def must_vanish(rates: Vector) -> Mask:
-                own = _blocked(model.target, far, rates[:count]) if count else []
-                return np.append(own, np.ones(drift.size)).astype(bool)
+                is_level = np.ones(rates.size, dtype=bool)
+                if count:
+                    is_level[:count] = _blocked(model.target, far, rates[:count])
+                return is_level
 
             for direction in sharpened(drift, np.ones(1), both, must_vanish):
                 if direction.any() and norm(Q @ direction) <= FAINT * norm(abs(Q) @ abs(direction)):
