@@ -14,6 +14,12 @@ def test_each_family_is_solved_in_any_units(family):
         assert outcome.error <= 1e-7, outcome
 
 
+@pytest.mark.parametrize("seed", [23428, 23528])
+def test_an_affine_set_with_many_rows_is_met_in_natural_units(seed):
+    outcome = run_case(make_case(seed, family="affine"), max_time=None, max_iter=1000)
+    assert outcome.verdict == "right" and outcome.violation <= 1e-12, outcome
+
+
 @pytest.mark.parametrize("rtol", [1e-3, 1e-5])
 @pytest.mark.parametrize("family", ["least squares", "l1", "ranges", "raw logistic", "decay"])
 def test_the_objective_is_within_ten_times_rtol(family, rtol):

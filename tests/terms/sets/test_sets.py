@@ -169,6 +169,32 @@ def test_affine_with_dependent_rows_in_any_units(form):
     assert_allclose(Affine(form(A), [1e-9, 2, 0, 3e9]).project(np.zeros(3)), [0.5, 0.5, 3])
 
 
+@pytest.mark.parametrize("spread", [0, 6])
+@pytest.mark.parametrize("pattern", ["dense", "sparse", "chain", "repeated"])
+def test_affine_meets_each_row_whatever_the_units_of_the_variables(pattern, spread):
+    for seed in range(10):
+        random = np.random.default_rng(seed)
+        A = random.normal(size=(15, 20))
+        A = {
+            "dense": A,
+            "sparse": A * (random.random(A.shape) < 0.2),
+            "chain": np.diff(np.eye(20), axis=0),
+            "repeated": np.vstack([A, A[0] + A[1]]),
+        }[pattern]
+        rows, units = (10 ** random.uniform(-spread, spread, count) for count in A.shape)
+        member, start = random.normal(size=(2, 20))
+        affine = Affine(rows[:, None] * A * units, rows * (A @ member))
+        assert_allclose(units * affine.project(member / units), member, atol=1e-10)
+        assert_allclose(A @ (units * affine.project(np.zeros(20))), A @ member, atol=1e-10)
+        nearest = start - np.linalg.lstsq(A, A @ (start - member), rcond=1e-10)[0]
+        assert_allclose(affine.rescaled(1 / units).project(start), nearest, atol=1e-9)
+
+
+def test_a_halfspace_is_met_beside_a_huge_entry_that_hardly_counts():
+    nearest = Halfspace([1, 1e-18], 1e-6).project([1e9, 1e10])
+    assert nearest[0] + 1e-18 * nearest[1] == pytest.approx(1e-6, rel=1e-12, abs=0)
+
+
 def test_eigenvalue_sets_on_degenerate_matrices():
     assert_allclose(Spectraplex().project(np.zeros((4, 4))), np.eye(4) / 4, atol=1e-15)
     assert_allclose(Spectraplex().project(np.diag([5, 5, 1])), np.diag([0.5, 0.5, 0]), atol=1e-15)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import qr
+from scipy.linalg import qr, solve_triangular
 
 from proxpoint._linalg.arrays import EPS, Array, Shape, Vector, as_number, as_real, norm
 from proxpoint._linalg.operators import as_operator
@@ -30,6 +30,12 @@ from proxpoint._terms.sets.interior_chart import InteriorChart
 from proxpoint._terms.sets.polyhedra import AffineOutline, HalfspaceOutline
 
 _MOST_ENTRIES = 25_000_000
+# Rows and columns are balanced in turn this many times. Each carries a scale one link further.
+_SWEEPS = 10
+# Each pass of a projection gains nearly all the digits of a float, and units may span several.
+_PASSES = 5
+# A row is met if it misses by this share of its terms, which is more than rounding leaves.
+_MET = 100 * EPS
 
 
 class Affine(AnyScales, ConvexSet):
@@ -50,21 +56,13 @@ class Affine(AnyScales, ConvexSet):
         matrix, targets = _as_dense(A), as_real(b, "b")
         if targets.ndim and targets.size != len(matrix):
             raise ValueError(f"b has shape {targets.shape}, but A has shape {matrix.shape}.")
-        # Rows of one length make the rank independent of each equation's units.
-        lengths = np.linalg.norm(matrix, axis=1)
-        lengths[lengths == 0] = 1.0
-        targets = targets.ravel() / lengths
-        left, values, right = np.linalg.svd(matrix / lengths[:, None], full_matrices=False)
-        kept = values > max(matrix.shape) * EPS * values.max(initial=0.0)
-        reached = left[:, kept].T @ targets
-        if norm(targets - left[:, kept] @ reached) > 1e-10 * norm(targets) + 1e-14:
-            raise ValueError("A x = b has no solution: its equations contradict each other.")
+        rows, sides = _independent(matrix, np.broadcast_to(targets.ravel(), len(matrix)))
         # The basis is taken once, so what it came from must not move on without it.
         self.A = A if hasattr(A, "matvec") else copy.deepcopy(A)
         self.b, self.shape = copy.deepcopy(b), (matrix.shape[1],)
         self._watch("A", A)
         self._watch("b", b)
-        self._flat = _Flat(right[kept], reached / values[kept])
+        self._flat: _Flat = _GradedFlat(rows, sides)
 
     def _renew(self, owner: str) -> Labels:
         return {name: own for name, own in super()._renew(owner).items() if name.startswith("A ")}
@@ -82,23 +80,16 @@ class Affine(AnyScales, ConvexSet):
         return self._flat.derivative()
 
     def lifted(self, shape: Shape) -> Lift:
-        matrix = _as_dense(self.A)
-        if len(self._flat.levels) < len(matrix):  # Dependent rows would make a system singular.
-            return Lift.rows(self._flat.normals, self._flat.levels, self._flat.levels)
-        levels = np.broadcast_to(as_real(self.b, "b").ravel(), len(matrix))
-        return Lift.rows(matrix, levels, levels)
+        rows, sides = self._flat.equations
+        return Lift.rows(rows, sides, sides)
 
     def chart(self, x: Array, gradient: Array) -> Chart:
         return _FlatChart(self._flat, x)
 
     def rescaled(self, scales: Array) -> ConvexSet:
-        # One large column would make all rows look alike, so the largest are eliminated first.
-        turn, triangle, order = qr(
-            self._flat.normals * scales.ravel(), mode="economic", pivoting=True
-        )
-        other = copy.copy(self)
+        other, (rows, sides) = copy.copy(self), self._flat.equations
         other.A = _as_dense(self.A) * scales.ravel()
-        other._flat = _GradedFlat(triangle[:, order.argsort()], self._flat.levels @ turn)
+        other._flat = _GradedFlat(rows * scales.ravel(), sides)
         return other
 
     def outline(self, shape: Shape) -> Outline:
@@ -228,12 +219,17 @@ class _Flat:
     def __init__(self, normals: Array, levels: Vector) -> None:
         self.normals, self.levels = normals, levels
 
+    @property
+    def equations(self) -> tuple[Array, Vector]:
+        """Independent ones, since others would make a system singular."""
+        return self.normals, self.levels
+
     def project(self, x: Vector) -> Vector:
         # A long move leaves an error of its own size's rounding, which the next one removes.
         for _ in range(3):
             excess = self.normals @ x - self.levels
             x = x - excess @ self.normals
-            if norm(excess) <= norm(x):
+            if norm(excess) <= norm(np.abs(self.normals) @ np.abs(x)):
                 break
         return x
 
@@ -247,16 +243,24 @@ class _Flat:
 class _GradedFlat(_Flat):
     """For independent rows whose small entries matter, and would be rounded in orthonormal ones."""
 
-    def __init__(self, rows: Array, levels: Vector) -> None:
-        lengths = np.linalg.norm(rows, axis=1)
-        self.rows, self.sides = rows / lengths[:, None], levels / lengths
-        left, values, normals = np.linalg.svd(self.rows, full_matrices=False)
-        self.to_normals = left.T / values[:, None]
-        super().__init__(normals, self.to_normals @ self.sides)
+    def __init__(self, rows: Array, sides: Vector) -> None:
+        self.rows, self.sides, self.magnitudes = rows, sides, np.abs(rows)
+        normals, self.to_normals = _orthonormal(rows) if len(rows) else (rows, np.eye(0))
+        super().__init__(normals, self.to_normals @ sides)
+
+    @property
+    def equations(self) -> tuple[Array, Vector]:
+        return self.rows, self.sides
 
     def project(self, x: Vector) -> Vector:
-        for _ in range(3):
-            x = x - self.to_normals @ (self.rows @ x - self.sides) @ self.normals
+        """Until each row, as it was given, is met to the rounding of its own terms."""
+        # The normals give one fixed set, where nearly dependent rows would magnify rounding.
+        x = x - (self.normals @ x - self.levels) @ self.normals
+        for _ in range(_PASSES):
+            excess = self.rows @ x - self.sides
+            if (np.abs(excess) <= _MET * (self.magnitudes @ np.abs(x))).all():
+                break
+            x -= self.to_normals @ excess @ self.normals
         return x
 
 
@@ -276,6 +280,49 @@ class _FlatChart(Chart):
 
     def locate(self, x: Array, gradient: Array, near: Vector) -> Vector | None:
         return x.ravel() if self.is_pressed is None or self.is_pressed(x, gradient) else None
+
+
+def _balance(rows: Array) -> tuple[Vector, Vector]:
+    """Sizes for the rows and for the columns, which leave the entries even when divided out."""
+    entries, lengths, columns = np.abs(rows), np.ones(len(rows)), np.ones(rows.shape[1])
+    for _ in range(_SWEEPS):
+        lengths = _or_one(entries @ (1 / columns) / rows.shape[1])
+        columns = _or_one((1 / lengths) @ entries / (len(rows) or 1))
+    return lengths, columns
+
+
+def _or_one(sizes: Vector) -> Vector:
+    return np.where(sizes > 0, sizes, 1.0)
+
+
+def _independent(rows: Array, sides: Vector) -> tuple[Array, Vector]:
+    """Those of the equations that imply the rest, whatever the units of rows and variables."""
+    lengths, columns = _balance(rows)
+    even, targets = rows / lengths[:, None] / columns, sides / lengths
+    left, values, _ = np.linalg.svd(even, full_matrices=False)
+    left = left[:, values > max(rows.shape) * EPS * values.max(initial=0.0)]
+    if norm(targets - left @ (targets @ left)) > 1e-10 * norm(targets) + 1e-14:
+        raise ValueError("A x = b has no solution: its equations contradict each other.")
+    kept, rank = np.arange(len(rows)), left.shape[1]
+    if rank < len(rows):
+        kept = np.sort(qr(left.T, mode="r", pivoting=True)[1][:rank]) if rank else kept[:0]
+    return rows[kept], sides[kept]
+
+
+def _orthonormal(rows: Array) -> tuple[Array, Array]:
+    """Orthonormal rows, and the matrix that makes them from these.
+
+    An SVD would round small columns by a share of the largest.
+    """
+    lengths = _balance(rows)[0]
+    # One large column would make all rows look alike, so the largest are eliminated first.
+    turn, triangle, order = qr(rows / lengths[:, None], mode="economic", pivoting=True)
+    pivots = triangle.diagonal()[:, None]
+    normals, mixing = triangle[:, order.argsort()] / pivots, turn.T / lengths / pivots
+    # Gram-Schmidt from the top keeps that grading.
+    overlaps = np.linalg.qr(normals.T, mode="r").T
+    normals, mixing = (solve_triangular(overlaps, part, lower=True) for part in (normals, mixing))
+    return np.ascontiguousarray(normals), mixing
 
 
 def _as_dense(A: Any) -> Array:
