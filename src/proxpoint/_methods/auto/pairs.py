@@ -11,6 +11,7 @@ from proxpoint._methods.lessons import MOST_NUMBERS, Lesson, Lessons
 from proxpoint._terms.contracts.chart import Chart
 
 _TOPIC, _RESIDUAL_TOPIC = "pairs in a chart", "pairs of the residual"
+_DUAL_TOPIC = "pairs of the dual"
 # Two charts are taken for the same if their starts differ by less than this share.
 _NEAR = 0.3
 
@@ -34,6 +35,13 @@ def hand_on_residual_pairs(
         return None
     inverse.inherit(earlier["pairs"])
     return float(earlier["step"])
+
+
+def hand_on_dual_pairs(lessons: Lessons, rows: int, inverse: InverseHessian) -> None:
+    """Likewise for the dual function."""
+    if (earlier := lessons.take(_DUAL_TOPIC)) is not None and earlier["pairs"].shape[-1] == rows:
+        inverse.inherit(earlier["pairs"])
+    lessons.offer(_DUAL_TOPIC, lambda: {"pairs": _newest(inverse, rows)})
 
 
 def _newest(inverse: InverseHessian, size: int) -> Array:

@@ -14,9 +14,9 @@ SUPPORTS = {"Simplex": lambda g: g.max(axis=1), "Ball": lambda g: norm(g, axis=1
 each_set = pytest.mark.parametrize("name", SUPPORTS)
 
 
-def fit(name, factor=1.0, tie=0.0):
+def fit(name, factor=1.0, tie=0.0, targets=TARGETS):
     def pair(x):
-        r, total = x @ MIX - TARGETS, x.sum(axis=0)
+        r, total = x @ MIX - targets, x.sum(axis=0)
         value = np.sum(r**2 / 2 + r**4 / 40) + tie * total @ total / 2
         return factor * value, factor * ((r + r**3 / 10) @ MIX.T + tie * total)
 
@@ -56,3 +56,22 @@ def test_an_unfinished_run_has_a_true_certificate_and_can_be_resumed(trace, name
     normal = early.residual - pair(early.x)[1]
     assert SUPPORTS[name](normal) == pytest.approx((normal * early.x).sum(axis=1), abs=1e-6)
     assert_minimal(name, pair, problem, pp.solve(problem, warm_start=early))
+
+
+@each_set
+def test_a_warm_start_keeps_the_hessians(name):
+    pair, problem = fit(name, targets=TARGETS + 1e-3 * TARGETS[::-1])
+    result = pp.solve(problem, warm_start=pp.solve(fit(name)[1]))
+    assert_minimal(name, pair, problem, result)
+    assert result.njev <= 0.5 * pp.solve(problem).njev
+
+
+@each_set
+@pytest.mark.parametrize("earlier", SUPPORTS)
+@pytest.mark.parametrize("factor", [1e-8, 1e8])
+def test_the_hessians_of_another_problem_are_replaced(trace, name, earlier, factor):
+    pair, problem = fit(name, targets=TARGETS[::-1])
+    result = pp.solve(problem, warm_start=pp.solve(fit(earlier, factor)[1]))
+    assert_minimal(name, pair, problem, result)
+    assert trace.begun == {"Slices"}
+    assert result.njev <= 100

@@ -5,7 +5,7 @@ and Reid, 1974), and the term solves all the small models together.
 """
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -26,6 +26,8 @@ _KEPT = 0.1
 # No curvature is less than this share of a slice's mean one: differences cannot tell.
 _SOFTEST = 1e-10
 _SUFFICIENT_DECREASE, _MOST_TRIALS, _PATIENCE = 1e-4, 20, 5
+
+_TOPIC = "Hessians of the slices"
 
 
 class Slices(Engine):
@@ -50,16 +52,16 @@ class Slices(Engine):
 
     def iterates(self) -> Steps[None]:
         run, objective, progress = self.run, Objective(self.run.model), Progress()
-        block, here, hessians = run.model.regularizer.blocks[0], run.current, None
+        here, hessians = run.current, (inherited := self._inherited())
         while progress.idle < _PATIENCE:
             if hessians is None and (hessians := (yield from self._hessians(here))) is None:
                 break
-            run.model.counts.proxes += 1
-            x, gradient = block.of(here.point), block.of(here.loss_gradient)
-            if (answer := block.term.minimize_on_slices(x, gradient, hessians)) is None:
-                break
-            if (there := _search(objective, here, answer.ravel())) is None:
-                break
+            run.state.lessons.offer(_TOPIC, partial(dict, hessians=hessians))
+            if (there := self._step(objective, here, hessians)) is None:
+                if hessians is not inherited:
+                    break
+                hessians = None
+                continue
             own = run.model.regularizer.weighted_subgradient(there.point, there.gradient)
             there = (
                 adaptive_step(objective, there, run.state) if own is None else there.certify(own)
@@ -72,6 +74,19 @@ class Slices(Engine):
             run.advance(here := there)
             yield here
         return None
+
+    def _inherited(self) -> Array | None:
+        assert self._entries is not None
+        lesson, (count, length) = self.run.state.lessons.take(_TOPIC), self._entries.shape
+        fits = lesson is not None and lesson["hessians"].shape == (count, length, length)
+        return lesson["hessians"] if lesson and fits else None
+
+    def _step(self, objective: Objective, here: Iterate, hessians: Array) -> Iterate | None:
+        block = self.run.model.regularizer.blocks[0]
+        self.run.model.counts.proxes += 1
+        x, gradient = block.of(here.point), block.of(here.loss_gradient)
+        answer = block.term.minimize_on_slices(x, gradient, hessians)
+        return None if answer is None else _search(objective, here, answer.ravel())
 
     def _hessians(self, at: Iterate) -> Steps[Array | None]:
         """Positive definite ones. Probes stay in dom h, so they see only the directions it has."""

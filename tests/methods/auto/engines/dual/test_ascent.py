@@ -98,3 +98,18 @@ def test_a_limit_returns_the_latest_point_with_no_callback(trace, limit, stopped
     assert_allclose(early.x, watched.x, rtol=1e-9)
     gaps = np.append(early.x.sum(axis=1) - SUPPLY, early.x.sum(axis=0) - DEMAND)
     assert early.infeasibility == pytest.approx(np.linalg.norm(gaps))
+
+
+@pytest.mark.parametrize("form", [sp.csr_array, aslinearoperator])
+def test_a_warm_start_evaluates_the_dual_half_as_often(trace, form):
+    problem = transport(price=1.001, supply=0.999 * SUPPLY + 0.001 * SUPPLY[::-1], form=form)
+    result = solved(trace, problem, 200, warm_start=pp.solve(transport(form=form)))
+    assert result.nprox <= 0.5 * pp.solve(problem).nprox
+
+
+@pytest.mark.parametrize("price", [1e-8, 1e8])
+def test_the_dual_curvature_of_another_problem_does_not_mislead(price):
+    earlier = pp.solve(transport(price=price, form=aslinearoperator))
+    result = pp.solve(transport(form=aslinearoperator), warm_start=earlier, max_iter=300)
+    assert result.success
+    assert_allclose(result.x, sinkhorn(), atol=1e-7)

@@ -15,6 +15,7 @@ from proxpoint._linalg.normal import NormalSystem
 from proxpoint._methods.auto.descent.line_search import cubic_minimum
 from proxpoint._methods.auto.engines.dual.separable import SeparablePart
 from proxpoint._methods.auto.engines.engine import Engine
+from proxpoint._methods.auto.pairs import hand_on_dual_pairs
 from proxpoint._methods.auto.quadratic.estimate import Progress
 from proxpoint._methods.method import Shown, Sketch
 from proxpoint._problem.oracle.objective import Iterate, Objective
@@ -70,6 +71,7 @@ class DualAscent(Engine):
         self._normal, self._inverse = self._normal_system(), InverseHessian(model.rows)
         self._reach = float(np.abs(here.gap / model.row_sizes).max()) * self._first_curvature(here)
         self._inverse.scale, progress = self._first_curvature(here), Progress()
+        hand_on_dual_pairs(run.state.lessons, model.rows, self._inverse)
         while progress.idle <= (_NEWTON_PATIENCE if self._normal else _PATIENCE):
             run.state.multipliers = here.q
             if norm(here.gap) <= run.goal.feas_tol or run.goal.request.is_rtol_given:
