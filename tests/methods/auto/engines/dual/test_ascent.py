@@ -107,9 +107,8 @@ def test_a_warm_start_evaluates_the_dual_half_as_often(trace, form):
     assert result.nprox <= 0.5 * pp.solve(problem).nprox
 
 
-@pytest.mark.parametrize("price", [1e-8, 1e8])
-def test_the_dual_curvature_of_another_problem_does_not_mislead(price):
+@pytest.mark.parametrize("price", [1e-8, 10, 1e8])
+def test_the_multipliers_and_curvature_of_another_problem_do_not_mislead(trace, price):
     earlier = pp.solve(transport(price=price, form=aslinearoperator))
-    result = pp.solve(transport(form=aslinearoperator), warm_start=earlier, max_iter=300)
-    assert result.success
+    result = solved(trace, transport(form=aslinearoperator), 200, warm_start=earlier)
     assert_allclose(result.x, sinkhorn(), atol=1e-7)

@@ -64,9 +64,7 @@ class DualAscent(Engine):
         run, model, known = self.run, self.run.model, self.run.state.multipliers
         lower, upper = model.target.box_hull
         self._is_signed = lower < upper
-        q = np.zeros(model.rows) if known is None else known
-        here = self._at(np.where(np.isfinite(np.where(q > 0, upper, lower)), q, 0.0))
-        if here is None:
+        if (here := self._first_position(known)) is None:
             return None
         self._normal, self._inverse = self._normal_system(), InverseHessian(model.rows)
         self._reach = float(np.abs(here.gap / model.row_sizes).max()) * self._first_curvature(here)
@@ -87,6 +85,16 @@ class DualAscent(Engine):
             run.advance(last)
             yield last
         return None
+
+    def _first_position(self, known: Vector | None) -> _Position | None:
+        """At the known multipliers, unless they belong to so far a problem that none are better."""
+        zero, (lower, upper) = np.zeros(self.run.model.rows), self.run.model.target.box_hull
+        if known is None:
+            return self._at(zero)
+        here = self._at(np.where(np.isfinite(np.where(known > 0, upper, lower)), known, 0.0))
+        if here is not None and norm(here.gap) <= norm(here.slack):
+            return here
+        return max(filter(None, (here, self._at(zero))), key=lambda at: at.value, default=None)
 
     def _at(self, q: Vector) -> _Position | None:
         model, part = self.run.model, self._part
