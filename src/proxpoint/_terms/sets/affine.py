@@ -320,7 +320,7 @@ def _orthonormal(rows: Array) -> tuple[Array, Array]:
     pivots = triangle.diagonal()[:, None]
     normals, mixing = triangle[:, order.argsort()] / pivots, turn.T / lengths / pivots
     # Gram-Schmidt from the top keeps that grading.
-    overlaps = np.linalg.qr(normals.T, mode="r").T
+    overlaps = np.transpose(np.linalg.qr(normals.T, mode="r"))
     normals, mixing = (solve_triangular(overlaps, part, lower=True) for part in (normals, mixing))
     return np.ascontiguousarray(normals), mixing
 
