@@ -32,11 +32,17 @@ class Descent:
         self.model, self.objective = model, objective
         self.scales = self._scales(start)
         self.here = self._trial((start.factor / self.scales).ravel())
+        size = self.here.coordinates.size
+        self._inverse = InverseHessian(size, min(max(_CACHE // max(size, 1), _FEWEST), _MOST))
+
+    def follow(self, objective: Objective) -> None:
+        """Go on under new multipliers, which change the curvature little."""
+        self.objective = objective
+        self.here = self._trial(self.here.coordinates)
 
     def steps(self) -> Iterator[Trial]:
         """They end when a search finds nothing."""
-        size = self.here.coordinates.size
-        inverse = InverseHessian(size, min(max(_CACHE // max(size, 1), _FEWEST), _MOST))
+        inverse = self._inverse
         while (here := self.here).slope > 0:
             move = -inverse.times(here.gradient)
             # Far from a minimum the curvature may be tiny, and the model's step has no meaning.

@@ -12,6 +12,7 @@ from proxpoint._linalg.arrays import EPS, Array, norm
 from proxpoint._linalg.lowest import lowest_pairs
 from proxpoint._methods.factored.descent import Descent
 from proxpoint._methods.factored.rank import grown, orthogonal, placed, trimmed
+from proxpoint._methods.lessons import Lesson
 from proxpoint._methods.method import State
 from proxpoint._problem.factored.model import FactoredModel, Point
 from proxpoint._problem.oracle.objective import Objective
@@ -34,6 +35,8 @@ _IDLE_ROUNDS = 8
 # A trace that has grown by this much is far, and is off the rows if they miss by this share of it.
 _FAR, _OFF = 1e13, 1e-6
 
+_TOPIC = "penalty on a factor"
+
 
 class Rounds:
     """`steps` yields each point, and whether it is offered with its whole multiplier."""
@@ -45,14 +48,17 @@ class Rounds:
         self.point = placed(model, Objective(model.flat), self._with_no_empty_sphere(factor))
         if self.point.at.loss == math.inf:
             raise ValueError("f or its gradient is NaN or infinite at x0.")
-        self._balance = self._balanced_penalty()
+        self._balance = self._last_balance = self._balanced_penalty()
         self._stiffening = state.penalty / self._balance if state.penalty else 1.0
+        self._target, self._budget, self._violation = math.inf, float(_FIRST_STEPS), math.inf
+        self._inherited = self._inherit()
+        state.lessons.offer(_TOPIC, self._lesson)
+        self._descent: Descent | None = None
         self._aim()
         self._shorten_start()
         self.is_stuck = False
         """Whether the penalty has risen and the violation has not answered."""
         self._first_trace = max(self.point.trace, len(factor))
-        self._target, self._budget, self._violation = math.inf, float(_FIRST_STEPS), math.inf
         self._taken = self._search_steps = 0
         # Rounds are short to let the rank and the multipliers move. A sequel has its rank, and
         # spheres need no multipliers.
@@ -74,6 +80,9 @@ class Rounds:
                 self.point, self._stiffening = start, self._stiffening * _STIFFER**2
                 self._aim()
                 continue
+            if self._inherited and slope > self._target:
+                self._forget_penalty()
+                continue
             self.point = trimmed(self.model, self.objective, self.point)
             yield (offer := self._offer()), True
             if self.point.trace > _FAR**4 * self._first_trace:
@@ -87,24 +96,56 @@ class Rounds:
             idle = 0 if has_gained else idle + 1
 
     def _descend(self) -> Generator[tuple[Point, bool], None, float]:
-        start = Point(orthogonal(self.point.factor), self.point.at)
-        descent = Descent(self.model, self.objective, start)
+        start, descent = self.point, self._next_descent()
         if self._target == math.inf or not self._target:
             self._target = self._tighter * descent.here.slope
         # New multipliers will undo whatever is gained far below the jolt that the last ones gave.
         self._target = max(self._target, min(_JOLT * descent.here.slope, self._target / _TIGHTER))
         self._taken, limit = 0, _FAR * max(start.trace, self._first_trace)
+        is_reached = False
         for trial in descent.steps():
             self.point, self._taken = trial.point, self._taken + 1
             yield trial.point, False
-            if trial.slope <= self._target or trial.point.trace > limit:
+            if (is_reached := trial.slope <= self._target) or trial.point.trace > limit:
                 break
             if self._taken >= self._budget:
                 self._budget *= _LONGER
                 break
         else:
             self._target = descent.here.slope  # Rounding allows no better.
+        self._descent = descent if is_reached else None
         return descent.here.slope
+
+    def _next_descent(self) -> Descent:
+        """The last one, with its scales and pairs, if only the multipliers have changed since."""
+        last, self._descent = self._descent, None
+        if last is None or last.here.point.at.point is not self.point.at.point:
+            start = Point(orthogonal(self.point.factor), self.point.at)
+            return Descent(self.model, self.objective, start)
+        last.follow(self.objective)
+        return last
+
+    def _inherit(self) -> Lesson | None:
+        """Begin with an earlier solve's penalty, and keep it while every round finishes."""
+        lesson, state = self.state.lessons.take(_TOPIC), self.state
+        is_apt = state.is_sequel and state.multipliers is not None and state.penalty is None
+        if lesson is None or not is_apt or lesson["stiffening"] <= 1:
+            return None
+        self._stiffening, self._budget = float(lesson["stiffening"]), float(lesson["budget"])
+        return lesson
+
+    def _lesson(self) -> Lesson:
+        """One that has served goes on unchanged, or the penalty would grow along a sequence."""
+        if self._inherited:
+            return self._inherited
+        stiffening = self._stiffening / _STIFFER * self._balance / self._last_balance
+        return {"stiffening": np.array(stiffening), "budget": np.array(self._budget)}
+
+    def _forget_penalty(self) -> None:
+        """An inherited one suits a short way. On a long one it makes a narrow, curved valley."""
+        self._inherited, self._stiffening = None, 1.0
+        self._target, self._budget, self._violation = math.inf, float(_FIRST_STEPS), math.inf
+        self._aim()
 
     def _has_escaped(self, start: Point) -> bool:
         """Whether f has outrun the penalty, and taken the point far from the rows."""
@@ -147,7 +188,8 @@ class Rounds:
             self.is_stuck = self._violation > 0.9 * before
             self._stiffening *= _STIFFER
         # The start may have been much steeper than the answer.
-        self._balance = min(self._balance, _STIFFER * self._balanced_penalty())
+        self._last_balance = self._balanced_penalty()
+        self._balance = min(self._balance, _STIFFER * self._last_balance)
         self._aim()
         return is_nearer
 
@@ -159,7 +201,8 @@ class Rounds:
         return self.model.completed(point)
 
     def _aim(self) -> None:
-        self.state.penalty = self._stiffening * self._balance
+        if (penalty := self._stiffening * self._balance) != self.state.penalty:
+            self.state.penalty, self._descent = penalty, None
         penalties = self.state.penalty * self.model.row_lengths**-2
         self.objective = Objective(self.model.flat, penalties, self.state.multipliers)
         self.point = Point(self.point.factor, self.objective.adopt(self.point.at))

@@ -10,6 +10,7 @@ import numpy as np
 from proxpoint._linalg.arrays import Array, as_real
 from proxpoint._methods.factored.rounds import Rounds
 from proxpoint._methods.factored.unbounded import endless_ray
+from proxpoint._methods.lessons import Lessons
 from proxpoint._methods.method import State
 from proxpoint._problem.factored.model import FactoredModel, Point
 from proxpoint._problem.factored.proofs import separates, violation_at, without_objective
@@ -48,6 +49,7 @@ class _Driver:
         if settings.warm_start is not None:
             self.state.multipliers = warm_multipliers(model.flat, settings.warm_start)
             self.state.is_sequel = settings.warm_start.success
+            self.state.lessons = Lessons(settings.warm_start._lessons)
         if settings.checkpoint is not None:
             entries = zlib.crc32(model.pattern.entries.astype("<i8").tobytes())
             marks = [model.pattern.order, entries, zlib.crc32(repr(model.trace).encode())]
@@ -190,6 +192,7 @@ class _Driver:
             direction=self.direction,
             start_values=[at.fun] if status == Status.CONVERGED else [],
             distinct_values=int(status == Status.CONVERGED),
+            _lessons=self.state.lessons.collected(),
             rtol=rtol,
             tol_given=request.tol is not None,
             feas_tol_given=request.feas_tol is not None,
