@@ -53,3 +53,22 @@ def test_the_curvature_of_another_problem_does_not_mislead(name, factor):
     assert result.success
     assert result.x == pytest.approx(center, abs=1e-3)
     assert result.njev <= 150
+
+
+def test_a_warm_start_on_factors_is_preconditioned_at_once():
+    random = np.random.default_rng(0)
+    table = random.normal(size=(60, 3)) @ random.normal(size=(3, 50))
+    table += 0.1 * random.normal(size=table.shape)
+    is_seen = random.random(table.shape) < 0.4
+
+    def completion(table):
+        def fun(x):
+            error = is_seen * (x - table)
+            return 0.5 * np.sum(error**2), error
+
+        return pp.Problem(pp.Smooth(fun, True), pp.Nuclear(0.3), shape=table.shape)
+
+    moved = completion(table * (1 + 1e-3 * random.normal(size=table.shape)))
+    cold, warm = pp.solve(moved), pp.solve(moved, warm_start=pp.solve(completion(table)))
+    _assert_same_answers([cold], [warm])
+    assert warm.nit <= 0.5 * cold.nit

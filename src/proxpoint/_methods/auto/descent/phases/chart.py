@@ -36,6 +36,8 @@ _EARLY_LOOK, _LATE_LOOK = 4, 24
 # leaves at least this share of the gradient.
 _LEAST_SHARE = 1e-2
 
+_TOPIC = "need of a preconditioner"
+
 
 class ChartPhase:
     """Keeps its chart and curvature pairs from call to call, across multiplier updates too."""
@@ -117,6 +119,7 @@ class ChartPhase:
 
     def _chart_at(self, objective: Objective, start: Iterate, state: State) -> Chart | None:
         x, gradient, chart = start.point, start.gradient, self._chart
+        self._has_been_slow |= state.lessons.take(_TOPIC) is not None
         wants_preconditioner = self._has_been_slow and self._chances > 0
         may_stay = wants_preconditioner == self._is_preconditioned and not self._is_stale
         if chart and may_stay:
@@ -144,6 +147,7 @@ class ChartPhase:
         self._inverse = InverseHessian(self._coordinates.size)
         self._inverse.scale = scale
         hand_on_pairs(state.lessons, self._chart, self._inverse)
+        state.lessons.offer(_TOPIC, lambda: {} if self._is_preconditioned else None)
         return self._chart
 
     def _step(self, along: ChartObjective, here: Position) -> Position | None:
