@@ -291,3 +291,12 @@ def test_constants_follow_shared_data_with_no_solve_between(build):
         new = build(shared.copy())
         assert (term.lipschitz, term.weak_convexity) == (new.lipschitz, new.weak_convexity)
         shared *= 3
+
+
+def test_an_affine_set_follows_an_assigned_side_or_matrix():
+    plane = pp.Affine([[1.0, 1.0]], [2.0])
+    problem = pp.Problem(pp.LeastSquares(np.eye(2), np.zeros(2)), plane)
+    plane.b = [4.0]
+    assert np.allclose(pp.solve(problem).x, [2, 2])
+    plane.A = [[1.0, 0.0]]
+    assert np.allclose(pp.solve(problem).x, [4, 0])

@@ -16,7 +16,7 @@ from proxpoint._terms.contracts.derivative import Derivative
 from proxpoint._terms.contracts.lift import Lift
 from proxpoint._terms.contracts.outline import Outline
 from proxpoint._terms.contracts.regularizer import AnyScales, ConvexSet
-from proxpoint._terms.contracts.watched import Labels
+from proxpoint._terms.contracts.watched import Labels, naming
 from proxpoint._terms.sets.clipped_line import (
     Bounds,
     clip,
@@ -51,6 +51,7 @@ class Affine(AnyScales, ConvexSet):
 
     has_prox_derivative = True
     has_lift = True
+    _built_from: tuple[Any, Any] | None = None
 
     def __init__(self, A: Any, b: Any) -> None:
         matrix, targets = _as_dense(A), as_real(b, "b")
@@ -63,8 +64,13 @@ class Affine(AnyScales, ConvexSet):
         self._watch("A", A)
         self._watch("b", b)
         self._flat: _Flat = _GradedFlat(rows, sides)
+        self._built_from = self.A, self.b
 
     def _renew(self, owner: str) -> Labels:
+        built = self._built_from
+        if built and (built[0] is not self.A or built[1] is not self.b):
+            with naming(owner):
+                Affine.__init__(self, self.A, self.b)
         return {name: own for name, own in super()._renew(owner).items() if name.startswith("A ")}
 
     def check(self, shape: Shape) -> None:
