@@ -5,6 +5,7 @@ They are then asked only for what a damped least squares step achieves (Byrd, 19
 """
 
 import math
+from bisect import bisect_left
 from dataclasses import replace
 
 import numpy as np
@@ -35,8 +36,9 @@ _SIGNS, _MOST_STEPS = 2, 80
 _FINEST = 1e-4
 # Beyond this order, only a model that is needed is worth the way through the interior.
 _LARGE = 1000
-# A ridge that makes a model convex is sought from this share of its curvature, by this factor.
-_LEAST_RIDGE, _RIDGE_RISE = 1e-6, 4.0
+# A ridge that makes a model convex is sought from this share of its curvature, by this factor,
+# in as many rises as reach the whole of it.
+_LEAST_RIDGE, _RIDGE_RISE, _RIDGES = 1e-6, 4.0, 10
 
 
 class Subproblem:
@@ -90,10 +92,11 @@ class Subproblem:
         if self.hessian.is_convex or boxed.is_convex_on_equations(np.zeros(size)):
             return 0.0
         largest = float(abs(self.hessian.matrix).sum(axis=1).max())
-        ridge = _LEAST_RIDGE * largest
-        while ridge < largest and not boxed.is_convex_on_equations(np.full(size, ridge)):
-            ridge *= _RIDGE_RISE
-        return 2 * ridge
+        ridges = _LEAST_RIDGE * largest * _RIDGE_RISE ** np.arange(_RIDGES + 1)
+        first = bisect_left(
+            ridges, True, hi=_RIDGES, key=lambda r: boxed.is_convex_on_equations(np.full(size, r))
+        )
+        return 2 * float(ridges[first])
 
     def relieve(self, radius: float, damping: float) -> Steps[float]:
         """Ask the rows for no more than a step of this length gives. Returns the damping used."""
