@@ -252,3 +252,18 @@ def test_a_ray_that_leaves_a_cones_rows_level_is_found():
         cp.Minimize(rng.random(10) @ x), [cp.norm(rng.standard_normal((5, 10)) @ x) <= 1]
     )
     assert model.solve(method="proxpoint", max_iter=50) == -np.inf
+
+
+@pytest.mark.parametrize(("drift", "most"), [(1e-3, 0.7), (1, 1.15)])
+def test_a_warm_start_saves_interior_steps_and_costs_few_after_a_large_change(drift, most):
+    rng, x = np.random.default_rng(8), cp.Variable(30)
+    A, b = rng.standard_normal((60, 30)), cp.Parameter(60, value=rng.standard_normal(60))
+    warm, cold = (cp.Problem(cp.Minimize(cp.pnorm(A @ x - b, 3))) for _ in range(2))
+    warm.solve(method="proxpoint")
+    steps = np.zeros(2)
+    for _ in range(4):
+        b.value = b.value + drift * rng.standard_normal(60)
+        value = cold.solve(method="proxpoint", warm_start=False)
+        assert warm.solve(method="proxpoint") == pytest.approx(value, rel=1e-7)
+        steps += warm.solver_stats.num_iters, cold.solver_stats.num_iters
+    assert steps[0] <= most * steps[1]

@@ -1,6 +1,7 @@
 """What `method="proxpoint"` takes, prints and refuses."""
 
 import importlib
+import pickle
 import sys
 
 import cvxpy as cp
@@ -70,3 +71,9 @@ def test_an_atom_without_derivatives_is_refused_by_name_and_leaves_no_values():
     with pytest.raises(DNLPError, match="log_det"):
         cp.Problem(cp.Maximize(cp.log_det(X)), [cp.trace(X) <= 1]).solve(method="proxpoint")
     assert X.value is None
+
+
+@pytest.mark.parametrize("nlp", [False, True])
+def test_a_solved_model_can_be_pickled_and_solved_again(nlp):
+    (model := square()).solve(method="proxpoint", nlp=nlp)
+    assert pickle.loads(pickle.dumps(model)).solve(method="proxpoint", nlp=nlp) == pytest.approx(2)

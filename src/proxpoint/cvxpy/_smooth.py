@@ -32,6 +32,10 @@ class _Compiled:
     result: Result | None = None
     values: dict[int, Array] = field(default_factory=dict)  # of the variables, after that result
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """CVXPY's reductions cannot be pickled, so a copy of the model compiles again."""
+        return dict, ()
+
     def is_at_result(self, model: cp.Problem) -> bool:
         """False once the user has given a variable another value to start from."""
         return bool(self.values) and all(

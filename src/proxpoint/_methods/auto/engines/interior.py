@@ -10,6 +10,7 @@ from proxpoint._linalg.arrays import Vector
 from proxpoint._linalg.operators import Matrix
 from proxpoint._methods.auto.engines.engine import Engine
 from proxpoint._methods.auto.quadratic.estimate import Estimate
+from proxpoint._methods.auto.quadratic.midway import Paths
 from proxpoint._methods.auto.quadratic.program import (
     Program,
     Programs,
@@ -104,7 +105,10 @@ class Interior(Engine):
         is_easy = boxed.is_curved and boxed.lower.size <= _FEW_FACES and boxed.is_convex
         if (is_warm or is_easy) and (estimate := program.on_known_face(start)):
             yield estimate
-        yield from program.from_interior(start)
+        if boxed.cones and boxed.is_convex:
+            yield from Paths(program, run.state.lessons).follow(start)
+        else:
+            yield from program.from_interior(start)
 
     def _iterate(self, estimate: Estimate) -> Iterate:
         model, solution = self.run.model, estimate.solution()

@@ -28,6 +28,8 @@ _WARM_ROUNDS, _LAST_ROUNDS = 8, 3
 _FACE_DAMPING, _CURVED_DAMPING = 1e-10, 1e-15
 # An interior point's entries may be out by this many times its relative error.
 _DUST = 100.0
+# A point with this relative gap has room for the change from one problem to the next.
+_MIDWAY = 1e-3
 # Multipliers, or an x, this many times what they have to balance seem to have no end.
 _ENDLESS = 1e5
 
@@ -126,7 +128,9 @@ def _sketch(method: InteriorPoint) -> Estimate:
     program = method.program
     solution = partial(program.outward, _here(method))
     value, doubt = method.value * program.cost, (method.gap + method.worth) * program.cost
-    return Estimate(solution, value, math.inf, _separation(method), _drift(method), doubt)
+    is_midway = method.gap >= _MIDWAY * (abs(method.value) + 1)
+    signs = _separation(method), _drift(method)
+    return Estimate(solution, value, math.inf, *signs, doubt, is_midway)
 
 
 def _separation(method: InteriorPoint) -> Vector | None:

@@ -29,6 +29,7 @@ class Estimate:
     separation: Vector | None = None  # multipliers that seem to grow without end
     drift: Vector | None = None  # a direction in which x seems to
     doubt: float = math.inf  # how far an interior point's value may be from the least
+    is_midway: bool = False  # it is still far enough inside to start a like program from
 
 
 class Progress:
