@@ -35,7 +35,7 @@ class Goal:
 
     def begin(self, model: Model, start: Iterate) -> None:
         """Aim afresh, for a method that now works on this model."""
-        self.model, self._start = model, start
+        self.model = model
         first_guess = self.accuracy.rtol * (start.slope or norm(start.gradient))
         self.tol = self.request.tol or first_guess or self.accuracy.rtol
         self._curvature = 0.0

@@ -60,13 +60,11 @@ class Lift:
         return cls.rows(sp.csr_array((0, lower.size)), _nothing(), _nothing()).within(lower, upper)
 
     @classmethod
-    def kinked(
-        cls, falls: Vector, rises: Vector, kink: float = 0.0, curvatures: Array | float = 0.0
-    ) -> "Lift":
-        """Σ falls·(kink − z)₊ + rises·(z − kink)₊ + ½ curvatures·(z − kink)²."""
+    def kinked(cls, falls: Vector, rises: Vector, curvatures: Array | float = 0.0) -> "Lift":
+        """Σ falls·(−z)₊ + rises·z₊ + ½ curvatures·z²."""
         curvatures = np.broadcast_to(curvatures, falls.shape)
         used = np.flatnonzero((falls != 0) | (rises != 0) | (curvatures != 0))
-        sides, count = np.full(used.size, kink), 2 * used.size
+        sides, count = np.zeros(used.size), 2 * used.size
         costs, bends = np.concatenate([rises[used], falls[used]]), np.tile(curvatures[used], 2)
         own = _ones(np.arange(used.size), used, (used.size, falls.size))
         return cls(own, _parts(used.size), sides, sides, costs, bends, np.zeros(count))

@@ -69,7 +69,7 @@ def named_roles(frame: pd.DataFrame, names: tuple[Any, ...] = ()) -> dict[str, i
     return found
 
 
-def holds_ids(X: Any, width: int, names: tuple[Any, ...] = ()) -> bool:
+def holds_ids(X: Any, width: int) -> bool:
     """Whether X lists cells: it names a user and an item, or has `width` columns led by ids."""
     if sp.issparse(X):
         return False
@@ -77,7 +77,7 @@ def holds_ids(X: Any, width: int, names: tuple[Any, ...] = ()) -> bool:
         frame = as_frame(X)
     except (TypeError, ValueError):
         return False
-    if {"user", "item"} <= named_roles(frame, names).keys():
+    if {"user", "item"} <= named_roles(frame).keys():
         return True
     if frame.shape[1] != width or frame.empty:
         return False
