@@ -4,9 +4,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 
-from proxpoint._linalg.arrays import Vector
+from proxpoint._linalg.arrays import Mask, Vector
 from proxpoint._linalg.operators import Matrix
 
 CANCELLED = 1e-11
@@ -19,7 +18,6 @@ FAINT = 1e3 * CANCELLED
 HORIZON = 1e120
 """How far a direction is followed: as far as leaves room for a square in any usual units."""
 
-Mask = NDArray[np.bool_]
 
 # Given the products, marks those that have to vanish.
 MustVanish = Callable[[Vector], Mask]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from proxpoint._linalg.arrays import Indices
+from proxpoint._linalg.arrays import Indices, Mask
 from proxpoint._linalg.compiled import compiled
 from proxpoint._linalg.operators import Matrix
 
@@ -46,7 +46,7 @@ Nodes = Any
 Links = NDArray[np.int32]
 
 
-def minimum_degree(graph: Matrix, is_dense: NDArray[np.bool_]) -> tuple[Indices, bool]:
+def minimum_degree(graph: Matrix, is_dense: Mask) -> tuple[Indices, bool]:
     """An order with the dense rows last, and whether the search for it was finished.
 
     If it was not, the nodes that were left come in the order of their degrees at that time.
@@ -83,7 +83,7 @@ def column_counts(graph: Matrix, order: Indices) -> Indices:
     return np.asarray(counts - 1)
 
 
-def _dear_hubs(lengths: Indices, budget: int) -> NDArray[np.bool_]:
+def _dear_hubs(lengths: Indices, budget: int) -> Mask:
     """The long rows that would exceed the budget: each is read once for each of its entries."""
     hubs = np.sort(lengths[lengths > _HUB * lengths.mean()]).astype(np.float64)
     dear = hubs[np.cumsum(hubs * hubs) > budget]

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Array, Indices, Shape, Vector, norm, power_of_two
-from proxpoint._linalg.cancel import Mask
+from proxpoint._linalg.arrays import Array, Indices, Mask, Shape, Vector, norm, power_of_two
 from proxpoint._linalg.operators import Operator
 from proxpoint._linalg.symmetric import padded
 from proxpoint._terms.contracts.chart import Chart

@@ -5,11 +5,8 @@ import re
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
-from proxpoint._linalg.arrays import Vector
-
-Mask = NDArray[np.bool_]
+from proxpoint._linalg.arrays import Mask, Vector
 
 GAPS = ("", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n", "?", "-", "–", "—", ".")
 

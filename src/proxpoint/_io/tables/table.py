@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from proxpoint._io.tables import numbers as table_numbers
 from proxpoint._io.tables.header import name_key
-from proxpoint._io.tables.numbers import Mask, as_mask
+from proxpoint._io.tables.numbers import as_mask
 from proxpoint._io.tables.options import TableOptions
 from proxpoint._io.tables.rows import TEXT
 from proxpoint._io.tables.source import Source
-from proxpoint._linalg.arrays import Array, Indices
+from proxpoint._linalg.arrays import Array, Indices, Mask
 
 Texts = NDArray[np.object_]
 

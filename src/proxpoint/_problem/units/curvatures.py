@@ -9,8 +9,7 @@ import math
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Vector, norm
-from proxpoint._linalg.cancel import Mask
+from proxpoint._linalg.arrays import Mask, Vector, norm
 from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.oracle.objective import Iterate, Objective
 from proxpoint._problem.units.gauge import Accuracy, Gauge, gauge_at

@@ -5,12 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 
-from proxpoint._linalg.arrays import Array, Indices, Vector, norm
+from proxpoint._linalg.arrays import Array, Indices, Mask, Vector, norm
 from proxpoint._linalg.operators import Matrix
-
-Mask = NDArray[np.bool_]
 
 # Up to this many entries, zeros included, dense rows cost less than building a sparse matrix.
 _SMALL = 10_000

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Array, Indices, Shape
-from proxpoint._terms.contracts.derivative import Derivative, Mask
+from proxpoint._linalg.arrays import Array, Indices, Mask, Shape
+from proxpoint._terms.contracts.derivative import Derivative
 from proxpoint._terms.contracts.lift import Lift
 from proxpoint._terms.contracts.regularizer import Regularizer
 from proxpoint._terms.sets.box import Box

@@ -9,6 +9,7 @@ import numpy as np
 from proxpoint._linalg.arrays import (
     Array,
     Indices,
+    Mask,
     Shape,
     Vector,
     as_count,
@@ -17,7 +18,7 @@ from proxpoint._linalg.arrays import (
     refuse_masked,
 )
 from proxpoint._terms.contracts.chart import Chart
-from proxpoint._terms.contracts.derivative import Derivative, Mask
+from proxpoint._terms.contracts.derivative import Derivative
 from proxpoint._terms.contracts.lift import Lift
 from proxpoint._terms.contracts.regularizer import Regularizer
 from proxpoint._terms.contracts.weights import as_weights

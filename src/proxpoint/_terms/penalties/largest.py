@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from proxpoint._linalg.arrays import EPS, Array, Shape, Vector, as_positive, norm
+from proxpoint._linalg.arrays import EPS, Array, Mask, Shape, Vector, as_positive, norm
 from proxpoint._terms.contracts.chart import Chart
-from proxpoint._terms.contracts.derivative import Derivative, Mask
+from proxpoint._terms.contracts.derivative import Derivative
 from proxpoint._terms.contracts.lift import Lift
 from proxpoint._terms.contracts.regularizer import AnyScales, Regularizer
 from proxpoint._terms.penalties.bounded import PenaltyInBox

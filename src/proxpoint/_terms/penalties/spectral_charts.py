@@ -3,9 +3,8 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from proxpoint._linalg.arrays import Array, Shape, Vector
+from proxpoint._linalg.arrays import Array, Mask, Shape, Vector
 from proxpoint._linalg.svd import LastSpectrum, Spectrum, is_wide, spectrum_of_product
 from proxpoint._terms.contracts.chart import Chart, ScaledChart
 
@@ -99,5 +98,5 @@ def _balanced_factors(x: Array, last: LastSpectrum) -> Array:
     return np.concatenate([x @ (vectors / roots), vectors * roots])
 
 
-def _is_significant(spectrum: Spectrum) -> NDArray[np.bool_]:
+def _is_significant(spectrum: Spectrum) -> Mask:
     return spectrum.values > 1e-13 * float(spectrum.values.max(initial=0.0))

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from proxpoint._linalg.arrays import Array, Shape, Vector, fit_to
-from proxpoint._terms.contracts.derivative import Derivative, Mask
+from proxpoint._linalg.arrays import Array, Mask, Shape, Vector, fit_to
+from proxpoint._terms.contracts.derivative import Derivative
 from proxpoint._terms.contracts.lift import Lift
 from proxpoint._terms.contracts.regularizer import Regularizer
 from proxpoint._terms.contracts.weights import as_weights

@@ -5,9 +5,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Array, Shape, Vector, as_real, fit_to
+from proxpoint._linalg.arrays import Array, Mask, Shape, Vector, as_real, fit_to
 from proxpoint._terms.contracts.chart import Chart
-from proxpoint._terms.contracts.derivative import Derivative, Mask
+from proxpoint._terms.contracts.derivative import Derivative
 from proxpoint._terms.contracts.lift import Lift
 from proxpoint._terms.contracts.regularizer import AnyScales, ConvexSet
 

@@ -6,9 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from proxpoint._linalg.arrays import EPS, Array, Vector, norm
+from proxpoint._linalg.arrays import EPS, Array, Mask, Vector, norm
 
 Bounds = tuple[Vector, Vector]
 
@@ -17,7 +16,7 @@ def clip(x: Vector, bounds: Bounds) -> Vector:
     return np.minimum(np.maximum(x, bounds[0]), bounds[1])
 
 
-def free_entries(x: Vector, bounds: Bounds) -> NDArray[np.bool_]:
+def free_entries(x: Vector, bounds: Bounds) -> Mask:
     return (bounds[0] < x) & (x < bounds[1])
 
 
@@ -86,7 +85,7 @@ class _Piece:
 
     start: float
     stop: float
-    is_free: NDArray[np.bool_]
+    is_free: Mask
     held: Vector
 
     def nearest(self, distance: float, speed: float) -> float:

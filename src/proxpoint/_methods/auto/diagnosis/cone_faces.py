@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Vector, norm
-from proxpoint._linalg.cancel import CANCELLED, Mask, MustVanish
+from proxpoint._linalg.arrays import Mask, Vector, norm
+from proxpoint._linalg.cancel import CANCELLED, MustVanish
 from proxpoint._methods.auto.quadratic.estimate import CLEAR_FALL
 from proxpoint._problem.oracle.model import Model
 from proxpoint._problem.verdicts.proofs.checks import term_sizes

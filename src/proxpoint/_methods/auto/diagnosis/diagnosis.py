@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 import scipy.sparse as sp
 
-from proxpoint._linalg.arrays import Vector, norm
-from proxpoint._linalg.cancel import FAINT, Mask, sharpened
+from proxpoint._linalg.arrays import Mask, Vector, norm
+from proxpoint._linalg.cancel import FAINT, sharpened
 from proxpoint._methods.auto.diagnosis.feasibility import (
     find_exactly_feasible,
     find_feasible,

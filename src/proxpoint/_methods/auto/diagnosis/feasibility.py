@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import scipy.sparse as sp
 
-from proxpoint._linalg.arrays import Vector
-from proxpoint._linalg.cancel import FAINT, Mask, least_norm, sharpened
+from proxpoint._linalg.arrays import Mask, Vector
+from proxpoint._linalg.cancel import FAINT, least_norm, sharpened
 from proxpoint._methods.auto.descent.descent import Descent, default_phases
 from proxpoint._methods.auto.diagnosis.cone_faces import cancelled_on_face
 from proxpoint._methods.auto.quadratic.estimate import Solution

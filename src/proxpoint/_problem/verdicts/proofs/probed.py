@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from proxpoint._linalg.arrays import Shape, Vector, generic_vector, norm
-from proxpoint._linalg.cancel import HORIZON, Mask
+from proxpoint._linalg.arrays import Mask, Shape, Vector, generic_vector, norm
+from proxpoint._linalg.cancel import HORIZON
 from proxpoint._terms.contracts.outline import Outline
 from proxpoint._terms.contracts.regularizer import ConvexSet
 

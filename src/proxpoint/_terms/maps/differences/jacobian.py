@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from proxpoint._linalg.arrays import EPS, Array, Vector
-from proxpoint._terms.maps.differences.ladder import Mask, Rounding, search
+from proxpoint._linalg.arrays import EPS, Array, Mask, Vector
+from proxpoint._terms.maps.differences.ladder import Rounding, search
 from proxpoint._terms.maps.differences.section import Fit, Function, Section
 
 # A width is kept until its variable's size, or its likely error, changes by this factor.

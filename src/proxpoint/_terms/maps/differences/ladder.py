@@ -9,12 +9,9 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from proxpoint._linalg.arrays import Array, Vector
+from proxpoint._linalg.arrays import Array, Mask, Vector
 from proxpoint._terms.maps.differences.section import Fit, Section
-
-Mask = NDArray[np.bool_]
 
 # The ratio between rungs. It is irrational, or a staircase could pass for a straight line.
 _RUNG = math.pi**2

@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from proxpoint._linalg.arrays import EPS, Array, Indices, Vector
+from proxpoint._linalg.arrays import EPS, Array, Indices, Mask, Vector
 from proxpoint._linalg.compiled import compiled
-from proxpoint._terms.contracts.derivative import Mask
 
 # An entry seldom joins or leaves a face more than twice. Only rounding could reach this limit.
 _CHANGES_PER_ENTRY = 20

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from proxpoint._linalg.arrays import Array, Indices, Shape, Vector
+from proxpoint._linalg.arrays import Array, Indices, Mask, Shape, Vector
 from proxpoint._linalg.operators import Matrix
-from proxpoint._terms.contracts.derivative import Derivative, Mask
+from proxpoint._terms.contracts.derivative import Derivative
 from proxpoint._terms.contracts.regularizer import ConvexSet
 
 Axis = int | tuple[int, ...]
