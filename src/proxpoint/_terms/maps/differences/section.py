@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from proxpoint._linalg.arrays import EPS, Vector, all_finite
+from proxpoint._terms.maps.differences.line import Line
 
 Function = Callable[[Vector], Vector]
 
@@ -26,16 +27,13 @@ class Fit(NamedTuple):
     most: Vector  # and the larger
 
 
-class Section:
+class Section(Line[Vector]):
     """The map as a function of entry `index` alone, which stays between `lower` and `upper`."""
 
     def __init__(
         self, function: Function, x: Vector, value: Vector, index: int, lower: float, upper: float
     ) -> None:
-        self._function, self._x, self._value, self._index = function, x, value, index
-        self._lower, self._upper, self._origin = lower, upper, float(x[index])
-        self._room = sorted((upper - self._origin, lower - self._origin), key=abs, reverse=True)
-        self.size = abs(self._origin)
+        super().__init__(function, x, value, index, lower, upper)
         self.widest = min(abs(self._room[0]) / 2, max(self.size, _WIDEST))
         self.finest = min(max(_FINEST * self.size, _NARROWEST), self.widest)
         self._fits: dict[float, Fit] = {}
@@ -63,14 +61,6 @@ class Section:
             if all_finite(terms[0]):
                 return Fit(width, *terms)
         return Fit(width, *np.where(np.isfinite(terms[0]), terms, np.nan))
-
-    def _sample(self, offset: float) -> tuple[float, Vector]:
-        """The offset as rounded, and the rise in each output."""
-        moved = min(max(self._origin + offset, self._lower), self._upper)
-        self._x[self._index] = moved
-        rise = self._function(self._x) - self._value
-        self._x[self._index] = self._origin
-        return moved - self._origin, rise
 
 
 def _parabola(a: float, rise_a: Vector, b: float, rise_b: Vector) -> tuple[Vector, ...]:

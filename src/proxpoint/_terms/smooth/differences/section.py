@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from proxpoint._linalg.arrays import EPS, Vector
+from proxpoint._terms.maps.differences.line import Line
 
 Function = Callable[[Vector], float]
 
@@ -37,16 +38,13 @@ class Fit(NamedTuple):
         return abs(self.slope) * self.width
 
 
-class Section:
+class Section(Line[float]):
     """f as a function of entry `index` alone, which stays between `lower` and `upper`."""
 
     def __init__(
         self, function: Function, x: Vector, value: float, index: int, lower: float, upper: float
     ) -> None:
-        self._function, self._x, self._value, self._index = function, x, value, index
-        self._lower, self._upper, self._origin = lower, upper, float(x[index])
-        self._room = sorted((upper - self._origin, lower - self._origin), key=abs, reverse=True)
-        self.size = abs(self._origin)
+        super().__init__(function, x, value, index, lower, upper)
         self.widest = abs(self._room[0]) / _ONE_SIDED[-1]
         self.fits: dict[float, Fit] = {}
         self._step = 0.0
@@ -95,14 +93,6 @@ class Section:
             steps.append(step)
         # A continuous rise would have gone on shrinking with the bracket.
         return step if _JITTER * step >= steps[_BISECTIONS // 2] else 0.0
-
-    def _sample(self, offset: float) -> tuple[float, float]:
-        """The offset as rounded, and the rise in f."""
-        moved = min(max(self._origin + offset, self._lower), self._upper)
-        self._x[self._index] = moved
-        rise = self._function(self._x) - self._value
-        self._x[self._index] = self._origin
-        return moved - self._origin, rise
 
     def _interpolate(self, width: float) -> Fit:
         """Central where there is room and f is finite; otherwise on the roomier side."""
