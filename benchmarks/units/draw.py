@@ -24,7 +24,6 @@ class Draw:
         spread: Variables and rows are rescaled by up to this many powers of ten, either way.
         factor: Multiplies f and h.
         shift: The constant added to f, as a multiple of the size of the minimum.
-        natural: Leave out the units that a family fixes, as well.
     """
 
     rng: np.random.Generator
@@ -33,17 +32,12 @@ class Draw:
     spread: float
     factor: float
     shift: float
-    natural: bool
 
     def scales(self, count: int) -> Array:
         return 10 ** (self.spread * self.rng.uniform(-1, 1, count))
 
     def scale(self) -> float:
         return float(self.scales(1)[0])
-
-    def fixed(self, scale: float) -> float:
-        """A scale that belongs to the family, whatever the spread."""
-        return 1.0 if self.natural else scale
 
     def chance(self, probability: float) -> bool:
         return bool(self.rng.random() < probability)
@@ -63,7 +57,7 @@ class Draw:
         return self.rng.permutation(count) < max(1, round(share * count))
 
 
-def make_draw(seed: int, forms: tuple[Form, ...], max_size: int, natural: bool) -> Draw:
+def make_draw(seed: int, forms: tuple[Form, ...], max_size: int) -> Draw:
     rng = np.random.default_rng(seed)
     form = forms[rng.integers(len(forms))]
     largest = min(max_size, _MOST_WITHOUT_JAC) if form == "no jac" else max_size
@@ -72,6 +66,4 @@ def make_draw(seed: int, forms: tuple[Form, ...], max_size: int, natural: bool) 
     factor = rng.choice([1, 1e-6, 1e6], p=[0.7, 0.15, 0.15])
     # At least three times the minimum, so that the sum of the two is not near zero.
     shift = rng.choice([0, -1, 1], p=[0.8, 0.1, 0.1]) * 10 ** rng.uniform(0.5, 2)
-    if natural:
-        spread, factor, shift = 0, 1, 0
-    return Draw(rng, size, form, float(spread), float(factor), float(shift), natural)
+    return Draw(rng, size, form, float(spread), float(factor), float(shift))

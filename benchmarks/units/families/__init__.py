@@ -76,19 +76,15 @@ FAMILIES = {
 }
 
 
-def make_case(
-    seed: int, max_size: int = 500, *, family: str | None = None, natural: bool = False
-) -> Case:
+def make_case(seed: int, max_size: int = 500, *, family: str | None = None) -> Case:
     """The case of that seed.
 
     Args:
         seed: Picks the family, by its remainder, and everything random.
         max_size: The most variables. A few families need up to 8 whatever it says.
         family: A name in `FAMILIES`, in place of the seed's own.
-        natural: State the same problem with nothing rescaled or added. The two stiff families,
-            whose conditioning comes from the spread, become well conditioned.
     """
     name = family or list(FAMILIES)[seed % len(FAMILIES)]
     build, forms = FAMILIES[name]
-    draw = make_draw(seed, forms, max_size, natural)
+    draw = make_draw(seed, forms, max_size)
     return state(build(draw), draw, name, seed)

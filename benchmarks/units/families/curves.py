@@ -34,7 +34,7 @@ def rates_and_amplitudes(draw: Draw) -> Model:
     """Counts in millions that fall over days in seconds, or picoamperes over nanoseconds."""
     model = decay(draw)
     amplitude, rate = draw.pick((1e6, 1e-5), (1e-12, 1e9), (1e4, 1e-3), (1e-6, 1e4))
-    scale = np.resize([draw.fixed(1 / amplitude), draw.fixed(1 / rate)], len(model.answer))
+    scale = np.resize([1 / amplitude, 1 / rate], len(model.answer))
     return replace(model, blocks=[replace(model.blocks[0], scale=scale)])
 
 

@@ -32,7 +32,7 @@ def tiny_variance(draw: Draw) -> Model:
 
     coefficients = linalg.lstsq(X, y, lapack_driver="gelsy")[0]
     answer = np.r_[coefficients, np.mean((X @ coefficients - y) ** 2)]
-    scale = np.r_[draw.fixed(_VARIANCE**-0.5) * draw.scales(n), draw.fixed(1 / _VARIANCE)]
+    scale = np.r_[_VARIANCE**-0.5 * draw.scales(n), 1 / _VARIANCE]
     block = replace(blocks.free(draw, n + 1), scale=scale)
     floor = limits.bounds(np.r_[np.full(n, -np.inf), 1e-4], np.full(n + 1, np.inf))
     start = draw.pick(np.r_[np.zeros(n), np.mean(y**2)], np.r_[truth + draw.signed(n), 10])

@@ -56,7 +56,7 @@ def timestamps(draw: Draw) -> Model:
     A[:, 1] += offset
     answer[0] -= offset * answer[1]
     block = blocks.free(draw, draw.size)
-    block = replace(block, scale=np.r_[1, draw.fixed(span), block.scale[2:]])
+    block = replace(block, scale=np.r_[1, span, block.scale[2:]])
     return Model(losses.least_squares(A, b), [block], answer, start=np.zeros(draw.size))
 
 
