@@ -92,7 +92,7 @@ class Penalty(Watched):
 
 
 class Problem(Watched):
-    """Minimise f(x) + h(x) + Σ g(Ax − b) subject to A x ∈ S.
+    """Minimise f(x) + h(x) + Σ g(Ax − b) subject to A x ∈ S, where a `Map` may replace any A.
 
     Args:
         smooth: f, such as `Quadratic(Q, c)` or `Smooth(fun, jac=True)`; None for zero.
