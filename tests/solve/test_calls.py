@@ -204,3 +204,13 @@ def test_a_constraint_with_no_rows_asks_nothing(S):
     result = pp.solve(problem)
     assert_allclose(result.x, [0.6, 0.8], atol=1e-5)
     assert pp.verify(problem, result)
+
+
+def test_a_result_as_x0_and_scipys_options_are_told_where_to_go():
+    problem = pp.Problem(pp.LeastSquares(np.eye(2), np.ones(2)))
+    with pytest.raises(TypeError, match="warm_start="):
+        pp.solve(problem, pp.solve(problem))
+    with pytest.raises(TypeError, match="max_iter="):
+        pp.minimize(np.sum, np.ones(2), options={"maxiter": 3})
+    with pytest.raises(ValueError, match="point of warm_start"):
+        pp.solve(pp.Problem(pp.LeastSquares(np.eye(3), np.ones(3))), warm_start=pp.solve(problem))

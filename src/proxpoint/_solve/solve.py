@@ -83,6 +83,8 @@ def solve(
     if n_jobs is not None and not (isinstance(n_jobs, int | np.integer) and n_jobs):
         raise ValueError(f"n_jobs must be a whole number other than 0, but is {n_jobs!r}.")
 
+    if isinstance(x0, Result):
+        raise TypeError("x0 is a Result. Pass it as warm_start=, or pass its x.")
     renew(problem, x0)
     if x0 is None and warm_start is not None:
         x0 = warm_start.x
@@ -133,6 +135,11 @@ def minimize(
     `fun`, `args`, `jac`, `hess` and `hessp` are as in `Smooth`; `regularizer`, `constraints`,
     `bounds` and `penalties` as in `Problem`; and the settings as in `solve`.
     """
+    if "options" in settings:
+        raise TypeError(
+            "minimize has no options. Give settings by name, as in max_iter=100, or keep the SciPy "
+            "call and pass it method=proxpoint.scipy_method."
+        )
     if not isinstance(fun, SmoothTerm):
         fun = Smooth(fun, jac, hess=hess, hessp=hessp, args=args)
     elif callable(hess) or callable(hessp):

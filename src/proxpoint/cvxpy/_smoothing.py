@@ -10,6 +10,7 @@ from proxpoint._linalg.arrays import Array, Vector
 from proxpoint.cvxpy import _internals as cp
 
 _ROWS = cp.Equality, cp.Inequality, cp.Zero, cp.NonNeg, cp.NonPos
+_LONGEST_QUOTE = 200
 
 
 class Smoothing:
@@ -96,9 +97,8 @@ def _parametric_nodes(roots: list[Any]) -> Iterator[Any]:
 
 def refusal(cause: str) -> Exception:
     error: Exception = cp.DNLPError(
-        "proxpoint solves convex models with linear, second-order and semidefinite cones, and "
-        "models that follow CVXPY's DNLP rules. This one is not in the first form, or nlp=True "
-        f"was given, and it is not in the second: {cause}."
+        f"The model has no smooth form: {cause}. proxpoint takes models that follow CVXPY's DNLP "
+        "rules; or, without nlp=True, convex ones on linear, second-order and semidefinite cones."
     )
     return error
 
@@ -110,16 +110,16 @@ def check_rules(model: cp.Problem) -> None:
             raise refusal(f"{variable.name()} is {kind}")
     for i, constraint in enumerate(model.constraints):
         if not isinstance(constraint, _ROWS):
-            raise refusal(f"constraints[{i}] is a {type(constraint).__name__} constraint")
+            raise refusal(f"constraints[{i}] is of the kind {type(constraint).__name__}")
         if not constraint.is_dnlp():
             raise refusal(f"constraints[{i}] is {_shortened(constraint)}")
     if not model.objective.is_dnlp():
         raise refusal(f"the objective is {_shortened(model.objective)}")
 
 
-def _shortened(part: Any, most: int = 200) -> str:
+def _shortened(part: Any) -> str:
     text = " ".join(str(part).split())
-    return text if len(text) <= most else text[:most] + "…"
+    return text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "…"
 
 
 def _as_row(constraint: Any) -> Any:

@@ -30,7 +30,7 @@ class Ending:
 
 def describe(model: Model, start: Iterate, latest: Iterate, end: Ending) -> str:
     best = end.best
-    asked = f"{end.tol:.1e}" if end.rtol is None else f"rtol = {end.rtol:.0e}"
+    asked = f"{end.tol:.1e}" if end.rtol is None else f"the objective to rtol = {end.rtol:.0e}"
     reached = f"stationarity {best.stationarity:.1e} (asked: {asked})"
     if model.rows:
         reached += f" and infeasibility {best.infeasibility:.1e} (asked: {end.feas_tol:.1e})"
