@@ -11,6 +11,8 @@ from numpy.testing import assert_allclose
 import proxpoint as pp
 import proxpoint.cvxpy
 from benchmarks.cvxpy_models import conic_cases, large
+from proxpoint.cvxpy import _conic
+from proxpoint.cvxpy._boosts import Boosts
 
 
 @pytest.mark.parametrize("name", conic_cases.NAMES)
@@ -267,3 +269,15 @@ def test_a_warm_start_saves_interior_steps_and_costs_few_after_a_large_change(dr
         assert warm.solve(method="proxpoint") == pytest.approx(value, rel=1e-7)
         steps += warm.solver_stats.num_iters, cold.solver_stats.num_iters
     assert steps[0] <= most * steps[1]
+
+
+def test_a_short_run_is_not_repeated_in_the_same_units():
+    x = cp.Variable(3)
+    model = cp.Problem(cp.Minimize(cp.sum(x)), [cp.sum_squares(x) <= 1])
+    with (
+        mock.patch.object(_conic, "_TRIAL_STEPS", 2),
+        mock.patch.object(Boosts, "balancing", lambda self, x, betas: betas),
+        mock.patch.object(_conic, "solve", wraps=pp.solve) as spy,
+    ):
+        assert model.solve(method="proxpoint") == pytest.approx(-np.sqrt(3))
+    assert spy.call_count == 2

@@ -14,7 +14,7 @@ from proxpoint.cvxpy._answer import NAME, as_solution
 from proxpoint.cvxpy._cone_program import ConeProgram
 
 # The interior point method ends within this many steps, if it can.
-_TRIALS, _TRIAL_STEPS = 5, 80
+_TRIALS, _TRIAL_STEPS = 4, 80
 _MAX_ITER, _INSTANT = inspect.signature(solve).parameters["max_iter"].default, 1e-9
 
 
@@ -87,15 +87,17 @@ def _solve_in_balance(
     seconds, steps = 0.0, 0
     most_seconds, most_steps = settings.get("max_time"), settings.get("max_iter", _MAX_ITER)
     # A checkpoint belongs to one problem.
-    for trials in reversed(range(_TRIALS if betas.size and not settings.get("checkpoint") else 1)):
+    trials = _TRIALS if betas.size and not settings.get("checkpoint") else 0
+    while True:
         left = None if most_steps is None else most_steps - steps
-        is_trial = trials and (left is None or left > _TRIAL_STEPS)
+        is_trial = trials > 0 and (left is None or left > _TRIAL_STEPS)
         limits: dict[str, Any] = {"max_iter": _TRIAL_STEPS if is_trial else left}
         if most_seconds and seconds:
             limits["max_time"] = max(most_seconds - seconds, _INSTANT)
         result = solve(program.problem(betas), warm_start=earlier, **settings | limits)
         seconds, steps = seconds + result.time, steps + result.nit
         if not (is_trial and result.status in (Status.MAX_ITER, Status.STALLED)):
-            break
-        earlier, betas = None, program.boosts.balancing(result.x, betas)
-    return replace(result, time=seconds, nit=steps), betas
+            return replace(result, time=seconds, nit=steps), betas
+        balanced = program.boosts.balancing(result.x, betas)
+        would_repeat = earlier is None and np.array_equal(balanced, betas)
+        earlier, betas, trials = None, balanced, 0 if would_repeat else trials - 1

@@ -32,20 +32,13 @@ class Derivatives:
         self.model, self.curved = model, curved
         self.size = sum(variable.size for variable in model.variables())
         self.rows = sum(constraint.size for constraint in model.constraints)
+        self._engine = cp.C_problem(model, verbose=False)
+        self._engine.init_jacobian_coo()
+        self._engine.init_hessian_coo_lower_tri()
 
     def __reduce__(self) -> tuple[Any, ...]:
         """The engine cannot be pickled, so a worker process builds its own."""
         return Derivatives, (self.model, self.curved)
-
-    @cached_property
-    def _engine(self) -> cp.C_problem:
-        return self.compile()
-
-    def compile(self) -> cp.C_problem:
-        self._engine = engine = cp.C_problem(self.model, verbose=False)
-        engine.init_jacobian_coo()
-        engine.init_hessian_coo_lower_tri()
-        return engine
 
     def read_parameters(self) -> None:
         values = [np.ravel(dense(p.value), order="F") for p in self.model.parameters()]

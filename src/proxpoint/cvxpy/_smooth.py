@@ -74,7 +74,6 @@ def _compiled(model: cp.Problem) -> _Compiled:
     try:
         smoothing = Smoothing(model)
         derivatives = Derivatives(smoothing.model, smoothing.curved)
-        derivatives.compile()
     except Exception as error:  # Its rules admit atoms that it has no derivatives for.
         for variable in unset:
             variable.save_value(None)

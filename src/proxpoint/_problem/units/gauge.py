@@ -142,7 +142,7 @@ def _lost_in_projections(model: Model, at: Iterate, sums: Vector) -> float:
         if block.is_set and not block.is_separable:
             errors = _MARGIN * block.term.precision * block.part_norms(sums[block.entries])
             lost += float(np.sum(np.abs(at.rows.multiplier[block.entries]) * errors))
-    if not abs(at.fun) <= lost > 0:
+    if not (lost > 0 and abs(at.fun) <= lost):
         return 0.0
     # Multipliers far beyond the objective's own terms have no such excuse.
     terms = float(np.abs(at.loss_gradient).dot(moves_through_sets(model, sums)))

@@ -145,10 +145,13 @@ class Referee:
             return None
         if not rows.multiplier.any():
             return None
-        at = with_rows(model, iterate, rows, np.zeros(model.rows))
-        if not Objective(model).certify_in_place(at):
-            at = with_residual(model, at, None)
-        return self._accepted(at)
+        return self._accepted(
+            self._certified(with_rows(model, iterate, rows, np.zeros(model.rows)))
+        )
+
+    def _certified(self, at: Iterate) -> Iterate:
+        is_in_place = Objective(self.model).certify_in_place(at)
+        return at if is_in_place else with_residual(self.model, at, None)
 
     def _accepted(self, at: Iterate) -> Iterate | None:
         finding = self._examine(at)
@@ -173,15 +176,13 @@ class Referee:
         self._largest_terms *= _FADED**2
         has_faded = np.abs(iterate.point) <= _FADED * self._peaks
         point = self.model.regularizer.project(np.where(has_faded, 0.0, iterate.point))
-        objective = Objective(self.model)
-        at = objective.evaluate(point)
+        at = Objective(self.model).evaluate(point)
         ceiling = iterate.fun + 2 * iterate.rows.worth_of(iterate.rows)
         if not at.fun <= ceiling + gauge.allowed or at.infeasibility > iterate.infeasibility:
             return None
         if self.model.rows and (at.slope or self.model.has_penalties):
             at = with_rows(self.model, at, at.rows, iterate.rows.multiplier)
-        if not objective.certify_in_place(at):
-            at = with_residual(self.model, at, None)
+        at = self._certified(at)
         if not at.stationarity <= iterate.stationarity + gauge.accuracy.rtol * at.slope:
             return None
         return self._accepted(at)

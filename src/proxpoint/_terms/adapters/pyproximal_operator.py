@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -46,8 +47,12 @@ class PyProximalOperator:
         self._finite_part = _finite_part(operator)
         self._is_huber = type(operator).__name__ == "Huber" and "Huber" in _kinds(operator)
 
+    @cached_property
+    def _keeps_shape(self) -> bool:
+        return _takes_a_matrix(self.operator)
+
     def _argument(self, x: Array) -> Array:
-        return x if _takes_a_matrix(self.operator) else x.ravel()
+        return x if self._keeps_shape else x.ravel()
 
     def value(self, x: Array) -> Any:
         """The value, with the indicators that are known to be such counted as zero."""

@@ -115,6 +115,8 @@ class Halfspace(AnyScales, ConvexSet):
     has_prox_derivative = True
     has_lift = True
 
+    _arguments = ("a", "b")
+
     def __init__(self, a: Any, b: float) -> None:
         self.a, self.b = as_real(a, "a"), as_number(b, "b")
         self._watch("a", a, self.a)
@@ -123,10 +125,6 @@ class Halfspace(AnyScales, ConvexSet):
         self.shape = self.a.shape
         self._normal, length = self.a.ravel(), norm(self.a)
         self._flat = _Flat(self._normal[None] / length, np.array([self.b / length]))
-
-    def _renew(self, owner: str) -> Labels:
-        Halfspace.__init__(self, self.a, self.b)
-        return super()._renew(owner)
 
     def check(self, shape: Shape) -> None:
         both_have_axes = self.a.ndim > 1 and len(shape) > 1

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from proxpoint._linalg.arrays import EPS, Vector, norm, sums_at
+from proxpoint._linalg.cancel import zeroed
 from proxpoint._methods.auto.quadratic.boxed import BoxedProgram
 from proxpoint._methods.auto.quadratic.conic import ConicInteriorPoint
 from proxpoint._methods.auto.quadratic.estimate import Estimate, Progress, Solution
@@ -95,14 +96,13 @@ def _offers(program: BoxedProgram, found: Solution, error: float) -> Iterator[Es
     """
     yield _offer(program, found, error)
     size, dust = program.size, _DUST * max(error, EPS)
-    values, multipliers = found.values.copy(), found.multipliers.copy()
-    x, is_changed = values[:size], False
+    x, pulls = found.values[:size], found.multipliers
     may_vanish = (program.lower[:size] <= 0) & (program.upper[:size] >= 0)
-    for each, is_free in ((x, may_vanish), (multipliers, True)):
-        is_dust = is_free & (each != 0) & (np.abs(each) <= dust * (norm(each) + 1))
-        each[is_dust], is_changed = 0.0, is_changed or bool(is_dust.any())
-    if is_changed:
-        yield _offer(program, replace(found, values=values, multipliers=multipliers), error)
+    clean_x = zeroed(x, may_vanish * dust * (norm(x) + 1))
+    clean_pulls = zeroed(pulls, np.full(pulls.size, dust * (norm(pulls) + 1)))
+    if (clean_x != x).any() or (clean_pulls != pulls).any():
+        values = np.concatenate([clean_x, found.values[size:]])
+        yield _offer(program, replace(found, values=values, multipliers=clean_pulls), error)
 
 
 def _here(method: InteriorPoint) -> Solution:
